@@ -1,0 +1,109 @@
+"""The exponential of generators, and its integral.
+
+A generator plus a multiple of the identity is non-negative, so its Taylor series has no
+cancellation: the result is never negative and small entries keep their relative accuracy.
+"""
+
+import math
+from functools import cache
+
+import numpy as np
+
+from multistate.kernels import polynomial
+from multistate.kernels.blocks import map_blocks
+from multistate.kernels.stacks import Array, diagonal, row_sums, times_vector
+
+# (largest exit rate x interval, highest power, degree): the Poisson tail is below 2e-15.
+SCHEMES = ((0.02, 3, 6), (0.14, 3, 9), (0.42, 4, 12), (1.0, 4, 16))
+
+
+@cache
+def _coefficients(shift: float, degree: int) -> tuple[Array, Array]:
+    """The series in B of exp(B - shift), and of the integral of exp(t (B - shift)) over 0..1."""
+    poisson = [math.exp(-shift) * shift**k / math.factorial(k) for k in range(degree + 30)]
+    orders = range(degree + 1)
+    return (
+        np.array([poisson[k] / shift**k for k in orders]),
+        np.array([math.fsum(poisson[k + 1 :]) / shift ** (k + 1) for k in orders]),
+    )
+
+
+def _square(times: Array, probabilities: Array, dead: Array, mean: Array | None) -> None:
+    """Double each slice's interval `times` times, in place."""
+    for step in range(int(times.max())):
+        active = np.flatnonzero(times > step)
+        half = probabilities[active]
+        if mean is not None:
+            mean[active] = 0.5 * (mean[active] + half @ mean[active])
+        whole, lost = half @ half, dead[active] + times_vector(half, dead[active])
+        # Rounding in the row totals would otherwise double with every squaring.
+        total = row_sums(whole) + lost
+        probabilities[active] = whole / total[..., None]
+        dead[active] = lost / total
+
+
+def exponential_block(
+    rates: Array, mortality: Array, interval: Array, out: Array, years: Array | None = None
+) -> None:
+    """Write exp(hQ) to `out`, and its integral over the interval to `years`, for one block."""
+    powers = polynomial.workspace(rates.shape, 4)
+    shifted = powers[1]
+    same = interval[0] == interval.min() == interval.max()
+    np.multiply(rates, interval[0] if same else interval[:, None, None], out=shifted)
+    stay = diagonal(shifted)
+    stay[...] = 0.0
+    dying = mortality * interval[:, None]
+    leaving = row_sums(shifted) + dying
+    largest = leaving.max()
+    unknown = None
+    if np.isnan(largest):
+        unknown = np.isnan(leaving).any(axis=1)
+        shifted[unknown] = leaving[unknown] = dying[unknown] = 0.0
+        largest = leaving.max()
+
+    shift, highest, degree = next((s for s in SCHEMES if largest <= s[0]), SCHEMES[-1])
+    halvings = None
+    if largest > shift:
+        halvings = np.ceil(np.log2(np.maximum(leaving.max(axis=1) / shift, 1.0)))
+        scale = 0.5 ** halvings[:, None]
+        shifted *= scale[..., None]
+        leaving *= scale
+        dying *= scale
+        if years is None and dying.any():
+            years = np.empty_like(out)
+    np.subtract(shift, leaving, out=stay)
+
+    powers = powers[: highest + 1]
+    polynomial.fill_powers(powers)
+    series, integral_series = _coefficients(shift, degree)
+    polynomial.evaluate(series, powers, out)
+    if years is not None:
+        polynomial.evaluate(integral_series, powers, years)
+    if not leaving.all():  # Exactly 1 for an absorbing state, not 1 give or take rounding.
+        for result in (out, years):
+            if result is not None:
+                diagonal(result)[leaving == 0] = 1.0
+    if halvings is not None:
+        _square(halvings, out, dying if years is None else times_vector(years, dying), years)
+    if leaving.min() < 1e-14:
+        np.minimum(out, 1.0, out=out)
+    if years is not None:
+        years *= interval[:, None, None]
+    if unknown is not None:
+        out[unknown] = np.nan
+        if years is not None:
+            years[unknown] = np.nan
+
+
+def exponential(rates: Array, mortality: Array, interval: Array | float) -> Array:
+    """Transition probabilities exp(hQ). The diagonal of `rates` is ignored."""
+    inputs = [(rates, 2), (mortality, 1), (interval, 0)]
+    return map_blocks(exponential_block, inputs, [rates.shape[-2:]])[0]
+
+
+def exponential_with_years(
+    rates: Array, mortality: Array, interval: Array | float
+) -> tuple[Array, ...]:
+    """Transition probabilities, and the years lived in each state during the interval."""
+    inputs = [(rates, 2), (mortality, 1), (interval, 0)]
+    return map_blocks(exponential_block, inputs, [rates.shape[-2:]] * 2)

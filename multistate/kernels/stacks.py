@@ -1,0 +1,48 @@
+"""Small operations on stacks of square matrices."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+
+
+def diagonal(matrices: Array) -> Array:
+    """A view of the diagonals, writable if the matrices are."""
+    view: Array = np.einsum("...ii->...i", matrices)
+    return view
+
+
+def row_sums(matrices: Array) -> Array:
+    """Sums over the last axis. A product with ones beats `sum` severalfold on short rows."""
+    size = matrices.shape[-1]
+    # On a large array BLAS would wake its threads, which then spin and starve ours.
+    if not (matrices.flags.c_contiguous and matrices.dtype == float and 0 < matrices.size < 2**17):
+        return np.asarray(np.einsum("...j->...", matrices, dtype=float))
+    return np.reshape(np.dot(matrices.reshape(-1, size), np.ones(size)), matrices.shape[:-1])
+
+
+def off_diagonal(matrices: Array) -> Array:
+    """A float copy with zeros on the diagonals."""
+    copy = np.array(matrices, dtype=float, order="C")
+    diagonal(copy)[...] = 0.0
+    return copy
+
+
+def generator(rates: Array, mortality: Array | float = 0.0) -> Array:
+    """The rates, with minus exits and mortality on the diagonals."""
+    matrices = off_diagonal(rates)
+    diagonal(matrices)[...] = 0.0 - row_sums(matrices) - mortality
+    return matrices
+
+
+def times_vector(matrices: Array, vectors: Array) -> Array:
+    """Each matrix times its column vector."""
+    product: Array = np.einsum("...ij,...j->...i", matrices, vectors)
+    return product
+
+
+def has_unknown(matrices: Array) -> Array:
+    """Which matrices hold a NaN."""
+    return np.asarray(np.isnan(matrices).any(axis=(-2, -1)))

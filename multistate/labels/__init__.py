@@ -1,0 +1,1 @@
+"""Dimension names, alignment by label, checks of values, and age groups."""

@@ -1,0 +1,202 @@
+"""Match inputs by label. Nothing is ever dropped, or matched by position when it has labels."""
+
+import difflib
+from collections.abc import Hashable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from multistate.errors import LabelError, MultistateError
+from multistate.labels.names import (
+    AGE,
+    AGE_WIDTH,
+    DESTINATION,
+    DRAW,
+    MATRIX,
+    ORIGIN,
+    STATE,
+    YEAR,
+    listing,
+    show,
+)
+
+
+def as_array(data: object, name: str) -> xr.DataArray:
+    """A numeric array with unique labels. A plain number counts as one with no dimensions."""
+    if isinstance(data, int | float | np.number) and not isinstance(data, bool):
+        return xr.DataArray(float(data))
+    if not isinstance(data, xr.DataArray):
+        raise MultistateError(
+            f"`{name}` must be an xarray.DataArray, not {type(data).__name__}. Build one with "
+            "`multistate.read_table` or `xarray.DataArray`, or pick one variable of a Dataset."
+        )
+    if data.dtype.kind not in "iuf":
+        raise MultistateError(
+            f"`{name}` holds {data.dtype} values, not real numbers. Convert with `.astype(float)`."
+        )
+    for dim, size in data.sizes.items():
+        if size == 0:
+            raise LabelError(f"`{name}` is empty: it has no `{dim}` labels. Check the selection.")
+        if dim in data.indexes and not (index := data.indexes[dim]).is_unique:
+            repeated = listing(index[index.duplicated()].unique())
+            raise LabelError(
+                f"`{name}` has repeated `{dim}` labels: {repeated}. "
+                "Add up the repeated entries or give them different labels."
+            )
+    return data
+
+
+def require_dims(data: xr.DataArray, name: str, *dims: Hashable) -> None:
+    """Refuse an array that lacks one of `dims`."""
+    if absent := [dim for dim in dims if dim not in data.dims]:
+        raise LabelError(
+            f"`{name}` has no dimension {listing(absent)}; its dimensions are "
+            f"{listing(data.dims) or 'none'}. Use `.rename` if they go by other names."
+        )
+
+
+def nearest_hint(value: Any, candidates: Any) -> str:
+    """ " (nearest: 'x')", or nothing if no candidate is alike."""
+    by_text = {str(candidate).casefold(): candidate for candidate in candidates}
+    close = difflib.get_close_matches(str(value).casefold(), by_text, n=1, cutoff=0.5)
+    return f" (nearest: {show(by_text[close[0]])})" if close else ""
+
+
+def _only_in(owner: str, labels: "pd.Index[Any]", others: "pd.Index[Any]") -> list[str]:
+    extra, spare = labels[~labels.isin(others)], others[~others.isin(labels)]
+    if extra.empty:
+        return []
+    shown = [show(value) + nearest_hint(value, spare) for value in extra[:8]]
+    more = f" and {len(extra) - 8} more" if len(extra) > 8 else ""
+    return [f"only in {owner}: {', '.join(shown)}{more}"]
+
+
+def match_labels(
+    data: xr.DataArray,
+    dim: Hashable,
+    reference: xr.DataArray,
+    reference_dim: Hashable,
+    names: tuple[str, str],
+) -> xr.DataArray:
+    """`data` with its labels along `dim` in the order of those of `reference`."""
+    ours, theirs = data.indexes.get(dim), reference.indexes.get(reference_dim)
+    if ours is None and theirs is None and data.sizes[dim] == reference.sizes[reference_dim]:
+        return data
+    if ours is None or theirs is None:
+        raise LabelError(
+            f"{names[0]} and {names[1]} cannot be matched along `{dim}`, because "
+            f"{names[ours is not None]} has no labels there. Add them with `.assign_coords`."
+        )
+    if ours.equals(theirs):
+        return data
+    positions = ours.get_indexer(theirs)
+    if len(ours) != len(theirs) or (positions < 0).any():
+        differences = _only_in(names[0], ours, theirs) + _only_in(names[1], theirs, ours)
+        what = "state" if dim in MATRIX else f"`{dim}`"
+        raise LabelError(
+            f"The {what} labels of {names[0]} and {names[1]} differ; {'; '.join(differences)}. "
+            "Correct the labels, or select the same ones from both with `.sel`."
+        )
+    return data.isel({dim: positions})
+
+
+def as_matrix(data: object, name: str) -> xr.DataArray:
+    """An origin-destination array whose destinations are in the order of its origins."""
+    array = as_array(data, name)
+    require_dims(array, name, *MATRIX)
+    names = (f"the destinations of `{name}`", "its origins")
+    return match_labels(array, DESTINATION, array, ORIGIN, names)
+
+
+def as_by_origin(data: object, name: str) -> xr.DataArray:
+    """A per-state array, with its states along `origin`. It may be the same for all states."""
+    array = as_array(data, name)
+    if DESTINATION in array.dims or {STATE, ORIGIN} <= set(array.dims):
+        raise LabelError(
+            f"`{name}` must have one value per state, but its dimensions are "
+            f"{listing(array.dims)}. Keep `state` only, or check the order of the arguments."
+        )
+    leftovers = [dim for dim in (*MATRIX, STATE) if dim in array.coords and dim not in array.dims]
+    array = array.drop_vars(leftovers)
+    return array.rename({STATE: ORIGIN}) if STATE in array.dims else array
+
+
+def by_state(data: xr.DataArray, dim: Hashable = ORIGIN) -> xr.DataArray:
+    """A per-state result, with `dim` named `state`."""
+    return data.rename({dim: STATE}) if dim in data.dims else data
+
+
+def align(**arrays: xr.DataArray) -> list[xr.DataArray]:
+    """The arrays, with each shared dimension in the order of the first array that has it."""
+    aligned: dict[str, xr.DataArray] = {}
+    for name, array in arrays.items():
+        for dim in array.dims:
+            if owner := next((other for other in aligned if dim in aligned[other].dims), None):
+                array = match_labels(array, dim, aligned[owner], dim, (f"`{name}`", f"`{owner}`"))
+        for other, earlier in aligned.items():
+            _require_same_widths(array, earlier, (name, other))
+            _refuse_misnamed_states(array, earlier, name)
+        aligned[name] = array
+    return list(aligned.values())
+
+
+def _refuse_misnamed_states(array: xr.DataArray, earlier: xr.DataArray, name: str) -> None:
+    """States under another name would broadcast against the real ones."""
+    if ORIGIN in array.dims or ORIGIN not in earlier.indexes:
+        return
+    for dim in set(array.dims) & set(array.indexes) - set(earlier.dims) - {AGE, YEAR, DRAW}:
+        if array.indexes[dim].isin(earlier.indexes[ORIGIN]).all():
+            raise LabelError(
+                f"`{name}` has its states along {show(dim)}. Use `.rename({dim}='state')`."
+            )
+
+
+def _require_same_widths(a: xr.DataArray, b: xr.DataArray, names: tuple[str, str]) -> None:
+    if AGE_WIDTH in a.coords and AGE_WIDTH in b.coords:
+        first, second = (
+            array[AGE_WIDTH].reset_coords(drop=True).fillna(np.inf) for array in (a, b)
+        )
+        if (first != second).any():
+            raise LabelError(
+                f"`{names[0]}` and `{names[1]}` have different `age_width` coordinates, so their "
+                "age groups differ. Give both the same groups."
+            )
+
+
+def on_diagonal(matrix: xr.DataArray) -> xr.DataArray:
+    """True where the destination is the origin, for a matrix from `as_matrix`."""
+    coords = {dim: matrix[dim].variable for dim in MATRIX if dim in matrix.indexes}
+    return xr.DataArray(np.eye(matrix.sizes[ORIGIN], dtype=bool), dims=MATRIX, coords=coords)
+
+
+def without_stayers(matrix: xr.DataArray) -> xr.DataArray:
+    """A matrix from `as_matrix`, with zeros on its diagonal."""
+    return matrix.where(~on_diagonal(matrix), 0.0)
+
+
+def stayers(matrix: xr.DataArray) -> xr.DataArray:
+    """The diagonal of a matrix from `as_matrix`, along `origin`."""
+    diagonal: xr.DataArray = xr.apply_ufunc(
+        lambda values: np.einsum("...ii->...i", values),
+        matrix,
+        input_core_dims=[MATRIX],
+        output_core_dims=[[ORIGIN]],
+        dask="allowed",
+        keep_attrs=False,
+    )
+    return diagonal
+
+
+def total(data: xr.DataArray, *dims: Hashable) -> xr.DataArray:
+    """A sum over `dims` in which NaN stays unknown; xarray's own would count it as 0."""
+    return data.sum(dims, skipna=False)
+
+
+def as_destination(per_state: xr.DataArray) -> xr.DataArray:
+    """A per-state array along `origin`, moved to `destination`."""
+    if ORIGIN not in per_state.dims:
+        return per_state
+    extras = [k for k, v in per_state.coords.items() if ORIGIN in v.dims and k != ORIGIN]
+    return per_state.drop_vars(extras).rename({ORIGIN: DESTINATION})

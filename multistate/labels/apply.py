@@ -1,0 +1,104 @@
+"""The one path from labelled arrays to kernels and checks, for NumPy and Dask alike."""
+
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from multistate.kernels.blocks import serial
+from multistate.labels.names import MATRIX
+
+Dims = Sequence[Hashable]
+
+
+def is_lazy(*arrays: xr.DataArray) -> bool:
+    """Whether any of the arrays is backed by Dask."""
+    return any(array.chunks is not None for array in arrays)
+
+
+def _whole(array: xr.DataArray, dims: Dims) -> xr.DataArray:
+    """`array` in one chunk along `dims`."""
+    return array.chunk({dim: -1 for dim in dims if dim in array.dims}) if is_lazy(array) else array
+
+
+def _in_task(kernel: Callable[..., Any], *arrays: Any) -> Any:
+    with serial():  # Dask runs the chunks in parallel already.
+        return kernel(*arrays)
+
+
+def _as_outputs(kernel: Callable[..., Any], *arrays: Any) -> Any:
+    results = kernel(*arrays)
+    return results[0] if isinstance(results, tuple) and len(results) == 1 else results
+
+
+def apply_kernel(
+    kernel: Callable[..., Any],
+    inputs: Sequence[tuple[xr.DataArray, Dims]],
+    outputs: Sequence[Dims],
+    sizes: Mapping[Hashable, int] | None = None,
+) -> tuple[xr.DataArray, ...]:
+    """Run `kernel` on aligned arrays, each given with the dimensions of one problem.
+
+    An input that lacks some of those is constant along them. `sizes` gives the output
+    dimensions that no input has.
+    """
+    known = {dim: size for array, _ in inputs for dim, size in array.sizes.items()}
+    arrays = [
+        _whole(array, dims).expand_dims({dim: known[dim] for dim in dims if dim not in array.dims})
+        for array, dims in inputs
+    ]
+    kernel = partial(_as_outputs, kernel)
+    results = xr.apply_ufunc(
+        partial(_in_task, kernel) if is_lazy(*arrays) else kernel,
+        *arrays,
+        input_core_dims=[list(dims) for _, dims in inputs],
+        output_core_dims=[list(dims) for dims in outputs],
+        dask="parallelized",
+        output_dtypes=[float] * len(outputs),
+        dask_gufunc_kwargs={"output_sizes": dict(sizes or {}), "allow_rechunk": True},
+        keep_attrs=False,
+    )
+    return results if isinstance(results, tuple) else (results,)
+
+
+def _check_chunk(check: Callable[..., xr.DataArray | None], chunk: xr.Dataset) -> xr.DataArray:
+    arrays = [chunk[f"_{position}"] for position in range(len(chunk.data_vars))]
+    with serial():
+        mended = check(*arrays)
+    return (arrays[0] if mended is None else mended).transpose(*arrays[0].dims).rename("_0")
+
+
+def checked(
+    check: Callable[..., xr.DataArray | None],
+    data: xr.DataArray,
+    *others: xr.DataArray,
+    whole: Dims = (),
+) -> xr.DataArray:
+    """`data`, once `check(data, *others)` has seen it; or what the check returns in its place.
+
+    For Dask arrays the check runs inside each chunk when the result is computed, with the
+    dimensions `whole` in one piece.
+    """
+    if not is_lazy(data, *others):
+        mended = check(data, *others)
+        return data if mended is None else mended
+    spread = {
+        dim: other[dim].values if dim in other.indexes else other.sizes[dim]
+        for other in others
+        for dim in other.dims
+        if dim not in data.dims and dim not in whole
+    }
+    arrays = [data.astype(float).expand_dims(spread), *(o.reset_coords(drop=True) for o in others)]
+    bundle = xr.Dataset({f"_{position}": array for position, array in enumerate(arrays)})
+    chunks = bundle.unify_chunks().chunksizes
+    bundle = bundle.chunk({d: -1 if d in whole else chunks.get(d, -1) for d in bundle.dims})
+    bundle = bundle.assign_coords({k: v.variable.compute() for k, v in bundle.coords.items()})
+    result = xr.map_blocks(partial(_check_chunk, check), bundle, template=bundle["_0"])
+    return result.rename(data.name)
+
+
+def matrix_product(left: xr.DataArray, right: xr.DataArray) -> xr.DataArray:
+    """One step after another, for aligned origin-destination arrays."""
+    return apply_kernel(np.matmul, [(left, MATRIX), (right, MATRIX)], [MATRIX])[0]

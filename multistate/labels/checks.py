@@ -1,0 +1,211 @@
+"""Checks of values and options. Each `as_` function returns its input, fit to compute with."""
+
+import math
+from functools import partial
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from multistate.errors import MissingDataWarning, MultistateError, warn
+from multistate.kernels.stacks import diagonal, row_sums
+from multistate.labels.align import (
+    as_array,
+    as_by_origin,
+    as_matrix,
+    nearest_hint,
+    stayers,
+    total,
+    without_stayers,
+)
+from multistate.labels.apply import Dims, checked
+from multistate.labels.names import DESTINATION, MATRIX, ORIGIN, cells, listing, show
+
+METHODS = ("exponential", "linear")
+EXACT = 1e-12
+MOST_ROUNDING = 0.03
+
+
+def choice(value: Any, options: tuple[Any, ...], name: str) -> None:
+    """Refuse an option that does not exist."""
+    if not isinstance(value, str | int | np.integer | None) or value not in options:
+        raise MultistateError(
+            f"`{name}` cannot be {show(value)}{nearest_hint(value, options)}. "
+            f"Choose from {listing(options, 20)}."
+        )
+
+
+def as_positive(value: Any, name: str, what: str = "number of years") -> float:
+    """A positive, finite number."""
+    try:
+        number = math.nan if isinstance(value, bool | str) else float(value)
+    except (TypeError, ValueError):
+        number = math.nan
+    if not 0 < number < math.inf:
+        shown = type(value).__name__ if np.ndim(value) else show(value)
+        raise MultistateError(f"`{name}` must be one positive {what}, not {shown}.")
+    return number
+
+
+def refuse(mask: xr.DataArray, values: xr.DataArray | None, problem: str, remedy: str) -> None:
+    """Raise an error that names the cells where `mask` holds, if there are any."""
+    if mask.any():
+        raise MultistateError(f"{problem} ({cells(mask, values)}). {remedy}")
+
+
+def check_non_negative(data: xr.DataArray, name: str) -> None:
+    """Refuse negative and infinite values."""
+    values = data.values
+    if values.min() >= 0 and values.max() < np.inf:
+        return
+    refuse(
+        data < 0,
+        data,
+        f"`{name}` has negative values",
+        "Use gross numbers, not net ones, and NaN for what is unknown.",
+    )
+    refuse(data == np.inf, None, f"`{name}` has infinite values", "Use NaN for what is unknown.")
+
+
+def as_non_negative(data: object, name: str) -> xr.DataArray:
+    """An array of any shape with no negative or infinite value."""
+    return checked(partial(check_non_negative, name=name), as_array(data, name))
+
+
+def as_per_state(data: object, name: str) -> xr.DataArray:
+    """Stocks or per-state rates, along `origin`."""
+    return as_by_origin(as_non_negative(data, name), name)
+
+
+def as_flows(data: object, name: str) -> xr.DataArray:
+    """Counts by origin and destination."""
+    return as_non_negative(as_matrix(data, name), name)
+
+
+def _check_rates(rates: xr.DataArray, name: str) -> None:
+    values = rates.transpose(..., *MATRIX).values
+    finite = values.max() < np.inf
+    if finite and values.min() >= 0:
+        return
+    own = diagonal(values)
+    tolerance = max(1e-6, 100 * float(np.finfo(np.result_type(values, np.float32)).eps))
+    if finite and np.count_nonzero(values < 0) == np.count_nonzero(own < 0):
+        with np.errstate(invalid="ignore"):
+            if ((own >= 0) | (np.abs(row_sums(values)) <= EXACT - tolerance * own)).all():
+                return
+    moves, own_rate = without_stayers(rates), stayers(rates)
+    if not (moves > 0).any() and (moves < 0).any() and (own_rate > 0).any():
+        raise MultistateError(
+            f"`{name}` has negative values off the diagonal ({cells(moves < 0, moves)}) and "
+            "positive ones on it. If this is the literature's M matrix, use `from_m_matrix`."
+        )
+    check_non_negative(moves, name)
+    rows = total(rates, DESTINATION)
+    swapped = (abs(total(rates, ORIGIN)) <= EXACT + tolerance * abs(rates).max()).all()
+    refuse(
+        (own_rate < 0) & ~(abs(rows) <= EXACT - tolerance * own_rate) & rows.notnull(),
+        rows,
+        f"Rows of `{name}` have a negative diagonal but do not sum to 0",
+        "Its columns do. Are origin and destination swapped?"
+        if swapped
+        else "Set the diagonal to 0 and pass mortality apart; `from_generator` separates them.",
+    )
+
+
+def as_rates(data: object, name: str = "rates") -> xr.DataArray:
+    """Rates by origin and destination. The caller must ignore the diagonal."""
+    return checked(partial(_check_rates, name=name), as_matrix(data, name), whole=MATRIX)
+
+
+def _rounding_allowance(size: int, decimals: int) -> float:
+    return min(size * 0.5 * 10.0**-decimals, MOST_ROUNDING) - 1e-9
+
+
+def _refuse_row_sums(probabilities: xr.DataArray, rows: xr.DataArray, name: str) -> None:
+    allowance = _rounding_allowance(probabilities.sizes[ORIGIN], 3)
+    over = rows > 1 + allowance
+    if not over.any():
+        return
+    problem = f"Rows of `{name}` do not sum to 1 ({cells(over, rows)})"
+    columns = total(probabilities, ORIGIN)
+    if ((abs(rows - 100) < 25) | ~over).all():
+        raise MultistateError(f"{problem}. These look like percentages: divide them by 100.")
+    if not (abs(columns - 1) > allowance).any():
+        raise MultistateError(f"{problem}, but its columns do. Are origin and destination swapped?")
+    if not (columns > 1 + allowance).any():
+        raise MultistateError(
+            f"{problem}, but no column exceeds 1. Are origin and destination swapped?"
+        )
+    raise MultistateError(
+        f"{problem}. If these are counts, or rounded to fewer than three decimals, "
+        "pass them through `probabilities_from_counts`."
+    )
+
+
+def _check_probabilities(probabilities: xr.DataArray, name: str) -> xr.DataArray | None:
+    check_non_negative(probabilities, name)
+    probabilities = probabilities.transpose(..., *MATRIX)
+    sums = row_sums(probabilities.values)
+    if sums.min() >= 1 - EXACT and sums.max() <= 1 + EXACT:
+        return None
+    rows = probabilities.isel({DESTINATION: 0}, drop=True).copy(data=sums)
+    _refuse_row_sums(probabilities, rows, name)
+    refuse(
+        (stayers(probabilities) == 0).all(ORIGIN)
+        & (rows > 0).any(ORIGIN)
+        & (rows < 0.99).all(ORIGIN),
+        None,
+        f"`{name}` has no stayers on its diagonal",
+        "Put the probability of staying there, or check that these are not rates.",
+    )
+
+    # A shortfall is deaths, unless every row of the slice is within its printed precision of 1.
+    size, gap = probabilities.sizes[ORIGIN], np.abs(sums - 1).max(axis=-1)
+    over = sums > 1 + EXACT
+    rounded = np.array(gap < _rounding_allowance(size, 3))
+    rounded &= over.any(axis=-1) | (gap < 1e-6) & (probabilities.dtype == np.float32)
+    for decimals in range(3, 9):
+        near = np.array((gap > EXACT) & (gap < _rounding_allowance(size, decimals)) & ~rounded)
+        if near.any():
+            digits = probabilities.values[near].astype(float) * 10.0**decimals
+            rounded[near] = np.abs(digits - np.round(digits)).max(axis=(1, 2)) < 1e-4
+    rescale = over | rounded[..., None]
+    return probabilities / rows.where(rows.copy(data=rescale), 1.0) if rescale.any() else None
+
+
+def as_probabilities(data: object, name: str = "probabilities") -> xr.DataArray:
+    """Probabilities whose rows sum to 1, less the dead. Rounded rows are scaled to 1."""
+    matrix = as_matrix(data, name)
+    valid = checked(partial(_check_probabilities, name=name), matrix, whole=MATRIX)
+    return valid.transpose(*matrix.dims)
+
+
+def _check_no_deaths(probabilities: xr.DataArray, name: str, reason: str) -> None:
+    rows = total(probabilities, DESTINATION)
+    refuse(
+        rows < 1 - 1e-6,
+        rows,
+        f"Rows of `{name}` do not sum to 1",
+        f"{reason} Divide each row by its sum with `probabilities_from_counts`.",
+    )
+
+
+def as_conditional(data: object, name: str, reason: str) -> xr.DataArray:
+    """Probabilities conditional on survival, as a census gives them."""
+    check = partial(_check_no_deaths, name=name, reason=reason)
+    return checked(check, as_probabilities(data, name), whole=MATRIX)
+
+
+def _warn_if_unknown(result: xr.DataArray, dims: Dims) -> None:
+    if np.isnan(result.values.min()):
+        unknown = result.isnull().any([dim for dim in dims if dim in result.dims])
+        warn(
+            f"The input has unknown values (NaN), so the result is NaN where it needs them "
+            f"({cells(unknown)}). Fill in the input, or leave these slices out.",
+            MissingDataWarning,
+        )
+
+
+def flag_unknown(result: xr.DataArray, dims: Dims = MATRIX) -> xr.DataArray:
+    """Warn once if `result` has NaN, naming the slices along the dimensions besides `dims`."""
+    return checked(partial(_warn_if_unknown, dims=dims), result)

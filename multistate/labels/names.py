@@ -1,0 +1,58 @@
+"""The names of dimensions, and how labels appear in messages and on results."""
+
+from collections.abc import Hashable, Iterable
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+ORIGIN = "origin"
+DESTINATION = "destination"
+STATE = "state"
+AGE = "age"
+AGE_WIDTH = "age_width"
+YEAR = "year"
+SEX = "sex"
+DRAW = "draw"
+MATRIX = (ORIGIN, DESTINATION)
+
+
+def show(value: Any) -> str:
+    """A label as a user would type it."""
+    return repr(value.item() if isinstance(value, np.generic) else value)
+
+
+def listing(values: Iterable[Any], most: int = 8) -> str:
+    """Some labels, and how many more there are."""
+    items = list(values)
+    more = f" and {len(items) - most} more" if len(items) > most else ""
+    return ", ".join(map(show, items[:most])) + more
+
+
+def cells(mask: xr.DataArray, values: xr.DataArray | None = None, most: int = 3) -> str:
+    """The first cells where `mask` holds, as in "origin='NT', age=85: 0.62"."""
+    found = np.flatnonzero(mask.values)
+    described = []
+    for flat in found[:most]:
+        at = dict(zip(mask.dims, np.unravel_index(flat, mask.shape), strict=True))
+        parts = [", ".join(f"{dim}={show(mask[dim].values[i])}" for dim, i in at.items())]
+        if values is not None:
+            parts.append(f"{float(values.isel(at, missing_dims='ignore')):.6g}")
+        described.append(": ".join(filter(None, parts)) or "the whole table")
+    return "; ".join(described) + (f"; and {len(found) - most} more" if len(found) > most else "")
+
+
+def other_dims(data: xr.DataArray, *dims: Hashable) -> list[Hashable]:
+    """The dimensions of `data` besides `dims`."""
+    return [dim for dim in data.dims if dim not in dims]
+
+
+def label(
+    result: xr.DataArray, name: str, like: xr.DataArray | None = None, **attrs: Any
+) -> xr.DataArray:
+    """Name and describe a result, and put its dimensions in the order of the input `like`."""
+    if like is not None:
+        result = result.transpose(..., *(dim for dim in like.dims if dim in result.dims))
+    result = result.rename(name)
+    result.attrs = attrs
+    return result
