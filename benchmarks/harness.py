@@ -1,0 +1,44 @@
+"""Timing, memory and reporting shared by the benchmarks."""
+
+import time
+import tracemalloc
+from collections.abc import Callable
+
+
+def seconds(work: Callable[[], object], repeats: int = 5) -> float:
+    """The best of some runs, after a pause in which idle BLAS threads stop spinning."""
+    time.sleep(0.3)
+    times = []
+    for _ in range(repeats):
+        start = time.perf_counter()
+        work()
+        times.append(time.perf_counter() - start)
+    return min(times)
+
+
+def peak_bytes(work: Callable[[], object]) -> int:
+    """The most memory that `work` holds at once, its result included."""
+    tracemalloc.start()
+    try:
+        work()
+        return tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+
+
+def report(
+    what: str,
+    value: float,
+    unit: str = "x",
+    *,
+    least: float | None = None,
+    most: float | None = None,
+    note: str = "",
+) -> None:
+    """Print one figure, and whether it meets its target."""
+    verdict = ""
+    if least is not None:
+        verdict = f">= {least:g} {'met' if value >= least else 'MISSED'}"
+    if most is not None:
+        verdict = f"<= {most:g} {'met' if value <= most else 'MISSED'}"
+    print(f"  {what:<58}{value:>9.2f} {unit:<3} {verdict:<16}{note}".rstrip(), flush=True)

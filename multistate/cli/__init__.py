@@ -1,0 +1,17 @@
+"""The `multistate` command."""
+
+import click
+
+from multistate.cli.convert import convert
+from multistate.cli.demo import demo
+from multistate.cli.lifetable import life_table
+
+
+@click.group(context_settings={"help_option_names": ["-h", "--help"], "show_default": True})
+@click.version_option(package_name="multistate-demography")
+def main() -> None:
+    """Multistate demography for migration. Start with: multistate demo"""
+
+
+for command in (convert, demo, life_table):
+    main.add_command(command)

@@ -1,0 +1,1 @@
+"""Counts, rates and probabilities, and the ways between them."""

@@ -1,0 +1,193 @@
+"""Counts to rates and probabilities, and back to expected counts."""
+
+import xarray as xr
+
+from multistate.errors import MissingDataWarning, MultistateError, warn
+from multistate.labels.align import (
+    align,
+    as_array,
+    by_state,
+    on_diagonal,
+    require_dims,
+    stayers,
+    total,
+    without_stayers,
+)
+from multistate.labels.apply import checked
+from multistate.labels.checks import (
+    as_flows,
+    as_per_state,
+    as_probabilities,
+    as_rates,
+    flag_unknown,
+    refuse,
+)
+from multistate.labels.names import AGE, DESTINATION, MATRIX, ORIGIN, SEX, STATE, cells, label
+
+
+def _with_base(counts: xr.DataArray, base: object, names: tuple[str, str]) -> list[xr.DataArray]:
+    """Align counts with the population that they come from."""
+    persons = as_per_state(base, names[1])
+    if ORIGIN in counts.dims and persons.ndim and ORIGIN not in persons.dims:
+        require_dims(persons, names[1], STATE)
+    for dim in (AGE, SEX):
+        if persons.ndim and (dim in counts.dims) != (dim in persons.dims):
+            has, lacks = names if dim in counts.dims else names[::-1]
+            warn(
+                f"`{has}` is by {dim} and `{lacks}` is not, so the same `{lacks}` serves every "
+                f"{dim}. If that is not meant, sum `{has}` over `{dim}` or select one."
+            )
+    return align(**{names[0]: counts, names[1]: persons})
+
+
+def _check_exposure(counts: xr.DataArray, exposure: xr.DataArray) -> None:
+    empty = exposure == 0
+    if empty.any():
+        refuse(
+            (counts > 0) & empty,
+            counts,
+            "`counts` has moves or other events where `exposure` is 0",
+            "Correct the exposure, or merge the group with a neighbouring one.",
+        )
+        warn(
+            f"There is no exposure and there are no events in {cells(empty)}. The rates there are "
+            "set to 0; replace them if people can enter these states.",
+            MissingDataWarning,
+        )
+
+
+def counts_with_exposure(counts: xr.DataArray, exposure: xr.DataArray) -> list[xr.DataArray]:
+    """Checked and aligned events and exposure, with states along `origin`."""
+    if DESTINATION in as_array(counts, "counts").dims:
+        events = without_stayers(as_flows(counts, "counts"))
+    else:
+        events = as_per_state(counts, "counts")
+    events, exposure = _with_base(events, exposure, ("counts", "exposure"))
+    return [checked(_check_exposure, events, exposure), exposure]
+
+
+def named_like(result: xr.DataArray, given: xr.DataArray) -> xr.DataArray:
+    """A result with its states named as in the input that it comes from."""
+    return result if ORIGIN in getattr(given, "dims", ()) else by_state(result)
+
+
+def rates_from_counts(counts: xr.DataArray, exposure: xr.DataArray) -> xr.DataArray:
+    """Occurrence-exposure rates per person-year.
+
+    Parameters
+    ----------
+    counts
+        Moves by `origin` and `destination` (the diagonal is ignored), or deaths or births by
+        `state`.
+    exposure
+        Person-years by `state`: the mean population times the length of the period. Where both
+        it and the count are 0 the rate is 0, with a warning.
+
+    Examples
+    --------
+    >>> states = ["town", "country"]
+    >>> moves = xr.DataArray([[0, 20], [5, 0]], {"origin": states, "destination": states})
+    >>> ms.rates_from_counts(moves, xr.DataArray([1000, 500], {"state": states})).values
+    array([[0.  , 0.02],
+           [0.01, 0.  ]])
+    """
+    events, exposure = counts_with_exposure(counts, exposure)
+    rates = events / exposure.where(exposure != 0, 1.0).astype(float)
+    if DESTINATION in rates.dims:
+        rates = without_stayers(rates)
+    return label(named_like(flag_unknown(rates), counts), "rates", units="1/year")
+
+
+def counts_from_rates(rates: xr.DataArray, exposure: xr.DataArray) -> xr.DataArray:
+    """Expected moves, deaths or births in `exposure` person-years: `rates_from_counts` undone."""
+    if DESTINATION in as_array(rates, "rates").dims:
+        valid = without_stayers(as_rates(rates))
+    else:
+        valid = as_per_state(rates, "rates")
+    valid, exposure = align(rates=valid, exposure=as_per_state(exposure, "exposure"))
+    return label(named_like(flag_unknown(valid * exposure), rates), "count", units="events")
+
+
+def _check_stayers(transitions: xr.DataArray) -> None:
+    no_stayers = (stayers(transitions) == 0).all(ORIGIN) & (transitions > 0).any(MATRIX)
+    if no_stayers.any():
+        raise MultistateError(
+            f"`transitions` has no stayers on its diagonal ({cells(no_stayers)}). For a table of "
+            "migrants only, give the starting `population`; for moves, use `rates_from_counts`."
+        )
+
+
+def _check_population(transitions: xr.DataArray, population: xr.DataArray) -> None:
+    migrants = total(without_stayers(transitions), DESTINATION)
+    refuse(
+        migrants > population * (1 + 1e-12),
+        migrants,
+        "`transitions` has more migrants than `population` has people",
+        "Check that both are in the same units, and that the population is the starting one.",
+    )
+    given = stayers(transitions)
+    refuse(
+        (given > 0) & (abs(given + migrants - population) > 1e-6 * population),
+        given,
+        "`transitions` has stayers that disagree with `population`",
+        "Leave out `population` to use these stayers, or set the diagonal to 0 to replace them.",
+    )
+
+
+def _warn_if_empty(persons: xr.DataArray) -> None:
+    if (persons == 0).any():
+        warn(
+            f"No one starts in {cells(persons == 0)}. The probability of staying there is set "
+            "to 1; replace it if people can enter these states.",
+            MissingDataWarning,
+        )
+
+
+def with_stayers(transitions: xr.DataArray, population: xr.DataArray | None) -> xr.DataArray:
+    """A checked table of transitions that has its stayers on the diagonal."""
+    table = as_flows(transitions, "transitions")
+    if population is None:
+        return checked(_check_stayers, table, whole=MATRIX)
+    table, population = _with_base(table, population, ("transitions", "population"))
+    migrants = without_stayers(checked(_check_population, table, population, whole=MATRIX))
+    staying = (population - total(migrants, DESTINATION)).clip(min=0)
+    return migrants.where(~on_diagonal(table), staying)
+
+
+def probabilities_from_counts(
+    transitions: xr.DataArray, population: xr.DataArray | None = None
+) -> xr.DataArray:
+    """Transition probabilities from persons counted at the start and the end of an interval.
+
+    Parameters
+    ----------
+    transitions
+        Persons by `origin` and `destination`, with the stayers on the diagonal.
+    population
+        Persons by `state` at the start, which gives the stayers of a table of migrants only.
+        A census sees survivors only, so count only those who survive.
+
+    Examples
+    --------
+    >>> states = ["town", "country"]
+    >>> table = xr.DataArray([[90, 10], [10, 40]], {"origin": states, "destination": states})
+    >>> ms.probabilities_from_counts(table).values
+    array([[0.9, 0.1],
+           [0.2, 0.8]])
+    """
+    table = with_stayers(transitions, population).astype(float)
+    persons = checked(_warn_if_empty, total(table, DESTINATION))
+    empty = persons == 0
+    probabilities = (table / persons.where(~empty, 1.0)).where(~(empty & on_diagonal(table)), 1.0)
+    return label(flag_unknown(probabilities), "probabilities", transitions, units="1")
+
+
+def counts_from_probabilities(
+    probabilities: xr.DataArray, population: xr.DataArray
+) -> xr.DataArray:
+    """Expected transitions, stayers included, of a starting `population` by `state`."""
+    probabilities, population = align(
+        probabilities=as_probabilities(probabilities),
+        population=as_per_state(population, "population"),
+    )
+    return label(flag_unknown(probabilities * population), "count", units="persons")

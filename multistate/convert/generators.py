@@ -1,0 +1,80 @@
+"""Rates as a generator Q, or as the M matrix of the multiregional literature."""
+
+import xarray as xr
+
+from multistate.labels.align import (
+    align,
+    as_matrix,
+    by_state,
+    on_diagonal,
+    total,
+    without_stayers,
+)
+from multistate.labels.apply import checked
+from multistate.labels.checks import as_non_negative, as_per_state, as_rates, flag_unknown, refuse
+from multistate.labels.names import DESTINATION, MATRIX, ORIGIN, label
+
+
+def rates_and_mortality(rates: object, mortality: object) -> list[xr.DataArray]:
+    """Checked and aligned rates and mortality, which may be None."""
+    deaths = as_per_state(0.0 if mortality is None else mortality, "mortality")
+    return align(rates=as_rates(rates), mortality=deaths)
+
+
+def to_generator(
+    rates: xr.DataArray, *, mortality: xr.DataArray | float | None = None
+) -> xr.DataArray:
+    """The generator Q: the rates off the diagonal, and minus exits and mortality on it.
+
+    Examples
+    --------
+    >>> states = ["town", "country"]
+    >>> table = xr.DataArray([[0, 0.02], [0.01, 0]], {"origin": states, "destination": states})
+    >>> ms.to_generator(table).values
+    array([[-0.02,  0.02],
+           [ 0.01, -0.01]])
+    """
+    rates, deaths = rates_and_mortality(rates, mortality)
+    moves = without_stayers(rates)
+    generator = moves.where(~on_diagonal(moves), 0.0 - total(moves, DESTINATION) - deaths)
+    return label(flag_unknown(generator), "generator", rates, units="1/year")
+
+
+def _check_losses(losses: xr.DataArray, exits: xr.DataArray) -> None:
+    refuse(
+        losses < -1e-12 - 1e-9 * exits,
+        losses,
+        "The diagonal is too small for the rates out of the state, which makes mortality negative",
+        "Are origin and destination swapped?",
+    )
+
+
+def from_generator(generator: xr.DataArray) -> xr.Dataset:
+    """Split a generator into `rates` and `mortality`, the amount by which rows fall below 0."""
+    generator = as_matrix(generator, "generator")
+    rates = as_non_negative(without_stayers(generator), "generator")
+    exits = total(rates, DESTINATION)
+    losses = checked(_check_losses, -total(generator, DESTINATION), exits)
+    mortality = losses.where(~(losses < 1e-14 * exits), 0.0).clip(min=0)
+    return xr.Dataset(
+        {
+            "rates": label(rates, "rates", units="1/year"),
+            "mortality": label(by_state(flag_unknown(mortality)), "mortality", units="1/year"),
+        }
+    )
+
+
+def to_m_matrix(
+    rates: xr.DataArray, *, mortality: xr.DataArray | float | None = None
+) -> xr.DataArray:
+    """The M matrix of Rogers (1975) and Willekens (2004): minus Q, with origins in the columns.
+
+    The last two dimensions are `destination` and `origin`, so `.values` reads as in print.
+    """
+    matrix = 0.0 - to_generator(rates, mortality=mortality)
+    return label(matrix.transpose(..., DESTINATION, ORIGIN), "m_matrix", units="1/year")
+
+
+def from_m_matrix(m_matrix: xr.DataArray) -> xr.Dataset:
+    """Split an M matrix, its columns labelled `origin`, into `rates` and `mortality`."""
+    return from_generator(0.0 - as_matrix(m_matrix, "m_matrix").transpose(..., *MATRIX))

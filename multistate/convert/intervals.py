@@ -1,0 +1,193 @@
+"""Rates to probabilities and back, and probabilities from one interval to another."""
+
+import math
+from functools import partial
+
+import xarray as xr
+
+from multistate.convert.generators import rates_and_mortality
+from multistate.convert.repairs import (
+    LINEAR_REPAIRS,
+    REPAIRS,
+    REPORT,
+    report_rates,
+    solve_for_rates,
+    valid_probabilities,
+    valid_rates,
+)
+from multistate.kernels import transitions
+from multistate.labels.align import by_state
+from multistate.labels.apply import apply_kernel, checked
+from multistate.labels.checks import METHODS, as_positive, as_probabilities, choice, flag_unknown
+from multistate.labels.names import MATRIX, ORIGIN, label
+
+
+def to_probabilities(
+    rates: xr.DataArray,
+    interval: float,
+    *,
+    mortality: xr.DataArray | float | None = None,
+    method: str = "exponential",
+    repair: str | None = "exponential",
+) -> xr.DataArray:
+    """Probabilities of being in each destination after `interval` years of constant rates.
+
+    Parameters
+    ----------
+    rates
+        Moves per person-year by `origin` and `destination`.
+    interval
+        Years.
+    mortality
+        Death rates by `state`. With them, rows sum to the probability of surviving.
+    method
+        "exponential", exp(hQ), or "linear", (I - hQ/2)^-1 (I + hQ/2).
+    repair
+        For slices where the linear method gives a negative probability: "exponential" uses
+        that method there and warns; None raises.
+
+    Examples
+    --------
+    >>> states = ["town", "country"]
+    >>> rates = xr.DataArray([[0, 0.02], [0.01, 0]], {"origin": states, "destination": states})
+    >>> ms.to_probabilities(rates, 5).values.round(4)
+    array([[0.9071, 0.0929],
+           [0.0464, 0.9536]])
+    """
+    interval = as_positive(interval, "interval")
+    choice(repair, LINEAR_REPAIRS, "repair")
+    rates, deaths = rates_and_mortality(rates, mortality)
+    result = valid_probabilities(rates, deaths, interval, method, allowed=repair is not None)
+    return label(
+        flag_unknown(result), "probabilities", rates, units="1", interval=interval, method=method
+    )
+
+
+def to_rates(
+    probabilities: xr.DataArray,
+    interval: float,
+    *,
+    method: str = "exponential",
+    repair: str | None = "weighted",
+    counts: xr.DataArray | None = None,
+) -> xr.DataArray:
+    """The constant rates that give `probabilities` over `interval` years.
+
+    Parameters
+    ----------
+    probabilities
+        By `origin` and `destination`. What a row lacks to reach 1 is taken as deaths, whose
+        rates `implied_mortality` gives. Rows that miss 1 by rounding are scaled to it.
+    interval
+        Years.
+    method
+        "exponential", log(P) / h, or "linear", (2/h) (P - I)(P + I)^-1.
+    repair
+        What to do, with a warning, where the exact solution has negative rates. "diagonal"
+        sets them to 0; "weighted" also shrinks the row's other rates to keep its exit rate;
+        "nearest" finds the closest valid rates; "likelihood" finds the most likely ones.
+        None raises.
+    counts
+        The transitions, or the persons at risk by `state`, to weight the likelihood.
+
+    Examples
+    --------
+    >>> states = ["town", "country"]
+    >>> census = xr.DataArray([[0.9, 0.1], [0.2, 0.8]], {"origin": states, "destination": states})
+    >>> ms.to_rates(census, 5).values.round(4)
+    array([[0.    , 0.0238],
+           [0.0476, 0.    ]])
+    """
+    interval = as_positive(interval, "interval")
+    probabilities = as_probabilities(probabilities)
+    rates, _ = valid_rates(probabilities, interval, method, repair, counts)
+    return label(flag_unknown(rates), "rates", probabilities, units="1/year", method=method)
+
+
+def implied_mortality(
+    probabilities: xr.DataArray,
+    interval: float,
+    *,
+    method: str = "exponential",
+    repair: str | None = "weighted",
+    counts: xr.DataArray | None = None,
+) -> xr.DataArray:
+    """Death rates by `state` that go with `to_rates`, for rows that sum to less than 1."""
+    interval = as_positive(interval, "interval")
+    probabilities = as_probabilities(probabilities)
+    _, mortality, report = solve_for_rates(probabilities, interval, method, repair, counts)
+    mortality = checked(partial(report_rates, repair=repair), mortality, report, whole=[REPORT])
+    mortality = label(flag_unknown(mortality), "mortality", probabilities, units="1/year")
+    return by_state(mortality)
+
+
+def change_interval(
+    probabilities: xr.DataArray,
+    interval: float,
+    to: float,
+    *,
+    method: str = "exponential",
+    repair: str | None = "weighted",
+    counts: xr.DataArray | None = None,
+) -> xr.DataArray:
+    """Probabilities over `to` years from those over `interval` years, at constant rates.
+
+    By the exponential method a whole multiple of the interval is a matrix power, which needs
+    no repair. The other arguments are those of `to_rates`.
+
+    Examples
+    --------
+    >>> states = ["town", "country"]
+    >>> one_year = xr.DataArray([[0.9, 0.1], [0.2, 0.8]], {"origin": states, "destination": states})
+    >>> ms.change_interval(one_year, 1, to=2).values.round(2)
+    array([[0.83, 0.17],
+           [0.34, 0.66]])
+    """
+    interval, to = as_positive(interval, "interval"), as_positive(to, "to")
+    choice(method, METHODS, "method")
+    choice(repair, REPAIRS, "repair")
+    probabilities = as_probabilities(probabilities)
+    steps = round(to / interval)
+    if math.isclose(steps * interval, to, rel_tol=1e-14) and (method != "linear" or steps == 1):
+        power = partial(transitions.power, exponent=steps)
+        (result,) = apply_kernel(power, [(probabilities, MATRIX)], [MATRIX])
+    else:
+        rates, mortality = valid_rates(probabilities, interval, method, repair, counts)
+        result = valid_probabilities(rates, mortality, to, method, allowed=repair is not None)
+    return label(
+        flag_unknown(result), "probabilities", probabilities, units="1", interval=to, method=method
+    )
+
+
+def repair_diagnostics(
+    probabilities: xr.DataArray,
+    interval: float,
+    *,
+    method: str = "exponential",
+    repair: str = "weighted",
+    counts: xr.DataArray | None = None,
+) -> xr.Dataset:
+    """What `to_rates` has to repair, slice by slice. It neither warns of that nor raises.
+
+    Returns
+    -------
+    xarray.Dataset
+        `repaired`; `singular`, where no rates exist; `lowest_rate`, the most negative rate of
+        the exact solution; `rate_change`, the largest change to a rate; `probability_error`, the
+        largest gap between `probabilities` and those of the repaired rates. The last three are 0
+        for a valid slice.
+    """
+    interval = as_positive(interval, "interval")
+    choice(repair, REPAIRS[:-1], "repair")
+    probabilities = as_probabilities(probabilities)
+    _, mortality, report = solve_for_rates(probabilities, interval, method, repair, counts)
+    status, solved = report.isel({REPORT: 0}), mortality.notnull().all(ORIGIN)
+    figures = ("lowest_rate", "rate_change", "probability_error")
+    return xr.Dataset(
+        {
+            "repaired": solved & (status > transitions.VALID),
+            "singular": status == transitions.SINGULAR,
+            **{name: report.isel({REPORT: k}).where(solved) for k, name in enumerate(figures, 1)},
+        },
+        attrs={"method": method, "repair": repair},
+    )

@@ -1,0 +1,111 @@
+"""The variables of a life table, each computed only if it is asked for."""
+
+from collections.abc import Callable, Sequence
+from functools import cache
+
+import xarray as xr
+
+from multistate.errors import LabelError, MultistateError
+from multistate.kernels import lifetable as kernel
+from multistate.kernels.stacks import Array
+from multistate.labels.align import align, as_destination, require_dims, total, without_stayers
+from multistate.labels.apply import apply_kernel, checked, matrix_product
+from multistate.labels.checks import as_per_state, as_positive, choice, flag_unknown, refuse
+from multistate.labels.names import AGE, DESTINATION, ORIGIN, label
+from multistate.lifetable.steps import TABLE, survivorship
+
+UNITS = {
+    "probabilities": "1",
+    "death_probability": "1",
+    "survivors": "persons",
+    "deaths": "persons",
+    "person_years": "years",
+    "survivorship": "1",
+    "life_expectancy": "years",
+    "life_expectancy_by_residence": "years",
+    "moves": "moves",
+    "net_migraproduction": "moves per person",
+    "population_life_expectancy": "years",
+}
+
+
+def _check_start(start: xr.DataArray) -> None:
+    refuse(total(start, ORIGIN) == 0, None, "`start_distribution` is all 0", "Give it people.")
+
+
+def _as_cohort(data: object, name: str, like: xr.DataArray) -> xr.DataArray:
+    cohort = as_per_state(data, name)
+    if AGE in cohort.dims:
+        raise LabelError(f"`{name}` is for the first age only. Select it with `.isel(age=0)`.")
+    return align(rates=like, **{name: cohort})[1].drop_vars(AGE, errors="ignore")
+
+
+def _wanted(variables: Sequence[str] | None, *, has_start: bool) -> list[str]:
+    if variables is None:
+        return [name for name in UNITS if has_start or name != "population_life_expectancy"]
+    names = [variables] if isinstance(variables, str) else list(variables)
+    for name in names:
+        choice(name, tuple(UNITS), "variables")
+    if "population_life_expectancy" in names and not has_start:
+        raise MultistateError("'population_life_expectancy' needs a `start_distribution`.")
+    return names
+
+
+def build_table(
+    step: tuple[xr.DataArray, xr.DataArray],
+    rates: xr.DataArray,
+    mortality: xr.DataArray,
+    widths: Array,
+    *,
+    radix: xr.DataArray | float,
+    start_distribution: xr.DataArray | None,
+    variables: Sequence[str] | None,
+) -> xr.Dataset:
+    """The life table that follows from each age group's probabilities and years lived."""
+    names = _wanted(variables, has_start=start_distribution is not None)
+    probabilities, years = step[0], flag_unknown(step[1])
+    if not isinstance(radix, xr.DataArray):
+        radix = as_positive(radix, "radix", "number of persons")
+    cohort = _as_cohort(radix, "radix", years)
+
+    @cache
+    def alive() -> xr.DataArray:
+        return apply_kernel(kernel.survivors, [(probabilities, TABLE)], [TABLE])[0]
+
+    @cache
+    def by_residence() -> xr.DataArray:
+        inputs = [(probabilities, TABLE), (years, TABLE)]
+        return apply_kernel(kernel.expectancy, inputs, [TABLE])[0]
+
+    @cache
+    def lived() -> xr.DataArray:
+        return matrix_product(alive(), years)
+
+    def moves() -> xr.DataArray:
+        return lived() * as_destination(total(without_stayers(rates), DESTINATION))
+
+    def per_survivor(mix: Callable[[xr.DataArray], xr.DataArray]) -> xr.DataArray:
+        persons = mix(total(alive(), DESTINATION))
+        return mix(matrix_product(alive(), by_residence())) / persons.where(persons > 0)
+
+    def of_population() -> xr.DataArray:
+        start = _as_cohort(start_distribution, "start_distribution", years)
+        require_dims(start, "start_distribution", ORIGIN)
+        start = checked(_check_start, start, whole=[ORIGIN])
+        return per_survivor(lambda by_birthplace: total(by_birthplace * start, ORIGIN))
+
+    formulas: dict[str, Callable[[], xr.DataArray]] = {
+        "probabilities": lambda: probabilities,
+        "death_probability": lambda: (1 - total(probabilities, DESTINATION)).clip(min=0),
+        "survivors": lambda: alive() * cohort,
+        "deaths": lambda: lived() * as_destination(mortality) * cohort,
+        "person_years": lambda: lived() * cohort,
+        "survivorship": lambda: survivorship(probabilities, years, widths),
+        "life_expectancy": lambda: per_survivor(lambda by_birthplace: by_birthplace),
+        "life_expectancy_by_residence": by_residence,
+        "moves": lambda: moves() * cohort,
+        "net_migraproduction": lambda: total(moves(), AGE),
+        "population_life_expectancy": of_population,
+    }
+    like = rates if AGE in rates.dims else rates.expand_dims(AGE, axis=-1)
+    return xr.Dataset({n: label(formulas[n](), n, like, units=UNITS[n]) for n in names})
