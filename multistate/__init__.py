@@ -8,6 +8,7 @@ from multistate.convert.counts import (
     rates_from_counts,
 )
 from multistate.convert.generators import from_generator, from_m_matrix, to_generator, to_m_matrix
+from multistate.convert.grouping import regroup_counts, regroup_rates, split_ages
 from multistate.convert.intervals import (
     change_interval,
     implied_mortality,
@@ -15,7 +16,23 @@ from multistate.convert.intervals import (
     to_probabilities,
     to_rates,
 )
+from multistate.convert.lexis import chain_cohorts, change_age_plan
+from multistate.convert.moves import (
+    expected_moves,
+    move_frequencies,
+    moves_from_transitions,
+    transitions_from_moves,
+)
+from multistate.convert.repeat import conversion_factors, fit_repeat_migration
+from multistate.convert.sampling import (
+    probability_intervals,
+    rate_intervals,
+    resample,
+    summarize_draws,
+)
 from multistate.errors import (
+    AssumptionWarning,
+    ConvergenceWarning,
     InvalidRatesError,
     LabelError,
     MissingDataWarning,
@@ -29,6 +46,8 @@ from multistate.io.write import write_table
 from multistate.lifetable.tables import life_table, life_table_from_probabilities
 
 __all__ = [
+    "AssumptionWarning",
+    "ConvergenceWarning",
     "InvalidRatesError",
     "LabelError",
     "MissingDataWarning",
@@ -36,22 +55,37 @@ __all__ = [
     "MultistateWarning",
     "ReadError",
     "RepairWarning",
+    "chain_cohorts",
+    "change_age_plan",
     "change_interval",
+    "conversion_factors",
     "counts_from_probabilities",
     "counts_from_rates",
     "datasets",
+    "expected_moves",
+    "fit_repeat_migration",
     "from_generator",
     "from_m_matrix",
     "implied_mortality",
     "life_table",
     "life_table_from_probabilities",
+    "move_frequencies",
+    "moves_from_transitions",
     "probabilities_from_counts",
+    "probability_intervals",
+    "rate_intervals",
     "rates_from_counts",
     "read_table",
+    "regroup_counts",
+    "regroup_rates",
     "repair_diagnostics",
+    "resample",
+    "split_ages",
+    "summarize_draws",
     "to_generator",
     "to_m_matrix",
     "to_probabilities",
     "to_rates",
+    "transitions_from_moves",
     "write_table",
 ]

@@ -33,6 +33,14 @@ class RepairWarning(MultistateWarning):
     """Values were changed to make a result valid."""
 
 
+class AssumptionWarning(MultistateWarning):
+    """The data cannot identify a parameter, so a stated assumption stands in for it."""
+
+
+class ConvergenceWarning(MultistateWarning):
+    """An iteration stopped short of its target."""
+
+
 def warn(message: str, category: type[MultistateWarning] = MultistateWarning) -> None:
     """Warn at the caller's line, however deep in the package the cause was found."""
     package = os.path.dirname(__file__) + os.sep

@@ -6,6 +6,15 @@ from functools import partial
 import xarray as xr
 
 from multistate.convert.generators import rates_and_mortality
+from multistate.convert.models import (
+    CONDITIONAL,
+    factor,
+    is_factors,
+    model_rates,
+    model_step,
+    require_exponential,
+    scale_leaving,
+)
 from multistate.convert.repairs import (
     LINEAR_REPAIRS,
     REPAIRS,
@@ -15,11 +24,26 @@ from multistate.convert.repairs import (
     valid_probabilities,
     valid_rates,
 )
+from multistate.errors import MultistateError
 from multistate.kernels import transitions
 from multistate.labels.align import by_state
 from multistate.labels.apply import apply_kernel, checked
-from multistate.labels.checks import METHODS, as_positive, as_probabilities, choice, flag_unknown
+from multistate.labels.checks import (
+    METHODS,
+    as_conditional,
+    as_positive,
+    as_probabilities,
+    choice,
+    flag_unknown,
+)
 from multistate.labels.names import MATRIX, ORIGIN, label
+
+
+def _as_convertible(probabilities: object, method: str, model: xr.Dataset | None) -> xr.DataArray:
+    if model is None:
+        return as_probabilities(probabilities)
+    require_exponential(method)
+    return as_conditional(probabilities, "probabilities", CONDITIONAL)
 
 
 def to_probabilities(
@@ -29,6 +53,7 @@ def to_probabilities(
     mortality: xr.DataArray | float | None = None,
     method: str = "exponential",
     repair: str | None = "exponential",
+    model: xr.Dataset | None = None,
 ) -> xr.DataArray:
     """Probabilities of being in each destination after `interval` years of constant rates.
 
@@ -45,6 +70,9 @@ def to_probabilities(
     repair
         For slices where the linear method gives a negative probability: "exponential" uses
         that method there and warns; None raises.
+    model
+        From `fit_repeat_migration` or `conversion_factors`: `rates` then count every move, and
+        the result is what a census would see of those who survive.
 
     Examples
     --------
@@ -57,7 +85,16 @@ def to_probabilities(
     interval = as_positive(interval, "interval")
     choice(repair, LINEAR_REPAIRS, "repair")
     rates, deaths = rates_and_mortality(rates, mortality)
-    result = valid_probabilities(rates, deaths, interval, method, allowed=repair is not None)
+    if model is not None:
+        require_exponential(method)
+        if mortality is not None:
+            raise MultistateError("A `model` is for survivors only. Leave out `mortality`.")
+        if is_factors(model):
+            rates, model = rates / factor(model, "rate_factor", rates, interval=interval), None
+    if model is None:
+        result = valid_probabilities(rates, deaths, interval, method, allowed=repair is not None)
+    else:
+        result = model_step(rates, interval, model)[0]
     return label(
         flag_unknown(result), "probabilities", rates, units="1", interval=interval, method=method
     )
@@ -69,9 +106,14 @@ def to_rates(
     *,
     method: str = "exponential",
     repair: str | None = "weighted",
+    model: xr.Dataset | None = None,
     counts: xr.DataArray | None = None,
 ) -> xr.DataArray:
     """The constant rates that give `probabilities` over `interval` years.
+
+    With no `model` this is the Markov conversion. From a five-year census it gives far fewer
+    moves than a register counts, because a few people move often and many go back. The guide
+    "One year and five years" (docs/guides/intervals.md) says which to use for what.
 
     Parameters
     ----------
@@ -87,6 +129,8 @@ def to_rates(
         sets them to 0; "weighted" also shrinks the row's other rates to keep its exit rate;
         "nearest" finds the closest valid rates; "likelihood" finds the most likely ones.
         None raises.
+    model
+        From `fit_repeat_migration` or `conversion_factors`, for rates that count every move.
     counts
         The transitions, or the persons at risk by `state`, to weight the likelihood.
 
@@ -99,8 +143,13 @@ def to_rates(
            [0.0476, 0.    ]])
     """
     interval = as_positive(interval, "interval")
-    probabilities = as_probabilities(probabilities)
-    rates, _ = valid_rates(probabilities, interval, method, repair, counts)
+    probabilities = _as_convertible(probabilities, method, model)
+    if model is None or is_factors(model):
+        rates, _ = valid_rates(probabilities, interval, method, repair, counts)
+        if model is not None:
+            rates = rates * factor(model, "rate_factor", rates, interval=interval)
+    else:
+        rates = model_rates(probabilities, interval, model, repair)
     return label(flag_unknown(rates), "rates", probabilities, units="1/year", method=method)
 
 
@@ -121,6 +170,22 @@ def implied_mortality(
     return by_state(mortality)
 
 
+def _markov_change(
+    probabilities: xr.DataArray,
+    interval: float,
+    to: float,
+    method: str,
+    repair: str | None,
+    counts: xr.DataArray | None,
+) -> xr.DataArray:
+    steps = round(to / interval)
+    if math.isclose(steps * interval, to, rel_tol=1e-14) and (method != "linear" or steps == 1):
+        power = partial(transitions.power, exponent=steps)
+        return apply_kernel(power, [(probabilities, MATRIX)], [MATRIX])[0]
+    rates, mortality = valid_rates(probabilities, interval, method, repair, counts)
+    return valid_probabilities(rates, mortality, to, method, allowed=repair is not None)
+
+
 def change_interval(
     probabilities: xr.DataArray,
     interval: float,
@@ -128,9 +193,13 @@ def change_interval(
     *,
     method: str = "exponential",
     repair: str | None = "weighted",
+    model: xr.Dataset | None = None,
     counts: xr.DataArray | None = None,
 ) -> xr.DataArray:
     """Probabilities over `to` years from those over `interval` years, at constant rates.
+
+    With no `model` this is the Markov conversion, which ignores return and repeat moves: see
+    the guide "One year and five years" (docs/guides/intervals.md).
 
     By the exponential method a whole multiple of the interval is a matrix power, which needs
     no repair. The other arguments are those of `to_rates`.
@@ -146,14 +215,21 @@ def change_interval(
     interval, to = as_positive(interval, "interval"), as_positive(to, "to")
     choice(method, METHODS, "method")
     choice(repair, REPAIRS, "repair")
-    probabilities = as_probabilities(probabilities)
-    steps = round(to / interval)
-    if math.isclose(steps * interval, to, rel_tol=1e-14) and (method != "linear" or steps == 1):
-        power = partial(transitions.power, exponent=steps)
-        (result,) = apply_kernel(power, [(probabilities, MATRIX)], [MATRIX])
+    probabilities = _as_convertible(probabilities, method, model)
+    markov = partial(
+        _markov_change, interval=interval, to=to, method=method, repair=repair, counts=counts
+    )
+    if model is None:
+        result = markov(probabilities)
+    elif is_factors(model):
+        short, long = sorted([interval, to])
+        by = factor(model, "probability_factor", probabilities, interval=long, short_interval=short)
+        if to < interval:
+            result = scale_leaving(markov(probabilities), by)
+        else:
+            result = markov(scale_leaving(probabilities, 1 / by))
     else:
-        rates, mortality = valid_rates(probabilities, interval, method, repair, counts)
-        result = valid_probabilities(rates, mortality, to, method, allowed=repair is not None)
+        result = model_step(model_rates(probabilities, interval, model, repair), to, model)[0]
     return label(
         flag_unknown(result), "probabilities", probabilities, units="1", interval=to, method=method
     )

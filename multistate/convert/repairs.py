@@ -74,7 +74,7 @@ def solve_for_rates(
     interval: float,
     method: str,
     repair: str | None,
-    counts: xr.DataArray | None,
+    counts: xr.DataArray | None = None,
 ) -> tuple[xr.DataArray, ...]:
     """Rates, mortality and the repair report for checked probabilities. Tells nothing yet."""
     choice(method, METHODS, "method")

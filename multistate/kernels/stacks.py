@@ -32,7 +32,8 @@ def off_diagonal(matrices: Array) -> Array:
 
 def generator(rates: Array, mortality: Array | float = 0.0) -> Array:
     """The rates, with minus exits and mortality on the diagonals."""
-    matrices = off_diagonal(rates)
+    shape = np.broadcast_shapes(rates.shape, (*np.shape(mortality), 1))
+    matrices = off_diagonal(np.broadcast_to(rates, shape))
     diagonal(matrices)[...] = 0.0 - row_sums(matrices) - mortality
     return matrices
 

@@ -1,10 +1,13 @@
 """Age groups: their order and their widths."""
 
+from functools import partial
+
 import numpy as np
 import xarray as xr
 
 from multistate.errors import LabelError
 from multistate.kernels.stacks import Array
+from multistate.labels.apply import apply_kernel
 from multistate.labels.names import AGE, AGE_WIDTH, listing
 
 
@@ -46,3 +49,31 @@ def age_widths(data: xr.DataArray, *, gaps: bool = False) -> Array:
 def along_age(values: Array, like: xr.DataArray) -> xr.DataArray:
     """One value for each age group of `like`."""
     return xr.DataArray(values, dims=AGE, coords={AGE: like[AGE].values})
+
+
+def with_ages(data: xr.DataArray, ages: Array, widths: Array) -> xr.DataArray:
+    """`data` with these age groups. `age_width` is there only if the last one is closed."""
+    stale = [name for name, coord in data.coords.items() if AGE in coord.dims or name == AGE_WIDTH]
+    ages = ages.astype(int) if (ages == np.round(ages)).all() else ages
+    data = data.drop_vars(stale).assign_coords({AGE: ages})
+    return data if np.isinf(widths[-1]) else data.assign_coords({AGE_WIDTH: (AGE, widths)})
+
+
+def _weighted_sums(values: Array, weights: Array) -> Array:
+    unknown = np.isnan(values)
+    if not unknown.any():
+        return np.asarray(values @ weights.T)
+    return np.where(unknown @ (weights.T != 0), np.nan, np.where(unknown, 0.0, values) @ weights.T)
+
+
+def combine(data: xr.DataArray, dim: str, weights: Array) -> xr.DataArray:
+    """Weighted sums along `dim`, one for each row of `weights`. NaN spoils only those it is in."""
+    data = data.drop_vars([name for name, coord in data.coords.items() if dim in coord.dims])
+    kernel = partial(_weighted_sums, weights=weights)
+    (sums,) = apply_kernel(kernel, [(data, [dim])], [["_new"]], {"_new": len(weights)})
+    return sums.rename({"_new": dim}).transpose(*data.dims)
+
+
+def combine_ages(data: xr.DataArray, weights: Array, ages: Array, widths: Array) -> xr.DataArray:
+    """New age groups, each a weighted sum of the old."""
+    return with_ages(combine(data, AGE, weights), ages, widths)

@@ -123,9 +123,9 @@ def as_by_origin(data: object, name: str) -> xr.DataArray:
     return array.rename({STATE: ORIGIN}) if STATE in array.dims else array
 
 
-def by_state(data: xr.DataArray, dim: Hashable = ORIGIN) -> xr.DataArray:
+def by_state(data: xr.DataArray, dim: str = ORIGIN) -> xr.DataArray:
     """A per-state result, with `dim` named `state`."""
-    return data.rename({dim: STATE}) if dim in data.dims else data
+    return _moved(data, dim, STATE)
 
 
 def align(**arrays: xr.DataArray) -> list[xr.DataArray]:
@@ -194,9 +194,18 @@ def total(data: xr.DataArray, *dims: Hashable) -> xr.DataArray:
     return data.sum(dims, skipna=False)
 
 
+def _moved(data: xr.DataArray, old: str, new: str) -> xr.DataArray:
+    if old not in data.dims:
+        return data
+    extras = [name for name, coord in data.coords.items() if old in coord.dims and name != old]
+    return data.drop_vars(extras).rename({old: new})
+
+
 def as_destination(per_state: xr.DataArray) -> xr.DataArray:
     """A per-state array along `origin`, moved to `destination`."""
-    if ORIGIN not in per_state.dims:
-        return per_state
-    extras = [k for k, v in per_state.coords.items() if ORIGIN in v.dims and k != ORIGIN]
-    return per_state.drop_vars(extras).rename({ORIGIN: DESTINATION})
+    return _moved(per_state, ORIGIN, DESTINATION)
+
+
+def as_origin(per_state: xr.DataArray) -> xr.DataArray:
+    """A per-state array along `destination`, moved to `origin`."""
+    return _moved(per_state, DESTINATION, ORIGIN)

@@ -47,6 +47,21 @@ def as_positive(value: Any, name: str, what: str = "number of years") -> float:
     return number
 
 
+def as_count(value: Any, name: str) -> int:
+    """A whole number, at least 1."""
+    number = as_positive(value, name, "whole number")
+    if number != int(number):
+        raise MultistateError(f"`{name}` must be a whole number, not {number:g}.")
+    return int(number)
+
+
+def as_level(level: Any) -> float:
+    """The coverage of an interval."""
+    if (number := as_positive(level, "level", "fraction")) >= 1:
+        raise MultistateError(f"`level` must be a fraction such as 0.95, not {number:g}.")
+    return number
+
+
 def refuse(mask: xr.DataArray, values: xr.DataArray | None, problem: str, remedy: str) -> None:
     """Raise an error that names the cells where `mask` holds, if there are any."""
     if mask.any():

@@ -1,0 +1,115 @@
+"""A long-interval matrix, matched with the short-interval evidence that calibrates it."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+
+import xarray as xr
+
+from multistate.convert.models import CONDITIONAL
+from multistate.errors import LabelError, MultistateError, warn
+from multistate.kernels.transitions import power
+from multistate.labels.align import align, stayers, total
+from multistate.labels.checks import as_conditional, as_per_state, as_positive, refuse
+from multistate.labels.names import AGE, DRAW, MATRIX, ORIGIN, SEX, YEAR, listing, other_dims
+
+NEVER_POOLED = (DRAW, YEAR, "scenario")
+
+
+@dataclass(frozen=True)
+class Matched:
+    """Aligned inputs. `leaving` maps an interval to its evidence: 0 is for exit rates."""
+
+    probabilities: xr.DataArray
+    interval: float
+    leaving: dict[float, xr.DataArray]
+    weights: xr.DataArray
+    pooled: list[Hashable]
+
+    def mean(self, values: xr.DataArray, like: xr.DataArray) -> xr.DataArray:
+        """`values` by origin and group, averaged to the detail of the evidence `like`."""
+        dims = self.pooled if ORIGIN in like.dims else [*self.pooled, ORIGIN]
+        weights = self.weights.broadcast_like(values)
+        return total(values * weights, *dims) / total(weights, *dims)
+
+
+def _long_run_shares(probabilities: xr.DataArray) -> xr.DataArray:
+    ordered = probabilities.transpose(..., *MATRIX)
+    shares = ordered.copy(data=power(ordered.values, 4096)).mean(ORIGIN, skipna=False)
+    return stayers(ordered).copy(data=shares.values)
+
+
+def match_evidence(
+    probabilities: xr.DataArray,
+    interval: float,
+    exit_rate: xr.DataArray | float | None,
+    short: xr.DataArray | None,
+    short_interval: float,
+    population: xr.DataArray | None,
+) -> Matched:
+    """Check and align the inputs of a calibration, and find the dimensions to pool."""
+    interval = as_positive(interval, "interval")
+    arrays = {"probabilities": as_conditional(probabilities, "probabilities", CONDITIONAL)}
+    intervals = {"exit_rate": 0.0, "short": as_positive(short_interval, "short_interval")}
+    if exit_rate is not None:
+        arrays["exit_rate"] = as_per_state(exit_rate, "exit_rate")
+    if short is not None:
+        if not intervals["short"] < interval:
+            raise MultistateError("`short_interval` must be shorter than `interval`.")
+        arrays["short"] = 1 - stayers(as_conditional(short, "short", CONDITIONAL))
+    if len(arrays) == 1:
+        raise MultistateError(
+            "One matrix cannot show repeat moves. Give `exit_rate` (annual moves per person, by "
+            "state or one national figure) or `short` (a matrix over a shorter interval)."
+        )
+    if population is not None:
+        arrays["population"] = as_per_state(population, "population")
+    aligned = {
+        name: array.compute()
+        if name == "probabilities"
+        else array.compute().reset_coords(drop=True)
+        for name, array in zip(arrays, align(**arrays), strict=True)
+    }
+    long, weights = aligned.pop("probabilities"), aligned.pop("population", None)
+
+    detail = [set(other_dims(piece, ORIGIN, *NEVER_POOLED)) for piece in aligned.values()]
+    if detail[0] != detail[-1] or (finer := (detail[0] - set(long.dims)) & {AGE, SEX}):
+        raise LabelError(
+            "`exit_rate` and `short` must have the same detail, and no more than `probabilities`, "
+            f"but they differ in {listing(detail[0] ^ detail[-1] or finer)}. Average over it with "
+            "`regroup_rates`."
+        )
+    weighed = () if weights is None else weights.dims
+    lacking = [d for d in other_dims(long, *MATRIX, *NEVER_POOLED) if d not in detail[0]]
+    if unweighed := [d for d in lacking if d in (AGE, SEX) and d not in weighed]:
+        raise LabelError(
+            f"`probabilities` is by {listing(unweighed)} and the evidence is not. Give "
+            "`population` in the same detail to weight them, or fit to the table for all together."
+        )
+    if extra := [d for d in weighed if d not in long.dims]:
+        raise LabelError(f"`population` is by {listing(extra)} and `probabilities` is not. Sum it.")
+    pooled = [dim for dim in lacking if dim in weighed]
+    if weights is None:
+        weights = xr.DataArray(1.0)
+        if len(aligned) > 1 or any(ORIGIN not in piece.dims for piece in aligned.values()):
+            weights = _long_run_shares(long) + 1e-12
+        if any(ORIGIN not in piece.dims for piece in aligned.values()):
+            warn(
+                "A national figure needs `population` to weight the states. Without it they are "
+                "weighted by the long-run distribution that `probabilities` implies."
+            )
+    refuse(total(weights, *pooled) == 0, None, "`population` is 0", "Leave the state out.")
+    leaving = {intervals[name]: piece for name, piece in aligned.items()}
+    return Matched(long, interval, leaving, weights, pooled)
+
+
+def refuse_too_few(matched: Matched, years: float, least: xr.DataArray, slack: float) -> None:
+    """Refuse evidence of fewer moves than the long-interval migrants must have made."""
+    given = matched.leaving[years]
+    what = "`short` has" if years else "`exit_rate` implies"
+    refuse(
+        given < least * (1 - slack),
+        given / least.where(least > 0),
+        f"{what} fewer moves than the migrants in `probabilities` must have made, and no model of "
+        "repeat migration can meet that. As a fraction of the least possible it is",
+        "Check that both cover the same people and boundaries, and that rates are per year.",
+    )

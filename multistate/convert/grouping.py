@@ -1,0 +1,165 @@
+"""Wider or narrower age groups, and larger regions."""
+
+from collections.abc import Hashable, Mapping, Sequence
+from functools import partial
+
+import numpy as np
+import xarray as xr
+
+from multistate.errors import LabelError, MultistateError
+from multistate.kernels.splitting import split_groups
+from multistate.kernels.stacks import Array
+from multistate.labels.ages import age_widths, by_age, combine, combine_ages, with_ages
+from multistate.labels.align import (
+    align,
+    as_by_origin,
+    as_matrix,
+    by_state,
+    nearest_hint,
+    on_diagonal,
+    require_dims,
+    stayers,
+)
+from multistate.labels.apply import apply_kernel
+from multistate.labels.checks import as_non_negative, as_per_state, flag_unknown
+from multistate.labels.names import AGE, DESTINATION, MATRIX, ORIGIN, STATE, label, listing, show
+
+
+def _merge_ages(counts: xr.DataArray, ages: Sequence[float]) -> xr.DataArray:
+    require_dims(counts, "the table", AGE)
+    counts = by_age(counts, "the table")
+    old, new = counts[AGE].values, np.unique(ages)
+    if not len(new) or new[0] != old[0] or not np.isin(new, old).all():
+        raise LabelError(
+            f"`ages` ({listing(new)}) must be some of the table's lower bounds ({listing(old)}), "
+            "the first among them. For other bounds, use `split_ages` first."
+        )
+    member = np.equal.outer(np.arange(len(new)), np.searchsorted(new, old, side="right") - 1)
+    widths = np.diff(np.append(new, old[-1] + age_widths(counts)[-1]))
+    return combine_ages(counts, member.astype(float), new, widths)
+
+
+def _merge_states(counts: xr.DataArray, states: Mapping[Hashable, Hashable]) -> xr.DataArray:
+    dims = [dim for dim in (*MATRIX, STATE) if dim in counts.dims]
+    require_dims(counts, "the table", *(dims or [STATE]))
+    for dim in dims:
+        old = counts[dim].values.tolist()
+        if unknown := [state for state in states if state not in old]:
+            raise LabelError(
+                f"`states` names {show(unknown[0])}{nearest_hint(unknown[0], old)}, which is not "
+                "in the table. It maps the table's labels to new ones."
+            )
+        groups = [states.get(state, state) for state in old]
+        new = list(dict.fromkeys(groups))
+        member = np.array([[group == name for group in groups] for name in new], dtype=float)
+        counts = combine(counts, dim, member).assign_coords({dim: new})
+    return counts
+
+
+def _merged(
+    counts: xr.DataArray,
+    ages: Sequence[float] | None,
+    states: Mapping[Hashable, Hashable] | None,
+    over: Sequence[Hashable] | str,
+) -> xr.DataArray:
+    dims = [over] if isinstance(over, str) else list(over)
+    require_dims(counts, "the table", *dims)
+    counts = counts.sum(dims, skipna=False) if dims else counts
+    if ages is not None:
+        counts = _merge_ages(counts, ages)
+    if states is None:
+        return counts
+    if not set(MATRIX) <= set(counts.dims):
+        return _merge_states(counts, states)
+    counts = as_matrix(counts, "the table")
+    merged = _merge_states(counts, states)
+    # Moves inside a new region must not pass for the stayers of a table that has none.
+    return merged.where((stayers(counts) > 0).any(ORIGIN) | ~on_diagonal(merged), 0.0)
+
+
+def regroup_counts(
+    counts: xr.DataArray,
+    *,
+    ages: Sequence[float] | None = None,
+    states: Mapping[Hashable, Hashable] | None = None,
+    over: Sequence[Hashable] | str = (),
+) -> xr.DataArray:
+    """Add counts into wider age groups or larger regions.
+
+    Parameters
+    ----------
+    counts
+        Moves, transitions or stocks. An empty diagonal stays empty: moves inside a new region
+        are no longer migration.
+    ages
+        The lower bounds of the new groups, each one of the old.
+    states
+        Old labels to new. A state that is not named keeps its label.
+    over
+        Dimensions to pool whole, such as "sex".
+
+    Examples
+    --------
+    >>> people = xr.DataArray([1, 2, 3, 4], {"age": [0, 5, 10, 15]})
+    >>> ms.regroup_counts(people, ages=[0, 10]).values
+    array([3., 7.])
+    """
+    merged = _merged(as_non_negative(counts, "counts"), ages, states, over)
+    return label(flag_unknown(merged), str(counts.name or "count"), counts, **counts.attrs)
+
+
+def regroup_rates(
+    rates: xr.DataArray,
+    population: xr.DataArray,
+    *,
+    ages: Sequence[float] | None = None,
+    states: Mapping[Hashable, Hashable] | None = None,
+    over: Sequence[Hashable] | str = (),
+) -> xr.DataArray:
+    """Average rates or probabilities into wider groups, weighting by `population`.
+
+    `population` is the exposure for rates, and the starting population for probabilities. A
+    group with no people is NaN. The other arguments are those of `regroup_counts`.
+    """
+    values = as_non_negative(rates, "rates")
+    values = (
+        as_matrix(values, "rates") if DESTINATION in values.dims else as_by_origin(values, "rates")
+    )
+    values, weights = align(rates=values, population=as_per_state(population, "population"))
+    merge = partial(_merged, ages=ages, states=states, over=over)
+    persons = merge(weights)
+    mean = merge(values * weights) / persons.where(persons != 0)
+    mean = flag_unknown(mean if ORIGIN in rates.dims else by_state(mean))
+    return label(mean, str(rates.name or "rates"), rates, **rates.attrs)
+
+
+def _split(counts: Array, widths: Array) -> Array:
+    closed = np.isfinite(widths)
+    single = split_groups(counts[..., closed], widths[closed].astype(int))
+    return np.concatenate([single, counts[..., ~closed]], axis=-1)
+
+
+def split_ages(counts: xr.DataArray) -> xr.DataArray:
+    """Counts by single year of age: smooth, non-negative, and with each group's total kept.
+
+    An open last group stays as it is. For rates, split the events and the exposure, then divide.
+
+    Examples
+    --------
+    >>> ms.split_ages(xr.DataArray([3, 7, 9], {"age": [0, 2, 4]})).values.round(3)
+    array([1., 2., 3., 4., 9.])
+    """
+    table = as_non_negative(counts, "counts")
+    require_dims(table, "counts", AGE)
+    table = by_age(table, "counts")
+    widths = age_widths(table)
+    closed = widths[np.isfinite(widths)]
+    if not len(closed) or (closed != np.round(closed)).any():
+        raise MultistateError("Splitting takes closed age groups whose widths are whole years.")
+    new_widths = np.append(np.ones(int(closed.sum())), widths[len(closed) :])
+    ages = table[AGE].values[0] + np.arange(len(new_widths))
+    (single,) = apply_kernel(
+        partial(_split, widths=widths), [(table, [AGE])], [["_new"]], {"_new": len(ages)}
+    )
+    single = flag_unknown(with_ages(single.rename({"_new": AGE}), ages, new_widths), [AGE])
+    return label(single, str(counts.name or "count"), counts, **counts.attrs)

@@ -1,0 +1,144 @@
+"""Repeat-migration models and conversion factors, as stored in a Dataset, and their use."""
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+import xarray as xr
+
+from multistate.errors import InvalidRatesError, MultistateError, RepairWarning, warn
+from multistate.kernels import repeat
+from multistate.kernels.stacks import Array
+from multistate.labels.align import align, on_diagonal, total, without_stayers
+from multistate.labels.apply import apply_kernel, checked
+from multistate.labels.checks import as_per_state, refuse
+from multistate.labels.names import DESTINATION, MATRIX, ORIGIN, cells, listing
+
+# A model is known by the names of its share and its speed.
+PARAMETERS = {
+    "return": ("return_share", "return_rate"),
+    "mover-stayer": ("high_move_share", "high_rate"),
+}
+CHAINS = {"return": repeat.returning, "mover-stayer": repeat.mover_stayer}
+FACTORS = ("rate_factor", "probability_factor")
+CONDITIONAL = "A repeat-migration model is for probabilities conditional on survival."
+
+
+def is_factors(model: object) -> bool:
+    """Whether `model` comes from `conversion_factors`."""
+    return isinstance(model, xr.Dataset) and any(name in model for name in FACTORS)
+
+
+def require_exponential(method: str) -> None:
+    """Refuse a method that the models do not have."""
+    if method != "exponential":
+        raise MultistateError("A `model` works in continuous time. Leave out `method`.")
+
+
+def _parameter(model: xr.Dataset, name: str, like: xr.DataArray) -> xr.DataArray:
+    # The period, sex or age that a model was fitted on does not bind its use.
+    values = as_per_state(model[name], f"model.{name}").reset_coords(drop=True)
+    values = values.squeeze([d for d in values.dims if values.sizes[d] == 1], drop=True)
+    return align(**{"the table": like, "model": values})[1]
+
+
+def _check_parameters(share: xr.DataArray, speed: xr.DataArray) -> None:
+    refuse(share > 1, share, "The model's share exceeds 1", "Give it as a fraction.")
+    refuse(speed == 0, None, "The model's rate is 0", "It must be positive.")
+
+
+def run_model(
+    kernel: Callable[..., tuple[Array, ...]],
+    matrix: xr.DataArray,
+    interval: float,
+    model: xr.Dataset | None,
+    outputs: list[tuple[str, ...]],
+) -> tuple[xr.DataArray, ...]:
+    """Run a kernel of `kernels.repeat` on a checked matrix. No model is the Markov model."""
+    chain: repeat.Model = repeat.markov
+    share = speed = xr.DataArray(0.0)
+    if model is not None:
+        variables = set(model.data_vars) if isinstance(model, xr.Dataset) else set()
+        kinds = [kind for kind, names in PARAMETERS.items() if variables >= set(names)]
+        if len(kinds) != 1:
+            raise MultistateError(
+                "`model` must be a Dataset from `fit_repeat_migration`, with the variables "
+                + " or ".join(listing(names) for names in PARAMETERS.values())
+                + "."
+            )
+        chain = CHAINS[kinds[0]]
+        share, speed = (_parameter(model, name, matrix) for name in PARAMETERS[kinds[0]])
+        share = checked(_check_parameters, share, speed)
+        if kinds[0] == "return":  # From the share of first moves to the share of all moves.
+            share = 2 * share / (1 + share)
+    return apply_kernel(
+        partial(kernel, interval=interval, model=chain),
+        [(matrix, MATRIX), (share, [ORIGIN]), (speed, [ORIGIN])],
+        outputs,
+    )
+
+
+def _report_error(_: xr.DataArray, error: xr.DataArray, *, allowed: bool) -> None:
+    if (failed := error == np.inf).any():
+        raise InvalidRatesError(
+            f"No rates under this model give `probabilities` ({cells(failed)}): too few people "
+            "stay. Merge small groups, or use a shorter interval."
+        )
+    if (inexact := error > 1e-8).any():
+        problem = (
+            f"Under this model no valid rates give `probabilities` exactly in {int(inexact.sum())} "
+            f"of {inexact.size} slices ({cells(inexact)}), as some would be negative."
+        )
+        if not allowed:
+            raise InvalidRatesError(f"{problem} Use repair='weighted'.")
+        warn(
+            f"{problem} Those are set to 0. Each probability of leaving is kept, and the others "
+            f"are reproduced to within {float(error.max()):.3g}.",
+            RepairWarning,
+        )
+
+
+def model_rates(
+    probabilities: xr.DataArray, interval: float, model: xr.Dataset, repair: str | None
+) -> xr.DataArray:
+    """The move rates that give checked probabilities under a fitted model."""
+    if repair not in ("weighted", None):
+        raise MultistateError("With a repeat-migration `model`, `repair` is 'weighted' or None.")
+    rates, error = run_model(repeat.backward, probabilities, interval, model, [MATRIX, ()])
+    return checked(partial(_report_error, allowed=repair is not None), rates, error)
+
+
+def model_step(
+    rates: xr.DataArray, interval: float, model: xr.Dataset | None
+) -> tuple[xr.DataArray, ...]:
+    """Probabilities and years lived, for checked move rates."""
+    return run_model(repeat.forward, rates, interval, model, [MATRIX, MATRIX])
+
+
+def factor(model: xr.Dataset, name: str, like: xr.DataArray, **intervals: float) -> xr.DataArray:
+    """A conversion factor, if it was measured for these intervals."""
+    if name not in model:
+        evidence = "`exit_rate`" if name == "rate_factor" else "a `short` matrix"
+        raise MultistateError(
+            f"These conversion factors have no {name!r}. Make them with {evidence}, or use "
+            "`fit_repeat_migration`, whose models serve every conversion."
+        )
+    for which, years in intervals.items():
+        if not np.allclose(model[which], years):
+            raise MultistateError(
+                f"These conversion factors are for {float(model[which].max()):g} years, not "
+                f"{years:g}. The models of `fit_repeat_migration` serve any interval."
+            )
+    return _parameter(model, name, like)
+
+
+def _check_leaving(leaving: xr.DataArray) -> None:
+    problem = "The conversion factor takes the probability of leaving above 1"
+    refuse(leaving > 1, leaving, problem, "Use a model from `fit_repeat_migration`.")
+
+
+def scale_leaving(probabilities: xr.DataArray, by: xr.DataArray) -> xr.DataArray:
+    """Conditional probabilities with `by` times as many migrants."""
+    migrants = without_stayers(probabilities) * by
+    leaving = checked(_check_leaving, total(migrants, DESTINATION))
+    return migrants.where(~on_diagonal(probabilities), 1 - leaving)

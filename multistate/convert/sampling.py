@@ -1,0 +1,166 @@
+"""Sampling error: draws to carry through any calculation, and exact intervals."""
+
+import numpy as np
+import xarray as xr
+
+from multistate.convert.counts import counts_with_exposure, named_like, with_stayers
+from multistate.errors import LabelError
+from multistate.labels.align import (
+    align,
+    as_array,
+    as_by_origin,
+    as_matrix,
+    require_dims,
+    stayers,
+    total,
+    without_stayers,
+)
+from multistate.labels.checks import (
+    as_count,
+    as_level,
+    as_non_negative,
+    as_per_state,
+    choice,
+    flag_unknown,
+    refuse,
+)
+from multistate.labels.names import DESTINATION, DRAW, MATRIX, YEAR, label, listing, other_dims
+
+
+def _persons_per_case(
+    counts: xr.DataArray, sample_size: xr.DataArray | float | None
+) -> xr.DataArray:
+    """How many of the persons in `counts` each sampled one stands for."""
+    if sample_size is None:
+        return xr.DataArray(1.0)
+    _, cases = align(counts=counts, sample_size=as_per_state(sample_size, "sample_size"))
+    if extra := other_dims(cases, *counts.dims):
+        raise LabelError(f"`sample_size` is by {listing(extra)}, and the counts are not. Sum it.")
+    refuse(~(cases > 0), cases, "`sample_size` is not positive", "Give the effective sample size.")
+    persons = total(counts, *other_dims(counts, *cases.dims, YEAR, DRAW))
+    return (persons / cases).where(persons != 0, 1.0)
+
+
+def resample(
+    counts: xr.DataArray,
+    draws: int,
+    *,
+    seed: int | np.random.Generator | None,
+    measure: str | None = None,
+    sample_size: xr.DataArray | float | None = None,
+) -> xr.DataArray:
+    """Tables that chance might as well have given, along a new dimension `draw`.
+
+    Parameters
+    ----------
+    counts
+        Moves, deaths, births or transitions. A count of 0 is 0 in every draw.
+    draws
+        How many.
+    seed
+        The same seed and table give the same draws.
+    measure
+        "moves" draws each cell from a Poisson distribution; "transitions" draws each row from
+        a multinomial one, keeping its total. By default a table with people on its diagonal
+        is transitions, so name "moves" if the diagonal holds moves within states.
+    sample_size
+        For weighted survey counts, the effective number of cases behind them: for each year's
+        whole table, or by `state` or other dimensions.
+
+    Examples
+    --------
+    >>> draws = ms.resample(ms.datasets.us_regions(), 200, seed=1, sample_size=50_000)
+    >>> summary = ms.summarize_draws(ms.to_rates(ms.probabilities_from_counts(draws), 5))
+    >>> list(summary)
+    ['estimate', 'standard_error', 'lower', 'upper']
+    """
+    draws = as_count(draws, "draws")
+    choice(measure, ("moves", "transitions", None), "measure")
+    table = as_non_negative(counts, "counts").compute()
+    if DRAW in table.dims:
+        raise LabelError("`counts` has a `draw` dimension already. Resample the observed table.")
+    square = set(MATRIX) <= set(table.dims)
+    if measure is None:
+        has_stayers = square and (stayers(as_matrix(table, "counts")) > 0).any()
+        measure = "transitions" if has_stayers else "moves"
+    if measure == "transitions":
+        table = with_stayers(table, None).transpose(..., DESTINATION)
+    elif DESTINATION not in table.dims:
+        table = as_by_origin(table, "counts")
+    weight = _persons_per_case(table, sample_size).broadcast_like(table).transpose(*table.dims)
+    cases, random = (table / weight).values, np.random.default_rng(seed)
+    if measure == "moves":
+        drawn = random.poisson(np.nan_to_num(cases), (draws, *cases.shape)) * weight.values
+        drawn = np.where(np.isnan(cases), np.nan, drawn)
+    else:
+        rows = cases.sum(axis=-1, keepdims=True)
+        trials = np.maximum(np.round(np.nan_to_num(rows)), 1).astype(np.int64)
+        shares = np.nan_to_num(cases) / np.where(rows > 0, rows, np.inf)
+        drawn = random.multinomial(trials[..., 0], shares, (draws, *rows.shape[:-1]))
+        drawn = drawn * (rows / trials) * weight.values
+    result = table.expand_dims({DRAW: np.arange(draws)}).copy(data=drawn)
+    result = named_like(flag_unknown(result, [*MATRIX, DRAW]), counts)
+    return label(result, str(counts.name or "count"), counts, **counts.attrs)
+
+
+def _summary(*parts: xr.DataArray) -> xr.Dataset:
+    names = ("estimate", "standard_error", "lower", "upper")
+    return xr.Dataset({name: label(part, name) for name, part in zip(names, parts, strict=True)})
+
+
+def summarize_draws(data: xr.DataArray, *, level: float = 0.95) -> xr.Dataset:
+    """The mean `estimate`, `standard_error`, and percentile `lower` and `upper` over `draw`."""
+    level, data = as_level(level), as_array(data, "data")
+    require_dims(data, "data", DRAW)
+    lower, upper = (
+        data.quantile(q, DRAW, skipna=False, method="median_unbiased").drop_vars("quantile")
+        for q in ((1 - level) / 2, (1 + level) / 2)
+    )
+    spread = data.std(DRAW, ddof=1, skipna=False)
+    return _summary(data.mean(DRAW, skipna=False), spread, lower, upper).assign_attrs(level=level)
+
+
+def rate_intervals(
+    counts: xr.DataArray, exposure: xr.DataArray, *, level: float = 0.95
+) -> xr.Dataset:
+    """Rates with their `standard_error`, and exact Poisson `lower` and `upper` limits.
+
+    The arguments are those of `rates_from_counts`. With no exposure the figures are NaN.
+    """
+    from scipy.special import gammaincinv
+
+    tail = (1 - as_level(level)) / 2
+    events, years = counts_with_exposure(counts, exposure)
+    lower = xr.apply_ufunc(gammaincinv, events, tail, dask="allowed").where(events != 0, 0.0)
+    upper = xr.apply_ufunc(gammaincinv, events + 1, 1 - tail, dask="allowed")
+    if DESTINATION in events.dims:
+        upper = without_stayers(upper)
+    parts = (flag_unknown(events), events**0.5, lower, upper)
+    rates = (named_like(part / years.where(years != 0), counts) for part in parts)
+    return _summary(*rates).assign_attrs(level=level)
+
+
+def probability_intervals(
+    transitions: xr.DataArray,
+    population: xr.DataArray | None = None,
+    *,
+    level: float = 0.95,
+    sample_size: xr.DataArray | float | None = None,
+) -> xr.Dataset:
+    """Probabilities with their `standard_error`, and Clopper-Pearson `lower` and `upper` limits.
+
+    The arguments are those of `probabilities_from_counts` and `resample`.
+    """
+    from scipy.special import betaincinv
+
+    tail = (1 - as_level(level)) / 2
+    table = with_stayers(transitions, population)
+    cases = table / _persons_per_case(table, sample_size)
+    trials = total(cases, DESTINATION)
+    trials = trials.where(trials != 0)
+    rest, share = (trials - cases).clip(min=0), flag_unknown(cases / trials)
+    lower = xr.apply_ufunc(betaincinv, cases, rest + 1, tail, dask="allowed")
+    upper = xr.apply_ufunc(betaincinv, cases + 1, rest, 1 - tail, dask="allowed")
+    error = (share * (1 - share) / trials) ** 0.5
+    limits = lower.where(share != 0, 0.0), upper.where(rest != 0, 1.0)
+    return _summary(share, error, *limits).assign_attrs(level=level)

@@ -1,0 +1,159 @@
+"""Repeat migration as a Markov chain over states and unseen classes of people.
+
+Both models take move rates, the `share` of each origin's moves that are repeat moves, and the
+`speed` at which these follow each other. Each transition of the chain is one move.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from multistate.kernels.blocks import map_blocks
+from multistate.kernels.exponential import exponential, exponential_with_years
+from multistate.kernels.fixedpoint import fixed_point
+from multistate.kernels.repair import weighted_adjustment
+from multistate.kernels.stacks import Array, diagonal, has_unknown, off_diagonal, row_sums
+
+# The chain's rates; each origin's start in it; and the state in which each of its members lives.
+Chain = tuple[Array, Array, Array]
+Model = Callable[[Array, Array, Array], Chain]
+
+TOLERANCE = 1e-11
+
+
+def _parts(rates: Array, speed: Array) -> tuple[Array, Array, Array, Array]:
+    """Exit rates, destination shares, the speed (never below the exit rate), and an identity."""
+    moves = off_diagonal(rates)
+    exits = row_sums(moves)[..., None]
+    identity = np.broadcast_to(np.eye(rates.shape[-1]), moves.shape)
+    shares = moves / np.where(exits > 0, exits, 1.0)
+    return exits, shares, np.maximum(speed[..., None], exits), identity
+
+
+def markov(rates: Array, _share: Array, _speed: Array) -> Chain:
+    """No memory and one class."""
+    identity = np.broadcast_to(np.eye(rates.shape[-1]), rates.shape)
+    return off_diagonal(rates), identity, identity
+
+
+def mover_stayer(rates: Array, share: Array, speed: Array) -> Chain:
+    """A class that moves at `speed` and makes `share` of the moves, and a slower class."""
+    exits, to, fast, identity = _parts(rates, speed)
+    high = share[..., None] * exits / fast
+    slow = (1 - share[..., None]) * exits / np.maximum(1 - high, 1e-300)
+    zero = np.zeros_like(to)
+    return (
+        np.block([[fast * to, zero], [zero, slow * to]]),
+        np.block([high * identity, (1 - high) * identity]),
+        np.block([[identity], [identity]]),
+    )
+
+
+def returning(rates: Array, share: Array, speed: Array) -> Chain:
+    """`share` of the moves are legs of round trips, half outward and half homeward.
+
+    The classes are the settled, those away from the state, and those visiting it at the start.
+    """
+    exits, to, back, identity = _parts(rates, speed)
+    leg = share[..., None] * exits / 2
+    visitors = leg / back
+    for_good, trips = (exits - 2 * leg) / (1 - visitors) * to, leg / (1 - visitors) * identity
+    zero = np.zeros_like(to)
+    return (
+        np.block([[for_good, trips, zero], [back * identity, zero, zero], [back * to, zero, zero]]),
+        np.block([(1 - visitors) * identity, zero, visitors * identity]),
+        np.block([[identity], [to], [identity]]),
+    )
+
+
+def probabilities(
+    rates: Array, share: Array, speed: Array, *, interval: float, model: Model
+) -> Array:
+    """Transition probabilities for arrays of one shape."""
+    chain, start, place = model(rates, share, speed)
+    result: Array = start @ exponential(chain, np.zeros(chain.shape[-1]), interval) @ place
+    return result
+
+
+def _in_blocks(
+    kernel: Callable[..., None], arrays: tuple[Array, ...], outputs: list[tuple[int, ...]]
+) -> tuple[Array, ...]:
+    inputs = zip(arrays, (2, 1, 1), strict=True)
+    return map_blocks(kernel, inputs, outputs, block_cells=16_384)
+
+
+def forward(*arrays: Array, interval: float, model: Model) -> tuple[Array, ...]:
+    """Transition probabilities and years lived, from rates, share and speed."""
+
+    def block(rates: Array, share: Array, speed: Array, out: Array, years: Array) -> None:
+        chain, start, place = model(rates, share, speed)
+        hidden = exponential_with_years(chain, np.zeros(chain.shape[-1]), interval)
+        out[...], years[...] = (start @ matrix @ place for matrix in hidden)
+
+    return _in_blocks(block, arrays, [arrays[0].shape[-2:]] * 2)
+
+
+def move_counts(*arrays: Array, interval: float, model: Model) -> tuple[Array, ...]:
+    """By origin, the probabilities of no move and of exactly one."""
+
+    def block(rates: Array, share: Array, speed: Array, never: Array, once: Array) -> None:
+        chain, start, _ = model(rates, share, speed)
+        size, zero, exits = chain.shape[-1], np.zeros_like(chain), row_sums(chain)
+        # The first move leads to a copy of the chain, and the second out of it.
+        counted = np.block([[zero, chain], [zero, zero]])
+        ends = start @ exponential(counted, np.block([0 * exits, exits]), interval)[:, :size]
+        never[...], once[...] = ends[..., :size].sum(axis=-1), ends[..., size:].sum(axis=-1)
+
+    return _in_blocks(block, arrays, [arrays[0].shape[-1:]] * 2)
+
+
+def hidden_fraction(speed_times_interval: Array) -> Array:
+    """About what fraction of repeat moves leaves no trace in a table over the interval."""
+    x = np.maximum(speed_times_interval, 1e-12)
+    return np.asarray(1 + np.expm1(-x) / x)
+
+
+def invert(
+    observed: Array,
+    share: Array,
+    speed: Array,
+    start: Array | None = None,
+    *,
+    interval: float,
+    model: Model,
+) -> tuple[Array, Array]:
+    """The rates that give a stack of `observed` probabilities, and whether they were found.
+
+    Where a rate would have to be negative it is 0, and the probability of leaving is kept.
+    """
+    shape = observed.shape[1:]
+    seen = interval * (1 - share * hidden_fraction(speed * interval))
+    gain = 1 / (seen * np.sqrt(np.maximum(diagonal(observed), 0.25)))[..., None]
+
+    def step(flat: Array, problems: Array) -> Array:
+        rates = flat.reshape(-1, *shape)
+        fitted = probabilities(
+            rates, share[problems], speed[problems], interval=interval, model=model
+        )
+        change = gain[problems] * off_diagonal(observed[problems] - fitted)
+        return weighted_adjustment(rates + change).reshape(flat.shape)
+
+    first = off_diagonal(observed) * gain if start is None else start
+    flat, converged = fixed_point(step, first.reshape(len(first), -1), (0.0, 1e3), TOLERANCE)
+    return flat.reshape(observed.shape), converged
+
+
+def backward(*arrays: Array, interval: float, model: Model) -> tuple[Array, ...]:
+    """Rates from probabilities, share and speed; and the largest error in a probability.
+
+    The error is infinite where no rates were found.
+    """
+
+    def block(observed: Array, share: Array, speed: Array, out: Array, error: Array) -> None:
+        out[...], converged = invert(observed, share, speed, interval=interval, model=model)
+        fitted = probabilities(out, share, speed, interval=interval, model=model)
+        unknown = has_unknown(observed) | np.isnan(share + speed).any(axis=1)
+        error[...] = np.where(converged, np.abs(fitted - observed).max(axis=(1, 2)), np.inf)
+        out[unknown], error[unknown] = np.nan, 0.0
+
+    return _in_blocks(block, arrays, [arrays[0].shape[-2:], ()])

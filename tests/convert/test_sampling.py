@@ -1,0 +1,65 @@
+import numpy as np
+import pytest
+import xarray as xr
+from scipy.stats import binomtest
+
+import multistate as ms
+from tests.build import matrix, per_state, random_rates
+
+RATES = random_rates(3, 3, top=0.06)
+PEOPLE = per_state([4000, 3000, 2000])
+OFF = ~np.eye(3, dtype=bool)
+
+
+def coverage(draws, truth):
+    summary = ms.summarize_draws(draws)
+    covered = ((summary.lower <= truth) & (truth <= summary.upper)).transpose("trial", ...)
+    return covered.values[:, OFF].mean()
+
+
+def test_intervals_for_rates_from_moves_cover_the_truth():
+    expected = RATES.values * PEOPLE.values[:, None]
+    moves = matrix(np.random.default_rng(0).poisson(expected, (400, 3, 3)), trial=range(400))
+    draws = ms.rates_from_counts(ms.resample(moves, 400, seed=1), PEOPLE)
+    assert 0.93 <= coverage(draws, RATES) <= 0.97
+
+
+@pytest.mark.parametrize("weight", [1, 37.5])
+def test_intervals_for_rates_from_a_census_or_survey_cover_the_truth(weight):
+    five = ms.to_probabilities(RATES, 5).values
+    cases = np.random.default_rng(0).multinomial(PEOPLE.values.astype(int), five, (400, 3))
+    table = matrix(cases * weight, trial=range(400))
+    size = None if weight == 1 else PEOPLE.expand_dims(trial=range(400))
+    draws = ms.resample(table, 400, seed=1, sample_size=size)
+    np.testing.assert_allclose(draws.sum("destination")[7], table.sum("destination"))
+    assert 0.93 <= coverage(ms.to_rates(ms.probabilities_from_counts(draws), 5), RATES) <= 0.97
+
+
+def test_draws_are_seeded_and_pass_through_a_life_table():
+    deaths = per_state([[5, 4, 3], [300, 200, 100]], age=[0, 60])
+    draws = ms.resample(deaths, 10, seed=4)
+    xr.testing.assert_identical(draws, ms.resample(deaths, 10, seed=4))
+    table = ms.life_table(RATES, draws / PEOPLE)
+    assert table.life_expectancy.std("draw").min() > 0
+
+
+def test_moves_within_states_can_be_named():
+    draws = ms.resample(matrix([[900, 100], [0, 0]]), 4000, seed=0, measure="moves")
+    np.testing.assert_allclose(draws.var("draw"), [[900, 100], [0, 0]], rtol=0.08)
+
+
+def test_exact_poisson_limits():
+    # R: poisson.test(10)$conf.int and poisson.test(0)$conf.int
+    result = ms.rate_intervals(per_state([10, 0]), per_state([100, 100]))
+    np.testing.assert_allclose(result.lower, [0.04795389, 0], atol=1e-8)
+    np.testing.assert_allclose(result.upper, [0.18390356, 0.03688879], atol=1e-8)
+    np.testing.assert_allclose(result.standard_error, [10**0.5 / 100, 0])
+
+
+def test_exact_binomial_limits():
+    table = matrix([[37, 3], [0, 12]])
+    result = ms.probability_intervals(table * 10, sample_size=52, level=0.9)
+    for i, j in np.ndindex(2, 2):
+        limits = binomtest(int(table[i, j]), int(table[i].sum())).proportion_ci(0.9)
+        np.testing.assert_allclose([result.lower[i, j], result.upper[i, j]], limits, atol=1e-9)
+    assert result.standard_error[0, 1] == pytest.approx((3 * 37 / 40**3) ** 0.5)
