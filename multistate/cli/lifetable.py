@@ -6,8 +6,8 @@ import click
 import xarray as xr
 
 import multistate as ms
-from multistate.cli.convert import repair_option
-from multistate.cli.run import TABLE, Run, method_option, needed, one_of, runs
+from multistate.cli.options import TABLE, age_options, method_option, repair_option
+from multistate.cli.run import Run, needed, one_of, runs
 from multistate.labels.names import AGE, DESTINATION
 
 
@@ -31,6 +31,7 @@ def show_expectancies(run: Run, table: xr.Dataset) -> None:
 @click.option("--population", metavar=TABLE, help="Mean population by state and age.")
 @click.option("--deaths", metavar=TABLE, help="Annual deaths by state and age.")
 @click.option("--mortality", metavar=TABLE, help="Death rates, in place of --deaths.")
+@age_options
 @method_option
 @repair_option
 @click.option("--radix", type=float, default=1.0, help="The size of each cohort.")
@@ -46,6 +47,8 @@ def life_table(
     population: str | None,
     deaths: str | None,
     mortality: str | None,
+    age_at: str | None,
+    youngest: str | None,
     repair: str | None,
     **options: Any,
 ) -> None:
@@ -78,6 +81,15 @@ def life_table(
         else:
             given = run.read(str(probabilities), "probabilities")
         years = needed(interval, "--interval", f"with --{kind}")
+        if AGE in given.dims:
+            why = "with a census table: its ages are usually at the end of the interval"
+            given = ms.change_age_plan(
+                given,
+                years,
+                age_at=needed(age_at, "--age-at", why) if transitions else age_at or "move",
+                to="move",
+                youngest=run.word_or_table(youngest, ("copy", "extrapolate")),
+            )
         table = ms.life_table_from_probabilities(
             given, years, mortality=dying, repair=repair, **options
         )

@@ -14,13 +14,6 @@ from multistate.cli.display import as_text
 from multistate.errors import MultistateError, MultistateWarning, ReadError
 from multistate.io.read import read_table
 from multistate.io.write import write_table
-from multistate.labels.checks import METHODS
-
-TABLE = "FILE[:COLUMN]"
-
-method_option = click.option(
-    "--method", type=click.Choice(METHODS), default="exponential", help="How rates act over time."
-)
 
 
 class BadInput(click.ClickException):
@@ -34,20 +27,44 @@ class Run:
 
     def __init__(self, out: Path | None) -> None:
         self.out = out
+        self.inputs: list[str] = []
+
+    def protect(self, path: str) -> str:
+        """Note that `path` is an input, so that no output replaces it."""
+        self.inputs.append(path)
+        self.check_output(self.out)
+        return path
+
+    def check_output(self, path: Path | None) -> None:
+        """Refuse to write over an input."""
+        if path and path.exists() and any(map(path.samefile, filter(os.path.exists, self.inputs))):
+            raise BadInput(f"{path} is also an input. Choose another name for the output.")
 
     def read(self, spec: str, *usual: str) -> xr.DataArray:
         """Read FILE or FILE:COLUMN. Of several value columns, the first in `usual` is taken."""
         path, colon, column = spec.rpartition(":")
         if not colon or os.path.exists(spec) or not os.path.exists(path):
             path, column = spec, ""
-        if self.out and self.out.exists() and os.path.exists(path) and self.out.samefile(path):
-            raise BadInput(f"--out {self.out} is also an input. Choose another name.")
+        self.protect(path)
         for name in () if column else usual:
             try:
                 return read_table(path, value=name)
             except ReadError:
                 continue
         return read_table(path, value=column or None)
+
+    def number_or_table(self, spec: str | None, *usual: str) -> xr.DataArray | float | None:
+        """An option that is a number, or else a file."""
+        if spec is None:
+            return None
+        try:
+            return float(spec)
+        except ValueError:
+            return self.read(spec, *usual)
+
+    def word_or_table(self, spec: str | None, words: tuple[str, ...]) -> xr.DataArray | str | None:
+        """An option that is one of some words, or else a file."""
+        return spec if spec is None or spec in words else self.read(spec)
 
     def say(self, text: str) -> None:
         """Print a paragraph."""
@@ -57,11 +74,12 @@ class Run:
         """Print a table."""
         click.echo(f"{title}\n{as_text(data, decimals)}\n")
 
-    def save(self, result: xr.DataArray | xr.Dataset) -> None:
-        """Write the whole result, if `--out` asks for it."""
-        if self.out is not None:
-            write_table(result, self.out)
-            click.echo(f"Wrote {self.out}")
+    def save(self, result: xr.DataArray | xr.Dataset, path: Path | None = None) -> None:
+        """Write the whole result to `path`, or to `--out` if that was given."""
+        if (path := path or self.out) is not None:
+            self.check_output(path)
+            write_table(result, path)
+            click.echo(f"Wrote {path}")
 
 
 def one_of(**given: object) -> str:

@@ -1,6 +1,7 @@
 from pathlib import Path
 
 import numpy as np
+import pytest
 
 import multistate as ms
 from tests.build import assert_same, matrix, per_state
@@ -48,3 +49,51 @@ def test_a_repair_is_announced(command):
     line = "convert census.csv --from transitions --interval 5 --to rates"
     assert "Warning: No valid rates" in command(line).stderr
     assert "Error: No valid rates" in command(line, "--repair none", status=2).stderr
+
+
+@pytest.mark.parametrize("model", ["return", "mover-stayer", "factors"])
+def test_a_model_is_fitted_saved_and_used_again(command, model):
+    ms.write_table(CENSUS, "census.csv")
+    ms.write_table(per_state([0.04, 0.07]), "exits.csv")
+    line = "convert census.csv --from transitions --interval 5 --to rates"
+    command(line, f"--model {model} --exit-rate exits.csv --save-model model.csv --out first.csv")
+    command(line, "--model model.csv --out second.csv")
+    for path in ("first.csv", "second.csv"):
+        assert_same(ms.read_table(path), matrix([[0, 0.04], [0.07, 0]]), rtol=1e-5)
+
+
+def test_a_national_figure_is_weighted_by_the_census(command):
+    ms.write_table(CENSUS, "census.csv")
+    command(
+        "convert census.csv --from transitions --interval 5 --to rates --exit-rate 0.05 --out r.csv"
+    )
+    assert ms.read_table("r.csv").sum("destination").values @ [2 / 3, 1 / 3] == pytest.approx(0.05)
+
+
+def test_moves_and_frequencies(command):
+    ms.write_table(matrix([[90, 10], [10, 90]]), "census.csv")
+    line = "convert census.csv --from transitions --interval 5 --out out.csv --to"
+    command(line, "moves")
+    assert ms.read_table("out.csv")[0, 1] == pytest.approx(-50 * np.log(0.8))
+    command(line, "frequencies")
+    np.testing.assert_allclose(ms.read_table("out.csv", value="never"), 0.8**0.5)
+
+
+def test_ages_and_groups(command):
+    ms.write_table(CENSUS.expand_dims(sex=["F", "M"], age=[5, 10, 15]), "census.csv")
+    line = "convert census.csv --from transitions --to probabilities --out out.csv --pool sex"
+    command(line, "--interval 5 --age-at end --to-age-at move --youngest copy --ages 5,15")
+    assert ms.read_table("out.csv").age.values.tolist() == [0, 5, 15]
+    command(line, "--merge all=A,B")
+    np.testing.assert_allclose(ms.read_table("out.csv"), np.ones((3, 1, 1)))
+    command(line, "--split-ages --interval 1 --chain --to-interval 2")
+    assert_same(ms.read_table("out.csv").sel(age=6), matrix([[0.83, 0.17], [0.34, 0.66]]))
+
+
+def test_intervals(command):
+    ms.write_table(CENSUS * 100, "census.csv")
+    line = "convert census.csv --from transitions --to probabilities --out out.csv"
+    for how in ("--exact", "--draws 2000"):
+        command(line, how)
+        error = ms.read_table("out.csv", value="standard_error")
+        assert error[0, 1] == pytest.approx(0.003, rel=0.05)

@@ -24,10 +24,16 @@ def test_yugoslavia(command, reference, method, years):
 def test_from_a_census(command):
     ms.write_table(1000 * ms.to_probabilities(random_rates(0, 2, age=[0, 5]), 5), "census.csv")
     ms.write_table(per_state([[0.02] * 2] * 2, age=[0, 5]), "dying.csv")
-    result = command("life-table --transitions census.csv --interval 5 --mortality dying.csv")
+    result = command(
+        "life-table --transitions census.csv --interval 5 --mortality dying.csv", "--age-at move"
+    )
     assert result.stdout.count("50.0000") == 2
     result = command("life-table --transitions census.csv --mortality dying.csv", status=2)
     assert "--interval is needed" in result.stderr
+    result = command(
+        "life-table --transitions census.csv --interval 5 --mortality dying.csv", status=2
+    )
+    assert "--age-at is needed" in result.stderr
 
 
 def test_demo(command):
