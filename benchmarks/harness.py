@@ -1,8 +1,10 @@
 """Timing, memory and reporting shared by the benchmarks."""
 
+import os
 import time
 import tracemalloc
 from collections.abc import Callable
+from pathlib import Path
 
 
 def seconds(work: Callable[[], object], repeats: int = 5) -> float:
@@ -24,6 +26,14 @@ def peak_bytes(work: Callable[[], object]) -> int:
         return tracemalloc.get_traced_memory()[1]
     finally:
         tracemalloc.stop()
+
+
+def reference_file(name: str) -> Path | None:
+    """A file of the reference data, or None with a note if that is not at hand."""
+    if folder := os.environ.get("MULTISTATE_REFERENCE_DATA"):
+        return Path(folder, name)
+    print(f"  skipped: {name} needs MULTISTATE_REFERENCE_DATA")
+    return None
 
 
 def report(

@@ -44,6 +44,19 @@ from multistate.errors import (
 from multistate.io.read import read_table
 from multistate.io.write import write_table
 from multistate.lifetable.tables import life_table, life_table_from_probabilities
+from multistate.spatial.components import component_ratios, compose, decompose
+from multistate.spatial.goodness import goodness_of_fit
+from multistate.spatial.indices import (
+    compare_with_neutral,
+    migration_indices,
+    migration_totals,
+    neutral_flows,
+)
+from multistate.spatial.indirect import estimate_from_infants, estimate_from_past
+from multistate.spatial.logit import fit_distribution, fit_generation
+from multistate.spatial.loglinear import compare_loglinear, fit_loglinear
+from multistate.spatial.margins import fit_margins
+from multistate.spatial.regression import fit_flow_regression
 
 __all__ = [
     "AssumptionWarning",
@@ -58,19 +71,35 @@ __all__ = [
     "chain_cohorts",
     "change_age_plan",
     "change_interval",
+    "compare_loglinear",
+    "compare_with_neutral",
+    "component_ratios",
+    "compose",
     "conversion_factors",
     "counts_from_probabilities",
     "counts_from_rates",
     "datasets",
+    "decompose",
+    "estimate_from_infants",
+    "estimate_from_past",
     "expected_moves",
+    "fit_distribution",
+    "fit_flow_regression",
+    "fit_generation",
+    "fit_loglinear",
+    "fit_margins",
     "fit_repeat_migration",
     "from_generator",
     "from_m_matrix",
+    "goodness_of_fit",
     "implied_mortality",
     "life_table",
     "life_table_from_probabilities",
+    "migration_indices",
+    "migration_totals",
     "move_frequencies",
     "moves_from_transitions",
+    "neutral_flows",
     "probabilities_from_counts",
     "probability_intervals",
     "rate_intervals",

@@ -59,3 +59,10 @@ def rate_stacks(draw):
         zeros=draw(st.sampled_from([0.0, 0.5])),
         age=[0, 5, 10],
     )
+
+
+def random_flows(seed, size, *, stayers=0.0, **leading):
+    """Poisson counts with uneven means; `stayers` is the mean on the diagonal."""
+    random = np.random.default_rng(seed)
+    means = random.lognormal(4, 0.7, (*map(len, leading.values()), size, size))
+    return matrix(random.poisson(np.where(np.eye(size), stayers, means + 10)), **leading)

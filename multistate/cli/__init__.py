@@ -5,6 +5,7 @@ import click
 from multistate.cli.convert import convert
 from multistate.cli.demo import demo
 from multistate.cli.lifetable import life_table
+from multistate.cli.spatial import describe, estimate
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"], "show_default": True})
@@ -13,5 +14,5 @@ def main() -> None:
     """Multistate demography for migration. Start with: multistate demo"""
 
 
-for command in (convert, demo, life_table):
+for command in (convert, demo, describe, estimate, life_table):
     main.add_command(command)

@@ -178,8 +178,9 @@ def convert(
 ) -> None:
     """Convert between counts, rates and probabilities, intervals and kinds of age.
 
-    Moves are read as those of one year. Groups are split and merged first, then the model is fitted, then the ages are converted,
-    and last the measure. 'frequencies' are the shares that move never, once, or return.
+    Moves are read as those of one year. Groups are split and merged first, then the model is
+    fitted, then the ages are converted, and last the measure.
+    'frequencies' are the shares that move never, once, or return.
 
     \b
     Example:

@@ -10,9 +10,19 @@ from multistate.errors import LabelError, MultistateError, warn
 from multistate.kernels.transitions import power
 from multistate.labels.align import align, stayers, total
 from multistate.labels.checks import as_conditional, as_per_state, as_positive, refuse
-from multistate.labels.names import AGE, DRAW, MATRIX, ORIGIN, SEX, YEAR, listing, other_dims
+from multistate.labels.names import (
+    AGE,
+    DRAW,
+    MATRIX,
+    ORIGIN,
+    SCENARIO,
+    SEX,
+    YEAR,
+    listing,
+    other_dims,
+)
 
-NEVER_POOLED = (DRAW, YEAR, "scenario")
+NEVER_POOLED = (DRAW, YEAR, SCENARIO)
 
 
 @dataclass(frozen=True)

@@ -144,7 +144,7 @@ def align(**arrays: xr.DataArray) -> list[xr.DataArray]:
 
 def _refuse_misnamed_states(array: xr.DataArray, earlier: xr.DataArray, name: str) -> None:
     """States under another name would broadcast against the real ones."""
-    if ORIGIN in array.dims or ORIGIN not in earlier.indexes:
+    if {*MATRIX} & {*array.dims} or not {*MATRIX} <= {*earlier.indexes}:
         return
     for dim in set(array.dims) & set(array.indexes) - set(earlier.dims) - {AGE, YEAR, DRAW}:
         if array.indexes[dim].isin(earlier.indexes[ORIGIN]).all():

@@ -14,6 +14,7 @@ AGE_WIDTH = "age_width"
 YEAR = "year"
 SEX = "sex"
 DRAW = "draw"
+SCENARIO = "scenario"
 MATRIX = (ORIGIN, DESTINATION)
 
 

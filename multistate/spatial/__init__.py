@@ -1,0 +1,1 @@
+"""Spatial structure and indirect estimation."""

@@ -1,0 +1,142 @@
+"""Neutral migration, and summary indices of a flow table."""
+
+import numpy as np
+import xarray as xr
+
+from multistate.convert.counts import with_stayers
+from multistate.kernels.stacks import Array
+from multistate.labels.align import (
+    align,
+    as_destination,
+    as_origin,
+    by_state,
+    on_diagonal,
+    require_dims,
+    stayers,
+    total,
+    without_stayers,
+)
+from multistate.labels.apply import apply_kernel
+from multistate.labels.checks import as_flows, as_per_state, flag_unknown, refuse
+from multistate.labels.names import DESTINATION, MATRIX, ORIGIN, STATE, label
+
+
+def _ratio(top: xr.DataArray, bottom: xr.DataArray) -> xr.DataArray:
+    return top / bottom.where(bottom != 0)
+
+
+def neutral_flows(
+    transitions: xr.DataArray, population: xr.DataArray | None = None
+) -> xr.DataArray:
+    """The table with as many migrants that would leave every state's population as it was.
+
+    Flows are proportional to the product of the two starting populations (Liaw 1990). The
+    arguments are those of `probabilities_from_counts`.
+
+    Examples
+    --------
+    >>> neutral = ms.neutral_flows(ms.datasets.us_regions().sel(year=1985))
+    >>> round(float(neutral.sel(origin="Northeast", destination="South")))
+    1033664
+    """
+    table = with_stayers(transitions, population).astype(float)
+    persons = total(table, DESTINATION)
+    pairs = without_stayers(persons * as_destination(persons))
+    weight = total(pairs, *MATRIX)
+    migrants = pairs * total(without_stayers(table), *MATRIX) / weight.where(weight != 0, 1.0)
+    staying = persons - total(migrants, DESTINATION)
+    problem = "So many migrate that neutral flows would take more people than a state has"
+    refuse(staying < 0, staying, problem, "Use a shorter interval, or larger regions.")
+    neutral = migrants.where(~on_diagonal(table), staying)
+    return label(flag_unknown(neutral), "count", transitions, units="persons")
+
+
+def compare_with_neutral(
+    transitions: xr.DataArray, population: xr.DataArray | None = None
+) -> xr.Dataset:
+    """Observed over neutral migration, after Liaw and Rogers (1999).
+
+    Returns
+    -------
+    xarray.Dataset
+        `emissiveness`, for each state's probability of leaving; `attractiveness`, for the share
+        of its migrants who choose each destination; and `ratio`, for each cell.
+    """
+    table = with_stayers(transitions, population)
+    neutral = neutral_flows(table)
+    ratio = _ratio(table, neutral)
+    leaving = _ratio(*(total(without_stayers(x), DESTINATION) for x in (table, neutral)))
+    attractiveness = _ratio(ratio, leaving).where(~on_diagonal(table))
+    return xr.Dataset(
+        {"emissiveness": by_state(leaving), "attractiveness": attractiveness, "ratio": ratio}
+    )
+
+
+def migration_totals(flows: xr.DataArray) -> xr.Dataset:
+    """By `state`: `arrivals`, `departures`, `net`, `turnover`, and `effectiveness`.
+
+    The last is net over turnover. The diagonal is ignored.
+    """
+    moves = flag_unknown(without_stayers(as_flows(flows, "flows")))
+    departures, arrivals = (
+        by_state(total(moves, DESTINATION)),
+        by_state(as_origin(total(moves, ORIGIN))),
+    )
+    net, turnover = arrivals - departures, arrivals + departures
+    totals = {"arrivals": arrivals, "departures": departures, "net": net, "turnover": turnover}
+    return xr.Dataset(totals | {"effectiveness": _ratio(net, turnover)})
+
+
+def _gini_sum(moves: Array) -> Array:
+    """The Gini index of the flows off the diagonal, times their total."""
+    flows = np.sort(moves[..., ~np.eye(moves.shape[-1], dtype=bool)], axis=-1)
+    count = flows.shape[-1]
+    return np.asarray(flows @ (2 * np.arange(count) + 1.0 - count) / max(count, 1))
+
+
+def migration_indices(flows: xr.DataArray, population: xr.DataArray | None = None) -> xr.Dataset:
+    """Indices of a whole table, as fractions, not per cent.
+
+    Returns
+    -------
+    xarray.Dataset
+        `effectiveness`, Σ|net| over Σ turnover; `connectivity`, the share of pairs with a flow;
+        `gini` of the flows; `out_focus` and `in_focus`, the coefficients of variation of each
+        state's flows, averaged with its flow as weight, and their sum `focus`. With `population`
+        or with stayers on the diagonal, also `crude_intensity`, migrants per person, and
+        `aggregate_net_rate`, Σ|net| / 2 per person. Give `population` if the diagonal holds moves.
+    """
+    table = as_flows(flows, "flows")
+    totals, moves, others = migration_totals(table), without_stayers(table), table.sizes[ORIGIN] - 1
+    migrants, shifted = total(moves, *MATRIX), total(abs(totals["net"]), STATE) / 2
+    pairs = xr.DataArray(others * (others + 1.0))
+
+    def focus(along: str, across: str) -> xr.DataArray:
+        mean = total(moves, along) / max(others, 1)
+        squares = total(((moves - mean) ** 2).where(~on_diagonal(moves), 0.0), along)
+        return _ratio(total((squares * others) ** 0.5, across), migrants)
+
+    outward, inward = focus(DESTINATION, ORIGIN), focus(ORIGIN, DESTINATION)
+    indices = {
+        "effectiveness": _ratio(shifted, migrants),
+        "connectivity": _ratio((moves > 0).sum(MATRIX), pairs).where(migrants.notnull()),
+        "gini": _ratio(apply_kernel(_gini_sum, [(moves, MATRIX)], [[]])[0], migrants),
+        "out_focus": outward,
+        "in_focus": inward,
+        "focus": outward + inward,
+    }
+    if population is not None:
+        people = align(flows=table, population=as_per_state(population, "population"))[1]
+        require_dims(people, "population", ORIGIN)
+        persons = total(people, ORIGIN)
+    elif (stayers(table) > 0).any():
+        persons = total(table, *MATRIX)
+    else:
+        return xr.Dataset(indices)
+    return xr.Dataset(
+        {
+            "crude_intensity": _ratio(migrants, persons),
+            "aggregate_net_rate": _ratio(shifted, persons),
+            **indices,
+        }
+    )

@@ -1,0 +1,241 @@
+"""Hierarchical log-linear models, fitted by their margins."""
+
+from collections.abc import Hashable, Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from multistate.errors import LabelError, MissingDataWarning, MultistateError, warn
+from multistate.kernels.effects import rank
+from multistate.kernels.scaling import scale_to_margins
+from multistate.kernels.stacks import Array
+from multistate.kernels.tables import Margin, add_spread, sum_margins
+from multistate.labels.align import align, as_matrix, by_state, require_dims
+from multistate.labels.checks import as_non_negative, refuse
+from multistate.labels.names import MATRIX, ORIGIN, cells, label, listing, other_dims
+from multistate.spatial.components import Coding, decompose, references, term_name
+from multistate.spatial.frame import (
+    STATUS,
+    USUAL,
+    Frame,
+    Term,
+    has_no_stayers,
+    in_usual_order,
+    same_place,
+)
+from multistate.spatial.goodness import statistics
+from multistate.spatial.margins import warn_unless_converged
+from multistate.spatial.parameters import parameters
+from multistate.spatial.terms import DIAGONAL, GROUPS, Model, grouping, parse_model
+
+TOLERANCE = 1e-11
+COMPARED = ("g2", "deviance", "pearson", "df", "aic", "bic", "r2", "converged")
+
+
+def _predict_missing(
+    prior: Array, used: Array, margins: list[Margin], targets: Array, logs: Array
+) -> Array:
+    """Every cell's expected count, NaN where the observed cells leave it open.
+
+    This is the fixed point of EM. A second fit, from other parameters, shows what is open.
+    """
+    other = np.random.default_rng(0).uniform(-1, 1, logs.shape)
+    table = prior * used * np.exp(add_spread(other, margins))
+    other += scale_to_margins(table, margins, targets, tolerance=TOLERANCE, most=500)[0]
+    first, second = (prior * np.exp(add_spread(x, margins)) for x in (logs, other))
+    return np.where(np.isclose(first, second, rtol=1e-5, atol=1e-8), first, np.nan)
+
+
+def fit_terms(
+    flows: xr.DataArray,
+    offset: xr.DataArray,
+    terms: list[Term],
+    core: Term,
+    positions: Sequence[int | None] | None,
+    *,
+    standard_errors: bool = False,
+) -> tuple[xr.Dataset, dict[Term, xr.DataArray], dict[Term, xr.DataArray]]:
+    """Fit aligned arrays. Returns the fit; and, given reference `positions`, the parameters."""
+    from scipy.special import gammaln, xlogy
+
+    groups = {d: grouping(d, flows) for term in terms for d in term if d not in core}
+    batch = [d for d in dict.fromkeys([*flows.dims, *offset.dims]) if d not in core]
+    frame = Frame([flows, offset], batch, core, groups)
+    observed, prior = frame.values(flows), frame.values(offset)
+    margins = [frame.margin(term) for term in terms]
+    used = (prior > 0) & ~np.isnan(observed)
+    unknown = np.isnan(prior).reshape(frame.count, -1).any(axis=1)
+    used[unknown] = False
+    targets = np.hstack(sum_margins(np.where(used, observed, 0.0), margins))
+    table = np.where(used, prior, 0.0)
+    logs, error, iterations = scale_to_margins(
+        table, margins, targets, tolerance=TOLERANCE, most=500
+    )
+    coded: tuple[dict[Term, xr.DataArray], dict[Term, xr.DataArray]] = {}, {}
+    if positions is not None:
+        coded = parameters(
+            frame, terms, margins, logs, table, positions, standard_errors=standard_errors
+        )
+    if (missing := (prior > 0) & ~used).any():
+        table[missing] = _predict_missing(prior, used, margins, targets, logs)[missing]
+    table[unknown] = error[unknown] = np.nan
+
+    fitted, counted = frame.label(table), frame.label(np.where(used, observed, np.nan))
+    if fitted.isnull().any():
+        warn(
+            f"The known cells do not determine {cells(fitted.isnull())}, which stay NaN. Fill in "
+            "`offset` there, or use a model with fewer terms.",
+            MissingDataWarning,
+        )
+    parts = [[frame.part(dim) for dim in term] for term in terms]
+    ranks: dict[bytes, float] = {}
+    for live in used:
+        if (key := np.packbits(live).tobytes()) not in ranks:
+            ranks[key] = rank(live, parts)
+    free = frame.label(np.array([ranks[np.packbits(live).tobytes()] for live in used]), ())
+    if free.isnull().any():
+        warn("The table is too large and irregular to count parameters: df, AIC and BIC are NaN.")
+    size = counted.notnull().sum(core)
+    terms_of_likelihood = xr.apply_ufunc(
+        lambda n, m: xlogy(n, m) - m - gammaln(n + 1), counted, fitted
+    )
+    misfit = -2 * terms_of_likelihood.sum(core).where(size > 0)
+    fit = xr.Dataset(
+        {
+            "fitted": label(fitted, "fitted", flows),
+            **statistics(counted, fitted, core),
+            "df": size - free if free.isnull().any() else size - free.astype(int),
+            "aic": misfit + 2 * free,
+            "bic": misfit + np.log(size.clip(min=1)) * free,
+            "converged": warn_unless_converged(frame.label(error, ()), 10 * TOLERANCE),
+            "iterations": frame.label(iterations.astype(int), ()),
+        }
+    )
+    return fit, *coded
+
+
+def _prior(flows: xr.DataArray, offset: xr.DataArray, stayers: bool | None) -> xr.DataArray:
+    """The offset, with 0 on the diagonal where that is structural."""
+    if not set(MATRIX) <= set(flows.dims):
+        kept = xr.DataArray(True)
+    else:
+        kept = ~(same_place(flows) & (has_no_stayers(flows) if stayers is None else not stayers))
+    refuse(
+        (flows > 0) & (offset == 0) & kept,
+        None,
+        "`flows` has people where `offset` is 0, so the model cannot give them",
+        "Put a small number in `offset` there; or, for the diagonal, pass `stayers=False`.",
+    )
+    return offset.where(kept, 0.0)
+
+
+def _table_dims(
+    flows: xr.DataArray, models: Sequence[Model], dims: Sequence[Hashable] | None
+) -> Term:
+    named = {dim for model in models for term in parse_model(model, flows.dims) for dim in term}
+    core = in_usual_order({*USUAL, *named, *(dims or ())} & set(flows.dims))
+    require_dims(flows, "flows", *(dims or ()), *(core or MATRIX))
+    return core
+
+
+def fit_loglinear(
+    flows: xr.DataArray,
+    model: Model,
+    *,
+    offset: xr.DataArray | None = None,
+    stayers: bool | None = None,
+    coding: Coding | None = "effect",
+    standard_errors: bool = False,
+    dims: Sequence[Hashable] | None = None,
+) -> xr.Dataset:
+    """Fit a hierarchical log-linear model by maximum likelihood.
+
+    Parameters
+    ----------
+    flows
+        Counts. Missing (NaN) cells take no part, and are predicted as EM would.
+    model
+        The highest terms, by initials ("OD,OA,DA") or names ("origin*destination, age"). Further
+        terms: "status" (or M), one parameter for all stayers; "diagonal", one for each state's;
+        "pair", one for each pair of states. "quasi-independence", "symmetry" and
+        "quasi-symmetry" may be named.
+    offset
+        A table whose structure the model keeps. Its zeros are structural.
+    stayers
+        Whether the diagonal is part of the table. By default it is, unless it is all zero.
+    coding
+        For the parameters, as in `decompose`; None skips them. With "total" they are the
+        components of the fitted table; otherwise they multiply `offset`.
+    standard_errors
+        Adds the standard error of each parameter's logarithm, as `O_se` and so on.
+    dims
+        Further dimensions of the table. Those besides origin, destination, age and the model's
+        own give one fit per slice.
+
+    Returns
+    -------
+    xarray.Dataset
+        `fitted`; the figures of `goodness_of_fit`; `df`; `aic` and `bic`, from the Poisson
+        likelihood; `converged`, `iterations`; and the parameters `T`, `O`, `D`, ...
+
+    Examples
+    --------
+    >>> fit = ms.fit_loglinear(ms.datasets.us_regions().sel(year=1985), "quasi-independence")
+    >>> round(float(fit.fitted.sel(origin="Northeast", destination="South"))), int(fit.df)
+    (1349561, 5)
+    """
+    flows = as_non_negative(flows, "flows").compute()
+    terms, core = parse_model(model, flows.dims), _table_dims(flows, [model], dims)
+    if any(dim in GROUPS and dim not in core for term in terms for dim in term):
+        flows = as_matrix(flows, "flows")
+    if stayers is None and "quasi-independence" in str(model):
+        stayers = False
+    given = as_non_negative(1.0 if offset is None else offset, "offset").compute()
+    flows, given = align(flows=flows, offset=given.reset_coords(drop=True))
+    if extra := set(other_dims(given, *flows.dims)) & set(USUAL):
+        raise LabelError(f"`offset` is by {listing(extra)} and `flows` is not. Use `fit_margins`.")
+    logarithmic = coding not in (None, "total")
+    if standard_errors and not logarithmic:
+        raise MultistateError("Standard errors are for the codings 'effect', 'first' and 'last'.")
+    positions = references(coding, flows, core) if coding and logarithmic else None
+    fit, values, errors = fit_terms(
+        flows,
+        _prior(flows, given, stayers),
+        terms,
+        core,
+        positions,
+        standard_errors=standard_errors,
+    )
+    for suffix, found in (("", values), ("_se", errors)):
+        for term, array in sorted(found.items(), key=lambda item: len(item[0])):
+            name = term_name(tuple(dim for dim in term if dim in core), core)
+            if term and term[-1] not in core:  # Stayers over migrants.
+                name = "diagonal" + name[1:] if term[-1] == DIAGONAL else "M" + name[1:]
+                array = (
+                    array.isel({ORIGIN: 0}, drop=True) if term[-1] == STATUS else by_state(array)
+                )
+            fit[name + suffix] = array
+    if coding == "total":
+        fit.update(decompose(fit["fitted"], dims=core))
+    return fit.assign_coords(flows.coords).assign_attrs(model=str(model))
+
+
+def compare_loglinear(flows: xr.DataArray, models: Sequence[Model], **options: Any) -> xr.Dataset:
+    """G², deviance, X², df, AIC, BIC and R² of several models, along `model`.
+
+    All are fitted to the same table. `options` are those of `fit_loglinear`.
+
+    Examples
+    --------
+    >>> ms.compare_loglinear(ms.datasets.italy_1970(), ["O,D", "quasi-symmetry"]).df.values
+    array([11,  6])
+    """
+    if isinstance(models, str) or not len(models):
+        raise MultistateError("`models` must be a list, such as ['O,D,A', 'OD,A'].")
+    flows = as_non_negative(flows, "flows")
+    options |= {"coding": None, "dims": _table_dims(flows, models, options.get("dims"))}
+    if options.get("stayers") is None and "quasi-independence" in str(models):
+        options["stayers"] = False
+    fits = [fit_loglinear(flows, model, **options)[list(COMPARED)].drop_attrs() for model in models]
+    return xr.concat(fits, "model").assign_coords(model=[str(model) for model in models])
