@@ -4,6 +4,7 @@ from functools import partial
 
 import numpy as np
 import xarray as xr
+from numpy.typing import ArrayLike
 
 from multistate.errors import LabelError
 from multistate.kernels.stacks import Array
@@ -44,6 +45,20 @@ def age_widths(data: xr.DataArray, *, gaps: bool = False) -> Array:
             "where the next begins. Supply the missing groups, or correct `age_width`."
         )
     return stated
+
+
+def age_groups(ages: ArrayLike) -> tuple[Array, Array]:
+    """The lower bounds and widths of the groups that an argument `ages` names."""
+    bounds = np.atleast_1d(np.asarray(ages))
+    numeric = bounds.ndim == 1 and bounds.size and bounds.dtype.kind in "iuf"
+    if not (numeric and np.isfinite(bounds).all() and (np.diff(bounds.astype(float)) > 0).all()):
+        raise LabelError(
+            f"`ages` must be rising numbers, not {listing(bounds.ravel(), 5) or 'nothing'}. "
+            "They are the groups' lower bounds, and the last group is open."
+        )
+    if isinstance(ages, xr.DataArray) and AGE_WIDTH in ages.coords:
+        return bounds.astype(float), age_widths(ages)
+    return bounds.astype(float), np.append(np.diff(bounds), np.inf)
 
 
 def along_age(values: Array, like: xr.DataArray) -> xr.DataArray:

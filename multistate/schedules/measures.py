@@ -1,0 +1,178 @@
+"""Summary measures of a schedule, after Rogers and Castro (1981), and imposing one on a table."""
+
+from functools import partial
+
+import numpy as np
+import xarray as xr
+
+from multistate.errors import LabelError, MultistateError
+from multistate.kernels import curves
+from multistate.kernels.blocks import map_blocks
+from multistate.kernels.stacks import Array
+from multistate.labels.align import (
+    align,
+    as_array,
+    on_diagonal,
+    require_dims,
+    stayers,
+    total,
+    without_stayers,
+)
+from multistate.labels.apply import apply_kernel
+from multistate.labels.checks import (
+    as_flows,
+    as_per_state,
+    as_positive,
+    as_rates,
+    choice,
+    flag_unknown,
+    refuse,
+)
+from multistate.labels.names import AGE, DESTINATION, label
+from multistate.schedules.curve import Schedule, schedule_parameters, schedule_rates
+
+STEP = 0.01
+MEASURES = (
+    "gross_migraproduction",
+    "mean_age",
+    "low_age",
+    "peak_age",
+    "peak_height",
+    "jump",
+    "parental_shift",
+)
+
+
+def _measure(rates: Array, ages: Array) -> list[float]:
+    area = float(rates.sum() * (ages[1] - ages[0]))
+    found = [area, float(rates @ ages / rates.sum()) if area > 0 else np.nan]
+    rising = np.diff(rates) > 0
+    peaks = np.flatnonzero(rising[:-1] & ~rising[1:] & (ages[1:-1] < 45)) + 1
+    if not len(peaks):
+        return found + [np.nan] * 5
+    peak = peaks[rates[peaks].argmax()]
+    low = rates[:peak].argmin()
+    turns = np.flatnonzero(rising[peak:])
+    falling = slice(peak + (turns[0] if len(turns) else len(ages) - peak - 1), peak, -1)
+    parents = np.interp(rates[:low], rates[falling], ages[falling], left=np.nan, right=np.nan)
+    shifts = (parents - ages[:low])[~np.isnan(parents)]
+    shift = shifts.mean() if len(shifts) else np.nan
+    return [*found, ages[low], ages[peak], rates[peak], rates[peak] - rates[low], shift]
+
+
+def _measures(parameters: Array, terms: list[curves.Term], last_age: float) -> tuple[Array, ...]:
+    ages = (np.arange(round(last_age / STEP)) + 0.5) * STEP
+
+    def block(rows: Array, out: Array) -> None:
+        for row, figures in zip(rows, out, strict=True):
+            values = dict(zip(curves.parameter_names(terms), row, strict=True))
+            present = [term for term in terms if values[term.level] != 0]
+            parts = (
+                values[t.level] * t.values(ages, *(values[n] for n in t.shape)) for t in present
+            )
+            figures[...] = _measure(sum(parts, np.zeros_like(ages)), ages)
+
+    return map_blocks(block, [(parameters, 1)], [(len(MEASURES),)])
+
+
+def schedule_measures(schedule: Schedule, *, last_age: float = 90) -> xr.Dataset:
+    """Measures of a fit, or of a mapping of parameters, over the ages 0 to `last_age`.
+
+    Returns
+    -------
+    xarray.Dataset
+        `gross_migraproduction`, the area under the curve; `mean_age`; `low_age`; `peak_age` and
+        `peak_height` of the highest peak under 45; `jump`, from the low point to that peak;
+        `parental_shift`, the mean distance from a child's age to the adult age with the same
+        rate; `child_dependency`, a1 / a2; `labour_asymmetry`, lambda2 / alpha2. NaN where the
+        curve lacks the feature.
+
+    Examples
+    --------
+    >>> round(float(ms.schedule_measures(ms.STANDARD_SCHEDULE).peak_age))
+    23
+    """
+    terms, values = schedule_parameters(schedule)
+    parts = xr.broadcast(*(values[name].astype(float) for name in curves.parameter_names(terms)))
+    (figures,) = apply_kernel(
+        partial(_measures, terms=terms, last_age=max(as_positive(last_age, "last_age"), 1.0)),
+        [(xr.concat(parts, "_name", coords="minimal", compat="override"), ["_name"])],
+        [["_measure"]],
+        {"_measure": len(MEASURES)},
+    )
+    result = xr.Dataset({name: figures.isel(_measure=k) for k, name in enumerate(MEASURES)})
+    for name, top, bottom in (
+        ("child_dependency", "a1", "a2"),
+        ("labour_asymmetry", "lambda2", "alpha2"),
+    ):
+        if top in values and bottom in values:
+            result[name] = values[top] / values[bottom].where(values[bottom] != 0)
+    return result
+
+
+def impose_schedule(
+    flows: xr.DataArray,
+    schedule: xr.DataArray | Schedule,
+    population: xr.DataArray | None = None,
+    *,
+    measure: str = "counts",
+) -> xr.DataArray:
+    """Give ages to a table that has none, keeping each cell's total or all-age rate.
+
+    Parameters
+    ----------
+    flows
+        Counts or rates by `origin` and `destination`.
+    schedule
+        Rates by `age`; with `population`, a fit or a mapping of parameters will also do. Only
+        its shape matters.
+    population
+        By `age`, and perhaps `state`. Without it, `schedule` is the age profile of the migrants
+        themselves. Stayers on the diagonal take the ages that the migrants leave.
+    measure
+        What `flows` holds: "counts" or "rates". Rates need `population`.
+    """
+    choice(measure, ("counts", "rates"), "measure")
+    if AGE in as_array(flows, "flows").dims:
+        raise LabelError("`flows` has ages already. Sum over them first.")
+    table = as_flows(flows, "flows") if measure == "counts" else as_rates(flows, "flows")
+    people = as_per_state(1.0 if population is None else population, "population")
+    if population is not None:
+        require_dims(people, "population", AGE)
+    elif measure == "rates" or not isinstance(schedule, xr.DataArray):
+        raise MultistateError(
+            "Give `population` by age; or, for counts, the migrants' own profile as `schedule`."
+        )
+    if not isinstance(schedule, xr.DataArray):
+        schedule = schedule_rates(schedule, people.sortby(AGE)[AGE])
+    shape = (
+        as_flows(schedule, "schedule")
+        if DESTINATION in schedule.dims
+        else as_per_state(schedule, "schedule")
+    )
+    require_dims(shape, "schedule", AGE)
+    table, shape, people = align(flows=table, schedule=shape, population=people)
+    moves, level = without_stayers(table), total(shape * people, AGE)
+    refuse(
+        (level == 0) & (moves > 0),
+        None,
+        "`schedule` gives no migrants",
+        "Check it and `population`.",
+    )
+    relative = shape / level.where(level != 0, 1.0)
+    if measure == "rates":
+        rates = moves * (relative * total(people, AGE))
+        return label(flag_unknown(without_stayers(rates)), "rates", flows, units="1/year")
+    migrants, staying = without_stayers(moves * (relative * people)), stayers(table)
+    if (staying > 0).any():
+        require_dims(people, "population", AGE)
+        persons = people / total(people, AGE) * total(table, DESTINATION)
+        left = (persons - total(migrants, DESTINATION)).where(staying > 0, 0.0)
+        refuse(
+            left < 0,
+            left,
+            "`schedule` leaves negative stayers",
+            "Use a flatter one, or set the diagonal to 0.",
+        )
+        migrants = migrants.where(~on_diagonal(table), left)
+    return label(flag_unknown(migrants), "count", flows)
