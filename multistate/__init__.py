@@ -41,9 +41,17 @@ from multistate.errors import (
     ReadError,
     RepairWarning,
 )
+from multistate.exits.choice_models import fit_destination, fit_state
+from multistate.exits.estimators import aalen_johansen, nelson_aalen, tabulate_episodes
+from multistate.exits.rate_models import fit_exit, predict_rates
+from multistate.exits.simulate import simulate_episodes
+from multistate.exits.split import competing_risks, join_exit, remove_destination, split_exit
 from multistate.io.read import read_table
 from multistate.io.write import write_table
 from multistate.lifetable.tables import life_table, life_table_from_probabilities
+from multistate.schedules.curve import STANDARD_SCHEDULE, rogers_castro, schedule_rates
+from multistate.schedules.fit import fit_schedule
+from multistate.schedules.measures import impose_schedule, schedule_measures
 from multistate.spatial.components import component_ratios, compose, decompose
 from multistate.spatial.goodness import goodness_of_fit
 from multistate.spatial.indices import (
@@ -59,6 +67,7 @@ from multistate.spatial.margins import fit_margins
 from multistate.spatial.regression import fit_flow_regression
 
 __all__ = [
+    "STANDARD_SCHEDULE",
     "AssumptionWarning",
     "ConvergenceWarning",
     "InvalidRatesError",
@@ -68,11 +77,13 @@ __all__ = [
     "MultistateWarning",
     "ReadError",
     "RepairWarning",
+    "aalen_johansen",
     "chain_cohorts",
     "change_age_plan",
     "change_interval",
     "compare_loglinear",
     "compare_with_neutral",
+    "competing_risks",
     "component_ratios",
     "compose",
     "conversion_factors",
@@ -83,23 +94,31 @@ __all__ = [
     "estimate_from_infants",
     "estimate_from_past",
     "expected_moves",
+    "fit_destination",
     "fit_distribution",
+    "fit_exit",
     "fit_flow_regression",
     "fit_generation",
     "fit_loglinear",
     "fit_margins",
     "fit_repeat_migration",
+    "fit_schedule",
+    "fit_state",
     "from_generator",
     "from_m_matrix",
     "goodness_of_fit",
     "implied_mortality",
+    "impose_schedule",
+    "join_exit",
     "life_table",
     "life_table_from_probabilities",
     "migration_indices",
     "migration_totals",
     "move_frequencies",
     "moves_from_transitions",
+    "nelson_aalen",
     "neutral_flows",
+    "predict_rates",
     "probabilities_from_counts",
     "probability_intervals",
     "rate_intervals",
@@ -107,10 +126,17 @@ __all__ = [
     "read_table",
     "regroup_counts",
     "regroup_rates",
+    "remove_destination",
     "repair_diagnostics",
     "resample",
+    "rogers_castro",
+    "schedule_measures",
+    "schedule_rates",
+    "simulate_episodes",
     "split_ages",
+    "split_exit",
     "summarize_draws",
+    "tabulate_episodes",
     "to_generator",
     "to_m_matrix",
     "to_probabilities",

@@ -1,5 +1,6 @@
 """Design matrices from formulas, for the regressions."""
 
+import warnings
 from typing import Any
 
 import numpy as np
@@ -15,16 +16,19 @@ def design(formula: Any, data: pd.DataFrame, *, fitting: bool = True) -> Any:
     `formula` may be the `model_spec` of an earlier design, to code new data alike.
     """
     import formulaic
-    from formulaic.errors import FormulaicError
+    from formulaic.errors import DataMismatchWarning, FormulaicError
 
     if isinstance(formula, str) and "~" in formula:
         raise MultistateError(
             "`formula` is the right-hand side only. Leave out '~' and what precedes it."
         )
     try:
-        with np.errstate(all="ignore"):
+        with np.errstate(all="ignore"), warnings.catch_warnings():
+            warnings.simplefilter(
+                "error", DataMismatchWarning
+            )  # A new category is not the reference.
             matrix: Any = formulaic.model_matrix(formula, data, na_action="raise", context={})
-    except (FormulaicError, ValueError, TypeError) as error:
+    except (DataMismatchWarning, FormulaicError, ValueError, TypeError) as error:
         raise MultistateError(
             f"`formula` cannot be applied: {str(error).splitlines()[0]} The columns are "
             f"{listing(data.columns, 20)}, and those in use must have no missing value."

@@ -1,6 +1,7 @@
 import os
 from pathlib import Path
 
+import pandas as pd
 import pytest
 from click.testing import CliRunner
 from hypothesis import settings
@@ -64,3 +65,9 @@ def command(tmp_path, monkeypatch):
         return result
 
     return run
+
+
+@pytest.fixture(scope="session")
+def dutch(reference):
+    episodes = pd.read_csv(reference / "observed" / "netherlands_episodes.csv")
+    return episodes.assign(cohort=pd.Categorical(episodes.cohort, ["<1960", "1960+"]))

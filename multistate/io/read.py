@@ -46,6 +46,8 @@ def read_table(
     dims = [c for c in frame if c not in (*candidates, AGE_WIDTH)]
     for dim in set(dims) & set(NUMERIC):
         frame[dim] = pd.to_numeric(frame[dim].str.extract(r"^([\d.]+)")[0])
+    if not dims:
+        return xr.DataArray(float(frame[value].item()), name=value)
     if frame.duplicated(dims).any():
         line = int(frame.duplicated(dims).to_numpy().argmax()) + 2
         raise ReadError(f"{source}, line {line} repeats an earlier row. Add up or remove one.")

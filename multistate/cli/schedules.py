@@ -1,0 +1,78 @@
+"""`multistate fit-schedule`."""
+
+from pathlib import Path
+
+import click
+
+import multistate as ms
+from multistate.cli.options import TABLE, numbers
+from multistate.cli.run import BadInput, Run, runs
+from multistate.labels.names import AGE
+from multistate.schedules.curve import NAMES
+from multistate.schedules.fit import FAMILIES
+
+
+@click.command("fit-schedule")
+@click.argument("path", metavar=TABLE)
+@click.option("--population", metavar=TABLE, help="Exposure by age; without it, least squares.")
+@click.option(
+    "--parameters",
+    type=click.Choice(["auto", *map(str, FAMILIES)]),
+    default="auto",
+    help="The family of curves.",
+)
+@click.option("--student-peak", is_flag=True, help="Add a sharp peak near age 18.")
+@click.option(
+    "--likelihood", type=click.Choice(["poisson", "binomial", "squares"]), help="How to fit."
+)
+@click.option("--age-range", callback=numbers, metavar="5,90", help="Fit these ages only.")
+@click.option("--fix", multiple=True, metavar="mu2=20", help="Hold a parameter; may repeat.")
+@click.option("--bound", multiple=True, metavar="mu2=15,25", help="Limit a parameter; may repeat.")
+@click.option("--save-fitted", type=click.Path(path_type=Path), help="Write the fitted rates here.")
+@runs
+def fit_schedule(
+    run: Run,
+    path: str,
+    population: str | None,
+    parameters: str,
+    student_peak: bool,
+    likelihood: str | None,
+    age_range: list[float] | None,
+    fix: tuple[str, ...],
+    bound: tuple[str, ...],
+    save_fitted: Path | None,
+) -> None:
+    """Fit a Rogers-Castro schedule to each age profile. --out writes parameters and measures.
+
+    \b
+    Example:
+      multistate fit-schedule migrants.csv --population population.csv --out parameters.csv
+    """
+    limits = {}
+    for rule in (*fix, *bound):
+        name, _, text = rule.partition("=")
+        values = numbers(None, None, text) or []
+        if len(values) != (1 if rule in fix else 2):
+            raise BadInput(f"--fix takes NAME=VALUE and --bound takes NAME=LOW,HIGH, not {rule!r}.")
+        limits[name.strip()] = values[0], values[-1]
+    if age_range is not None and len(age_range) != 2:
+        raise BadInput("--age-range takes the first and the last age, such as 5,90.")
+    tables = [run.read(path, "count", "migrants", "moves", "rates")]
+    tables += [run.read(population, "population", "exposure")] if population else []
+    if age_range is not None:
+        tables = [t.sel({AGE: slice(*age_range)}) if AGE in t.dims else t for t in tables]
+    fit = ms.fit_schedule(
+        *tables,
+        parameters=parameters if parameters == "auto" else int(parameters),
+        student_peak=student_peak,
+        likelihood=likelihood,
+        bounds=limits,
+    )
+    run.show(
+        "Parameters",
+        fit[[name for name in NAMES if name in fit and fit[name].fillna(0).any()] or ["c"]],
+    )
+    run.show("Fit", fit[["parameters", "deviance", "df", "converged", "on_bound", "identified"]], 1)
+    if save_fitted is not None:
+        run.save(fit["fitted"].rename("rates"), save_fitted)
+    run.save(fit.drop_dims(AGE).merge(ms.schedule_measures(fit), compat="override"))

@@ -1,0 +1,1 @@
+"""How fast people leave, and where they go."""

@@ -1,0 +1,226 @@
+"""Multinomial logit models of the destination chosen and of the state occupied, on statsmodels."""
+
+import warnings
+from collections.abc import Hashable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from multistate.errors import MultistateError
+from multistate.exits.episodes import Episodes, as_episodes
+from multistate.exits.estimators import over_states
+from multistate.exits.profiles import (
+    PROFILE,
+    TERM,
+    Covariates,
+    as_profiles,
+    design_for,
+    finished,
+    origins,
+)
+from multistate.kernels.curves import closed_widths
+from multistate.kernels.stacks import Array
+from multistate.labels.ages import age_groups
+from multistate.labels.checks import as_positive
+from multistate.labels.names import AGE, DESTINATION, MATRIX, ORIGIN, STATE, listing
+
+
+def _multinomial(outcome: Array, matrix: Array, weight: Array) -> tuple[Array, Array, float]:
+    """Coefficients and errors by outcome and term, against outcome 0; and the log-likelihood."""
+    from statsmodels.discrete.discrete_model import MNLogit
+
+    class Weighted(MNLogit):  # type: ignore[misc]
+        def loglike(self, params: Array) -> Any:
+            return weight @ self.loglikeobs(params).sum(axis=1)
+
+        def score(self, params: Array) -> Any:
+            return weight @ self.score_obs(params)
+
+        def hessian(self, params: Array) -> Any:
+            shares = self.predict(params.reshape(self.K, -1, order="F"))[:, 1:]
+            spread = shares[:, :, None] * (np.eye(shares.shape[1]) - shares[:, None])
+            both = np.einsum(
+                "njk,na,nb->jakb", spread, matrix * weight[:, None], matrix, optimize=True
+            )
+            return -both.reshape(params.size, params.size)
+
+    zero = np.zeros((1, matrix.shape[1]))
+    if not outcome.any():
+        return zero, zero, 0.0
+    with warnings.catch_warnings(), np.errstate(all="ignore"):
+        warnings.simplefilter("ignore")  # The caller judges the estimates by their errors.
+        model = Weighted(outcome, matrix)
+        found = model.fit(disp=False, maxiter=25, skip_hessian=True).params
+        flat = found.ravel(order="F")
+        if not np.isfinite(flat).all():
+            raise MultistateError(
+                "The logit model did not converge. Use fewer terms, or merge categories."
+            )
+        sizes, vectors = np.linalg.eigh(-model.hessian(flat))
+        errors = np.sqrt(vectors**2 @ (1 / np.maximum(sizes, 1e-16 * sizes.max()))).reshape(
+            found.T.shape
+        )
+        return np.vstack([zero, found.T]), np.vstack([zero, errors]), float(model.loglike(flat))
+
+
+def _fit_choices(
+    cases: Episodes,
+    rows: pd.DataFrame,
+    formula: str,
+    origin: Hashable | None,
+    reference: Hashable | None,
+    wanted: pd.DataFrame | None,
+) -> tuple[xr.Dataset, Array]:
+    """By origin, a logit of the cases' destinations; and the shares for the rows `wanted`."""
+    size = len(cases.states)
+    base = None if reference is None else cases.code(reference, "reference")
+    estimates: dict[str, Array] = {}
+    likelihood, references = np.full(size, np.nan), np.full(size, "", dtype=object)
+    shares = np.zeros((0 if wanted is None else len(wanted), size, size))
+    for i in origins(cases, origin):
+        own = np.flatnonzero(cases.origin == i)
+        if not len(own):
+            continue
+        seen = np.unique(cases.destination[own]).tolist()
+        if origin is not None and base is not None and base not in seen:
+            choices = listing(cases.states[j] for j in seen)
+            raise MultistateError(
+                f"No one from {origin!r} goes to {reference!r}. Choose from {choices}."
+            )
+        seen.insert(0, seen.pop(seen.index(base) if base in seen else -1))
+        matrix = design_for(formula, rows.iloc[own], cases.states[i])
+        outcome = pd.Index(seen).get_indexer(pd.Index(cases.destination[own]))
+        values, errors, likelihood[i] = _multinomial(
+            outcome, matrix.to_numpy(dtype=float), cases.weight[own]
+        )
+        references[i] = cases.states[seen[0]]
+        for k, term in enumerate(matrix.columns):
+            estimates.setdefault(term, np.full((size, size, 2), np.nan))[i, seen] = np.c_[
+                values[:, k], errors[:, k]
+            ]
+        if wanted is not None:
+            logits = (
+                design_for(matrix.model_spec, wanted, cases.states[i], fitting=False).to_numpy(
+                    dtype=float
+                )
+                @ values.T
+            )
+            odds = np.exp(logits - logits.max(axis=1, keepdims=True))
+            shares[:, i, seen] = odds / odds.sum(axis=1, keepdims=True)
+    if not estimates:
+        raise MultistateError("There are no cases to model. Check `origin` and the ages.")
+    found = np.stack([*estimates.values()], axis=2)
+    variables: dict[str, tuple[tuple[str, ...], Array]] = {
+        "coefficient": ((*MATRIX, TERM), found[..., 0]),
+        "standard_error": ((*MATRIX, TERM), found[..., 1]),
+        "log_likelihood": ((ORIGIN,), likelihood),
+        "reference": ((ORIGIN,), references.astype(str)),
+    }
+    result = over_states(variables, cases.states, np.zeros(1)).assign_coords(
+        {TERM: list(estimates)}
+    )
+    return result.assign_attrs(formula=formula), shares
+
+
+def fit_destination(
+    episodes: pd.DataFrame,
+    formula: str = "1",
+    *,
+    origin: Hashable | None = None,
+    reference: Hashable | None = None,
+    ages: ArrayLike | None = None,
+    covariates: Covariates | None = None,
+) -> xr.Dataset:
+    """For each origin, a multinomial logit of where those who leave go.
+
+    `formula` may use `age`, the age at the move. `reference` is the destination that the others
+    are compared with: by default, or where no one goes there, the last. The other arguments are
+    those of `fit_exit`.
+
+    Returns
+    -------
+    xarray.Dataset
+        `coefficient` and `standard_error` by `destination` and `term`, NaN where no one goes;
+        `reference`; `log_likelihood`. With `covariates`, the predicted `destination_share`, at
+        the middle of each group if `ages` are given.
+    """
+    coded, wanted = as_episodes(episodes), as_profiles(covariates)
+    moves, bounds = coded.take(coded.destination >= 0), None
+    if wanted is not None and ages is not None:
+        bounds, widths = age_groups(ages)
+        middles = bounds + closed_widths(widths) / 2
+        wanted = wanted.iloc[np.repeat(np.arange(len(wanted)), len(bounds))].assign(
+            age=np.tile(middles, len(wanted))
+        )
+    result, shares = _fit_choices(
+        moves, moves.covariates().assign(age=moves.stop), formula, origin, reference, wanted
+    )
+    if bounds is not None:
+        by_age = (PROFILE, AGE, *MATRIX), shares.reshape(-1, len(bounds), *shares.shape[1:])
+        result.update(over_states({"destination_share": by_age}, coded.states, bounds))
+    elif wanted is not None:
+        result["destination_share"] = (PROFILE, *MATRIX), shares
+    return finished(result, origin, covariates)
+
+
+def _seen_at(episodes: Episodes, age: float) -> Episodes:
+    """One episode for each person whose state at `age` is known, with that state as destination."""
+    never_left = ~np.isin(episodes.destination, episodes.origin)
+    moved = (episodes.destination >= 0) & (
+        (episodes.stop == age) | (episodes.stop < age) & never_left
+    )
+    known = np.flatnonzero(moved | (episodes.start <= age) & (age <= episodes.stop))
+    last = known[np.append(np.diff(episodes.person[known]) != 0, True)[: len(known)]]
+    cases = episodes.take(last)
+    cases.destination[:] = np.where(moved[last], cases.destination, cases.origin)
+    return cases
+
+
+def fit_state(
+    episodes: pd.DataFrame,
+    formula: str = "1",
+    *,
+    age: float,
+    from_age: float | None = None,
+    reference: Hashable | None = None,
+    covariates: Covariates | None = None,
+) -> xr.Dataset:
+    """A multinomial logit of the state occupied at exact `age`, among those then observed.
+
+    With `from_age` it is the state reached, with one model for each `origin` at that age, and
+    the covariates of that age. Those who entered a state with no episodes of its own, such as
+    death, stay in it; if others are censored before `age`, that overstates its share, which
+    `aalen_johansen` does not.
+
+    Returns
+    -------
+    xarray.Dataset
+        As `fit_destination`, by `state` if there is no `from_age`. With `covariates`, the
+        predicted `state_probability` or `probabilities`.
+    """
+    coded = as_episodes(episodes)
+    cases = _seen_at(coded, as_positive(age, "age"))
+    if from_age is None:
+        cases.origin[:] = 0
+    elif not from_age < age:
+        raise MultistateError("`from_age` must be below `age`.")
+    else:
+        before = _seen_at(coded, from_age)
+        _, then, now = np.intersect1d(before.person, cases.person, return_indices=True)
+        reached, cases = cases.destination[now], before.take(then)
+        cases.origin[:], cases.destination[:] = cases.destination, reached
+    result, shares = _fit_choices(
+        cases, cases.covariates(), formula, None, reference, as_profiles(covariates)
+    )
+    if covariates is not None:
+        name = "state_probability" if from_age is None else "probabilities"
+        result[name] = (
+            (PROFILE, *MATRIX),
+            np.where(shares.any(axis=2, keepdims=True), shares, np.nan),
+        )
+    if from_age is None:
+        result = result.isel({ORIGIN: 0}, drop=True).rename({DESTINATION: STATE})
+    return finished(result, None, covariates)

@@ -1,0 +1,68 @@
+"""What the regressions on episodes share: which origins to fit, and whom to predict for."""
+
+from collections.abc import Hashable, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from multistate.errors import ConvergenceWarning, MultistateError, warn
+from multistate.exits.episodes import Episodes
+from multistate.formulas import design
+from multistate.labels.names import ORIGIN, cells
+
+PROFILE, TERM = "profile", "term"
+Covariates = pd.DataFrame | Mapping[str, Any]
+
+
+def as_profiles(covariates: Covariates | None) -> pd.DataFrame | None:
+    """The people to predict for, one a row."""
+    if covariates is None or isinstance(covariates, pd.DataFrame):
+        return covariates
+    if not isinstance(covariates, Mapping) or any(np.ndim(value) for value in covariates.values()):
+        raise MultistateError(
+            "`covariates` is a mapping for one person, or a DataFrame for several."
+        )
+    return pd.DataFrame([dict(covariates)], index=[0])
+
+
+def with_profiles(result: xr.Dataset, covariates: Covariates | None) -> xr.Dataset:
+    """`result`, its `profile` labelled by a DataFrame's index or dropped for a mapping."""
+    if isinstance(covariates, pd.DataFrame):
+        return result.assign_coords({PROFILE: covariates.index.to_numpy()})
+    return result if covariates is None else result.isel({PROFILE: 0})
+
+
+def origins(episodes: Episodes, origin: Hashable | None) -> list[int]:
+    """The states to fit: the one named, or all."""
+    return (
+        list(range(len(episodes.states))) if origin is None else [episodes.code(origin, "origin")]
+    )
+
+
+def design_for(formula: Any, rows: pd.DataFrame, state: Hashable, *, fitting: bool = True) -> Any:
+    """`design`, with the origin named in any error."""
+    try:
+        return design(formula, rows, fitting=fitting)
+    except MultistateError as error:
+        raise MultistateError(f"In the model for origin {state!r}: {error}") from error
+
+
+def finished(
+    result: xr.Dataset, origin: Hashable | None, covariates: Covariates | None
+) -> xr.Dataset:
+    """Warn of estimates that run off to infinity, and drop the dimensions not asked for."""
+    error, value = result["standard_error"], result["coefficient"]
+    if (loose := value.notnull() & ~((error < 30) | (error < abs(value)))).any():
+        warn(
+            f"The data do not bound the coefficients of {cells(loose)}, often as a group has "
+            "no such move. Merge categories, or use fewer terms.",
+            ConvergenceWarning,
+        )
+    result = with_profiles(result, covariates)
+    return (
+        result
+        if origin is None
+        else result.sel({ORIGIN: origin}).dropna(TERM, how="all", subset=["coefficient"])
+    )

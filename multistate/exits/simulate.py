@@ -1,0 +1,106 @@
+"""Life histories drawn from rates."""
+
+from typing import Any, cast
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from multistate.convert.generators import rates_and_mortality
+from multistate.errors import LabelError, MultistateError
+from multistate.exits.episodes import CENSORED, COLUMNS
+from multistate.kernels.histories import group_of
+from multistate.kernels.stacks import Array
+from multistate.labels.align import align, without_stayers
+from multistate.labels.checks import as_count, as_per_state, as_positive, refuse
+from multistate.labels.names import AGE, DESTINATION, MATRIX, ORIGIN, listing, other_dims
+from multistate.lifetable.steps import age_steps, sorted_with_widths
+
+DEAD = "dead"
+
+
+def _histories(
+    rates: Array, ages: Array, end: float, state: Array, random: np.random.Generator
+) -> list[Array]:
+    """`rates` is by origin, age and destination, death last."""
+    choices = rates.cumsum(axis=2)
+    leaving = choices[..., -1]
+    passed = np.hstack(
+        [np.zeros((len(rates), 1)), (leaving[:, :-1] * np.diff(ages)).cumsum(axis=1)]
+    )
+    person, clock, rounds = np.arange(len(state)), np.full(len(state), ages[0]), []
+    while len(person):
+        now = group_of(clock, ages)
+        due = (
+            passed[state, now]
+            + leaving[state, now] * (clock - ages[now])
+            + random.exponential(size=len(person))
+        )
+        then = np.empty_like(now)
+        for origin in np.unique(state):
+            then[state == origin] = group_of(due[state == origin], passed[origin])
+        with np.errstate(divide="ignore"):
+            stop = ages[then] + (due - passed[state, then]) / leaving[state, then]
+        pick = random.random(len(person)) * leaving[state, then]
+        to = np.where(stop < end, (pick[:, None] >= choices[state, then]).sum(axis=1), CENSORED)
+        rounds.append((person, state, to, clock, np.minimum(stop, end)))
+        going = (to != CENSORED) & (to < len(rates))
+        person, state, clock = person[going], to[going], stop[going]
+    columns = [np.concatenate(column) for column in zip(*rounds, strict=True)]
+    order = np.argsort(columns[0], kind="stable")
+    return [column[order] for column in columns]
+
+
+def simulate_episodes(
+    rates: xr.DataArray,
+    persons: xr.DataArray | int,
+    *,
+    seed: int | np.random.Generator | None,
+    mortality: xr.DataArray | float | None = None,
+    end_age: float | None = None,
+) -> pd.DataFrame:
+    """Episodes of people who move at `rates`, from the first age until death or `end_age`.
+
+    `persons` start in each state: one number, or one by `state`. Death is the destination "dead".
+    Rates with no ages start at age 0.
+
+    Examples
+    --------
+    >>> us = ms.datasets.illustrative_us()
+    >>> episodes = ms.simulate_episodes(us.rates, 100, seed=1, mortality=us.mortality)
+    >>> episodes.person.nunique()
+    400
+    """
+    rates, deaths = rates_and_mortality(rates, mortality)
+    if AGE not in (*rates.dims, *deaths.dims):
+        rates = rates.drop_vars(AGE, errors="ignore").expand_dims({AGE: [0]})
+    (rates, deaths), widths = sorted_with_widths(rates=rates, mortality=deaths)
+    moves, dying = xr.broadcast(without_stayers(rates), deaths, exclude=[DESTINATION])
+    starts = align(rates=rates, persons=as_per_state(persons, "persons"))[1]
+    if extra := other_dims(moves, AGE, *MATRIX) + other_dims(starts, ORIGIN):
+        raise LabelError(f"A simulation takes one set of rates. Select one {listing(extra)}.")
+    refuse(moves.isnull() | dying.isnull(), None, "Some rates are unknown", "Fill them in.")
+    ages, states = moves[AGE].values.astype(float), moves[ORIGIN].values.tolist()
+    end = ages[-1] + widths[-1]
+    if end_age is not None:
+        if not ages[0] < as_positive(end_age, "end_age") <= end:
+            raise MultistateError(f"`end_age` must be above {ages[0]:g} and at most {end:g}.")
+        end = float(end_age)
+    elif np.isinf(end):
+        if mortality is None:
+            raise MultistateError("These lives would never end. Give `mortality` or `end_age`.")
+        age_steps(rates, deaths, widths, "exponential")  # Refuses states in which no one dies.
+    if mortality is not None and DEAD in states:
+        raise LabelError(f"A state is named {DEAD!r}. Rename it, or leave out `mortality`.")
+    counts = [
+        n and as_count(n, "persons") for n in np.broadcast_to(starts.values, len(states)).tolist()
+    ]
+    as_count(sum(counts), "persons")
+    table = np.dstack([moves.transpose(ORIGIN, AGE, DESTINATION), dying.transpose(ORIGIN, AGE)])
+    first = np.repeat(np.arange(len(states)), np.array(counts, dtype=int))
+    columns = _histories(table, ages, end, first, np.random.default_rng(seed))
+    labels = pd.Index(states + [DEAD] * (mortality is not None))
+    frame = pd.DataFrame(dict(zip(COLUMNS, columns, strict=True)))
+    return frame.assign(
+        **{name: pd.Categorical.from_codes(cast(Any, frame[name]), labels) for name in MATRIX}
+    )

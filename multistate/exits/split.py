@@ -1,0 +1,134 @@
+"""A flow as a rate of leaving times a choice of destination; and competing risks."""
+
+from collections.abc import Hashable
+
+import numpy as np
+import xarray as xr
+
+from multistate.convert.generators import rates_and_mortality
+from multistate.errors import LabelError, MultistateError
+from multistate.labels import align as labels
+from multistate.labels.ages import along_age
+from multistate.labels.align import align, as_matrix, nearest_hint, on_diagonal, without_stayers
+from multistate.labels.checks import (
+    as_flows,
+    as_per_state,
+    as_positive,
+    as_rates,
+    flag_unknown,
+    refuse,
+)
+from multistate.labels.names import AGE, DESTINATION, label, show
+from multistate.lifetable.steps import sorted_with_widths
+
+
+def split_exit(flows: xr.DataArray) -> xr.Dataset:
+    """Counts, rates or probabilities as `exit` by origin, times each `destination_share`.
+
+    The diagonal is ignored. Where no one leaves, the shares are 0.
+
+    Examples
+    --------
+    >>> parts = ms.split_exit(ms.datasets.us_regions().sel(year=1985))
+    >>> parts.destination_share.sel(origin="Northeast").values.round(3)
+    array([0.   , 0.137, 0.669, 0.195])
+    """
+    moves = as_flows(without_stayers(as_matrix(flows, "flows")), "flows")
+    exits = flag_unknown(labels.total(moves, DESTINATION))
+    shares = without_stayers(moves / exits.where(exits != 0, 1.0))
+    return xr.Dataset({"exit": label(exits, "exit"), "destination_share": label(shares, "", flows)})
+
+
+def join_exit(
+    exit: xr.DataArray,
+    destination_share: xr.DataArray,
+    *,
+    total: xr.DataArray | float | None = None,
+) -> xr.DataArray:
+    """The inverse of `split_exit`.
+
+    The diagonal is 0, or what each row lacks to reach `total`: 1 for probabilities, the starting
+    population for transitions.
+    """
+    shares, exits, whole = align(
+        destination_share=without_stayers(as_flows(destination_share, "destination_share")),
+        exit=as_per_state(exit, "exit"),
+        total=as_per_state(0.0 if total is None else total, "total"),
+    )
+    rows = labels.total(shares, DESTINATION)
+    problem = "Rows of `destination_share` do not sum to 1 off the diagonal"
+    refuse((abs(rows - 1) > 0.01) & (exits > 0), rows, problem, "Take them from `split_exit`.")
+    flows = without_stayers(shares * (exits / rows.where(rows != 0, 1.0))).where(exits != 0, 0.0)
+    if total is not None:
+        refuse(exits > whole * (1 + 1e-12), exits, "`exit` exceeds `total`", "Check their units.")
+        flows = flows.where(~on_diagonal(flows), (whole - exits).clip(min=0))
+    return label(flag_unknown(flows), "flows", destination_share)
+
+
+def competing_risks(
+    rates: xr.DataArray,
+    interval: float | None = None,
+    *,
+    mortality: xr.DataArray | float | None = None,
+) -> xr.Dataset:
+    """Where people go first, with the destinations and death as competing risks.
+
+    With `interval`, each slice is followed for that many years. Without it, `rates` is by `age`
+    and a cohort is followed from the first age.
+
+    Returns
+    -------
+    xarray.Dataset
+        `probability` that someone in `origin` at the start of the interval or age group leaves
+        during it, first for `destination`; and the probability of `staying` throughout. By age
+        also, for the cohort, `cumulative_incidence` and `never_left` at each group's end.
+    """
+    rates, deaths = rates_and_mortality(rates, mortality)
+    if interval is None:
+        if AGE not in (*rates.dims, *deaths.dims):
+            raise MultistateError("`rates` has no ages. Give an `interval` in years.")
+        (rates, deaths), widths = sorted_with_widths(rates=rates, mortality=deaths)
+        years = along_age(widths, rates if AGE in rates.dims else deaths)
+    else:
+        years = xr.DataArray(as_positive(interval, "interval"))
+    moves = without_stayers(rates)
+    leaving = labels.total(moves, DESTINATION) + deaths
+    hazard = leaving * years.where(leaving != 0, 0.0)
+    gone = -xr.apply_ufunc(np.expm1, -hazard, dask="allowed")
+    probability = flag_unknown(moves * (gone / leaving.where(leaving != 0, 1.0)))
+    result = xr.Dataset({"probability": probability, "staying": 1 - gone})
+    if interval is None:
+        remaining = (1 - gone).cumprod(AGE, skipna=False)
+        first = probability * remaining.shift({AGE: 1}, fill_value=1.0)
+        result["cumulative_incidence"], result["never_left"] = (
+            first.cumsum(AGE, skipna=False),
+            remaining,
+        )
+    return result
+
+
+def remove_destination(
+    rates: xr.DataArray, destination: Hashable, *, redirect: bool = False
+) -> xr.DataArray:
+    """Rates in a world where no one moves to `destination`, for a life table or competing risks.
+
+    The other rates stay as they are, which takes the risks to be independent. With `redirect`,
+    they grow in proportion so that each exit rate is kept.
+    """
+    moves = without_stayers(as_rates(rates))
+    states = moves[DESTINATION].values.tolist()
+    if destination not in states:
+        raise LabelError(
+            f"There is no destination {show(destination)}{nearest_hint(destination, states)}."
+        )
+    rest = moves.where(moves[DESTINATION] != destination, 0.0)
+    if redirect:
+        before, after = (labels.total(table, DESTINATION) for table in (moves, rest))
+        refuse(
+            (after == 0) & (before > 0),
+            None,
+            "There is no other destination",
+            "Leave out `redirect`.",
+        )
+        rest = rest * (before / after.where(after != 0, 1.0))
+    return label(flag_unknown(rest), "rates", rates, units="1/year")
