@@ -13,6 +13,7 @@ from multistate.cli.run import BadInput, Run, needed, runs
 from multistate.convert.counts import with_stayers
 from multistate.convert.lexis import PLANS
 from multistate.labels.align import total
+from multistate.labels.checks import as_positive
 from multistate.labels.names import DESTINATION, DRAW
 
 KINDS = ("moves", "rates", "transitions", "probabilities")
@@ -44,10 +45,15 @@ class Table:
         people: xr.DataArray = needed(self.population, "--population", "for this conversion")
         return people
 
+    def exposure(self) -> xr.DataArray:
+        return self.people() * (
+            1 if self.interval is None else as_positive(self.interval, "interval")
+        )
+
     def per_person(self, data: xr.DataArray) -> xr.DataArray:
         """Rates or probabilities, from the table or from draws of it."""
         if self.kind == "moves":
-            return ms.rates_from_counts(data, self.people())
+            return ms.rates_from_counts(data, self.exposure())
         return ms.probabilities_from_counts(data) if self.counted else data
 
 
@@ -72,7 +78,7 @@ def _regroup(table: Table, split: bool, merge: tuple[str, ...], **groups: Any) -
 
 def _exact(table: Table, target: str, level: float, sample_size: Any) -> xr.Dataset:
     if (table.kind, target) == ("moves", "rates") and sample_size is None:
-        return ms.rate_intervals(table.data, table.people(), level=level)
+        return ms.rate_intervals(table.data, table.exposure(), level=level)
     if (table.kind, target) == ("transitions", "probabilities"):
         return ms.probability_intervals(table.data, level=level, sample_size=sample_size)
     raise BadInput("--exact is for moves to rates, or transitions to probabilities. Use --draws.")
@@ -93,9 +99,15 @@ def _converted(
             values = ms.change_interval(values, table.years(), to_interval, counts=counts, **how)
     else:
         if not table.of_events:
+            if target != "rates" and (total(values, DESTINATION) < 1 - 1e-6).any():
+                if target == "frequencies":
+                    raise BadInput("--to frequencies takes probabilities whose rows sum to 1.")
+                mortality = ms.implied_mortality(values, table.years())
             values = ms.to_rates(values, table.years(), counts=counts, **how)
         if target == "rates":
             return values
+        if table.kind == "moves":
+            needed(to_interval, "--to-interval", "for the result; --interval is that of the moves")
         years, model = table.years() if to_interval is None else to_interval, how["model"]
         if target in ("frequencies", "moves") and how["method"] != "exponential":
             raise BadInput(f"--to {target} is by the exponential method. Leave out --method.")
@@ -124,12 +136,12 @@ def _converted(
     required=True,
     help="What to make.",
 )
-@click.option("--interval", type=float, help="Years that transitions or probabilities cover.")
+@click.option("--interval", type=float, help="Years that the table covers; 1 for moves.")
 @click.option("--to-interval", type=float, help="Years that the result covers, if different.")
 @click.option(
     "--population",
     metavar=TABLE,
-    help="Persons by state: the mean for annual moves, else at start.",
+    help="Persons by state: the mean for moves, else at start.",
 )
 @click.option("--mortality", metavar=TABLE, help="Death rates, to go with moves or rates.")
 @method_option
@@ -178,7 +190,7 @@ def convert(
 ) -> None:
     """Convert between counts, rates and probabilities, intervals and kinds of age.
 
-    Moves are read as those of one year. Groups are split and merged first, then the model is
+    Groups are split and merged first, then the model is
     fitted, then the ages are converted, and last the measure.
     'frequencies' are the shares that move never, once, or return.
 

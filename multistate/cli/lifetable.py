@@ -7,7 +7,7 @@ import xarray as xr
 
 import multistate as ms
 from multistate.cli.options import TABLE, age_options, method_option, repair_option
-from multistate.cli.run import Run, needed, one_of, runs
+from multistate.cli.run import BadInput, Run, needed, one_of, runs
 from multistate.labels.names import AGE, DESTINATION
 
 
@@ -72,6 +72,10 @@ def life_table(
         dying = per_person(deaths, "deaths") if deaths else run.read(str(mortality), "mortality")
 
     if moves or rates:
+        if interval is not None or age_at or youngest:
+            raise BadInput(
+                "Moves and rates are annual, by age at the move. Leave out --interval and --age-at."
+            )
         moving = per_person(moves, "moves", "count") if moves else run.read(str(rates), "rates")
         assert dying is not None
         table = ms.life_table(moving, dying, repair=repair and "exponential", **options)

@@ -21,8 +21,9 @@ from multistate.labels.checks import (
     as_rates,
     flag_unknown,
     refuse,
+    warn_if_repeated,
 )
-from multistate.labels.names import AGE, DESTINATION, MATRIX, ORIGIN, SEX, STATE, cells, label
+from multistate.labels.names import DESTINATION, MATRIX, ORIGIN, STATE, cells, label
 
 
 def _with_base(counts: xr.DataArray, base: object, names: tuple[str, str]) -> list[xr.DataArray]:
@@ -30,13 +31,8 @@ def _with_base(counts: xr.DataArray, base: object, names: tuple[str, str]) -> li
     persons = as_per_state(base, names[1])
     if ORIGIN in counts.dims and persons.ndim and ORIGIN not in persons.dims:
         require_dims(persons, names[1], STATE)
-    for dim in (AGE, SEX):
-        if persons.ndim and (dim in counts.dims) != (dim in persons.dims):
-            has, lacks = names if dim in counts.dims else names[::-1]
-            warn(
-                f"`{has}` is by {dim} and `{lacks}` is not, so the same `{lacks}` serves every "
-                f"{dim}. If that is not meant, sum `{has}` over `{dim}` or select one."
-            )
+    warn_if_repeated(**{names[0]: counts, names[1]: persons})
+    warn_if_repeated(**{names[1]: persons, names[0]: counts})
     return align(**{names[0]: counts, names[1]: persons})
 
 
@@ -105,6 +101,7 @@ def counts_from_rates(rates: xr.DataArray, exposure: xr.DataArray) -> xr.DataArr
     else:
         valid = as_per_state(rates, "rates")
     valid, exposure = align(rates=valid, exposure=as_per_state(exposure, "exposure"))
+    warn_if_repeated(rates=valid, exposure=exposure)
     return label(named_like(flag_unknown(valid * exposure), rates), "count", units="events")
 
 
@@ -113,7 +110,8 @@ def _check_stayers(transitions: xr.DataArray) -> None:
     if no_stayers.any():
         raise MultistateError(
             f"`transitions` has no stayers on its diagonal ({cells(no_stayers)}). For a table of "
-            "migrants only, give the starting `population`; for moves, use `rates_from_counts`."
+            "migrants only, add them or give the starting `population`. If these are moves, treat "
+            "them as such, as `rates_from_counts` does."
         )
 
 
@@ -190,4 +188,5 @@ def counts_from_probabilities(
         probabilities=as_probabilities(probabilities),
         population=as_per_state(population, "population"),
     )
+    warn_if_repeated(probabilities=probabilities, population=population)
     return label(flag_unknown(probabilities * population), "count", units="persons")

@@ -21,7 +21,7 @@ from multistate.labels.align import (
     stayers,
 )
 from multistate.labels.apply import apply_kernel
-from multistate.labels.checks import as_non_negative, as_per_state, flag_unknown
+from multistate.labels.checks import as_non_negative, as_per_person, as_per_state, flag_unknown
 from multistate.labels.names import AGE, DESTINATION, MATRIX, ORIGIN, STATE, label, listing, show
 
 
@@ -121,11 +121,14 @@ def regroup_rates(
     `population` is the exposure for rates, and the starting population for probabilities. A
     group with no people is NaN. The other arguments are those of `regroup_counts`.
     """
-    values = as_non_negative(rates, "rates")
+    values = as_per_person(rates, "rates")
     values = (
         as_matrix(values, "rates") if DESTINATION in values.dims else as_by_origin(values, "rates")
     )
     values, weights = align(rates=values, population=as_per_state(population, "population"))
+    merged = [*([over] if isinstance(over, str) else over), *([AGE] * (ages is not None))]
+    require_dims(values, "rates", *merged)
+    require_dims(weights, "population", *merged)
     merge = partial(_merged, ages=ages, states=states, over=over)
     persons = merge(weights)
     mean = merge(values * weights) / persons.where(persons != 0)

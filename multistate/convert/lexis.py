@@ -8,7 +8,6 @@ from multistate.kernels.stacks import Array
 from multistate.labels.ages import age_widths, by_age, combine_ages, with_ages
 from multistate.labels.align import (
     align,
-    as_matrix,
     on_diagonal,
     require_dims,
     stayers,
@@ -19,10 +18,12 @@ from multistate.labels.apply import matrix_product
 from multistate.labels.checks import (
     as_count,
     as_non_negative,
+    as_per_person,
     as_positive,
     as_probabilities,
     choice,
     flag_unknown,
+    refuse,
 )
 from multistate.labels.names import AGE, AGE_WIDTH, DESTINATION, MATRIX, YEAR, label, listing
 
@@ -155,12 +156,15 @@ def change_age_plan(
     interval = as_positive(interval, "interval")
     choice(age_at, PLANS, "age_at")
     choice(to, PLANS, "to")
-    table = as_non_negative(data, "data")
+    table = as_per_person(data, "data")
     require_dims(table, "data", AGE)
-    table = by_age(as_matrix(table, "data") if DESTINATION in table.dims else table, "data")
+    table = by_age(table, "data")
     ages, widths = table[AGE].values, age_widths(table)
     if age_at == to:
         return table.copy()
+    if "move" in (age_at, to):
+        problem = "`data` looks like counts, whose totals averaging would change"
+        refuse(table > 10, table, problem, "Convert them to rates or probabilities first.")
     if to == "move":
         result = _cohorts_to_ages(table, interval, age_at, youngest)
     elif age_at == "move":

@@ -27,6 +27,7 @@ from multistate.labels.checks import (
     as_rates,
     flag_unknown,
     refuse,
+    warn_if_repeated,
 )
 from multistate.labels.names import DESTINATION, MATRIX, ORIGIN, label
 
@@ -69,6 +70,7 @@ def expected_moves(
     _, _, start = align(
         rates=rates, mortality=deaths, population=as_per_state(population, "population")
     )
+    warn_if_repeated(rates=rates, population=start)
     moves = without_stayers(rates) * _exposure(rates, interval, start, deaths, model)
     return label(flag_unknown(moves), "count", rates, units="moves")
 
@@ -112,6 +114,8 @@ def transitions_from_moves(
         moves=without_stayers(as_flows(moves, "moves")).compute(),
         population=as_per_state(population, "population").compute(),
     )
+    warn_if_repeated(moves=events, population=start)
+    warn_if_repeated(population=start, moves=events)
     departures = total(events, DESTINATION)
     arrivals = as_origin(total(events, ORIGIN))
     end = start + arrivals - departures

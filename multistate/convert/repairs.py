@@ -4,12 +4,12 @@ from functools import partial
 
 import xarray as xr
 
-from multistate.errors import InvalidRatesError, RepairWarning, warn
+from multistate.errors import InvalidRatesError, MissingDataWarning, RepairWarning, warn
 from multistate.kernels import transitions
 from multistate.labels.align import align, as_array, total
 from multistate.labels.apply import apply_kernel, checked
 from multistate.labels.checks import METHODS, as_flows, as_per_state, choice, refuse
-from multistate.labels.names import DESTINATION, MATRIX, ORIGIN, cells
+from multistate.labels.names import DESTINATION, DRAW, MATRIX, ORIGIN, cells
 
 REPAIRS = ("diagonal", "weighted", "nearest", "likelihood", None)
 LINEAR_REPAIRS = ("exponential", None)
@@ -41,11 +41,16 @@ def report_rates(_: xr.DataArray, report: xr.DataArray, *, repair: str | None) -
     status, lowest, change, error = (report.isel({REPORT: k}) for k in range(4))
     singular, invalid = status == transitions.SINGULAR, status > transitions.VALID
     if singular.any():
-        raise InvalidRatesError(
+        problem = (
             f"`probabilities` is singular in {_slices(singular)} ({cells(singular)}): no finite "
             "rates give it. Merge states or age groups that have few people, or use a shorter "
             "interval."
         )
+        if repair is None or DRAW not in singular.dims:
+            raise InvalidRatesError(problem)
+        warn(f"{problem} These draws are NaN.", MissingDataWarning)
+        if not (invalid := invalid & ~singular).any():
+            return
     problem = (
         f"No valid rates give `probabilities` exactly in {_slices(invalid)} ({cells(invalid)})"
     )

@@ -20,7 +20,7 @@ SLACK = 0.01
 
 
 def _markov_leaving(matched: Matched) -> dict[float, xr.DataArray]:
-    """The evidence as it would be with no repeat moves beyond chance; refuses less than that."""
+    """The evidence as it would be with no repeat moves beyond chance."""
     # The weighted repair keeps the exit rates, which are all that is used here.
     rates = solve_for_rates(matched.probabilities, matched.interval, "exponential", "weighted")[0]
     exits = total(rates, DESTINATION)
@@ -32,7 +32,6 @@ def _markov_leaving(matched: Matched) -> dict[float, xr.DataArray]:
             short = valid_probabilities(rates, none, years, "exponential", allowed=True)
             leaving = 1 - stayers(short)
         least[years] = matched.mean(leaving, given)
-        refuse_too_few(matched, years, least[years], SLACK)
     return least
 
 
@@ -162,7 +161,8 @@ def fit_repeat_migration(
     speed_fitted = len(matched.leaving) > 1
     if speed_fitted and repeat_rate is not None:
         raise MultistateError("`exit_rate` and `short` fix `repeat_rate`. Leave out one of them.")
-    _markov_leaving(matched)
+    for years, least in _markov_leaving(matched).items():
+        refuse_too_few(matched, years, least, 0.99 * SLACK)
     assumed = repeat_rate is None and not speed_fitted
     speed = USUAL_SPEED if repeat_rate is None else as_positive(repeat_rate, "repeat_rate", "rate")
     fit = _calibrated(matched, model, speed)
@@ -220,6 +220,8 @@ def conversion_factors(
     matched = match_evidence(probabilities, interval, exit_rate, short, short_interval, population)
     factors = xr.Dataset({"interval": matched.interval}, attrs={"model": "factors"})
     for years, markov in _markov_leaving(matched).items():
+        migrants = matched.mean(1 - stayers(matched.probabilities), matched.leaving[years])
+        refuse_too_few(matched, years, migrants * (years or 1) / matched.interval, SLACK)
         ratio = (matched.leaving[years] / markov.where(markov != 0)).where(markov != 0, 1.0)
         factors["probability_factor" if years else "rate_factor"] = by_state(flag_unknown(ratio))
         if years:

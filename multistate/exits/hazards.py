@@ -155,7 +155,7 @@ def _cox(episodes: Episodes, moved: Array, covariates: pd.DataFrame) -> tuple[Ar
         "moved",
         entry_col="start" if late else None,
         weights_col="weight",
-        fit_options={"precision": 1e-10, "r_precision": 1e-15},
+        fit_options={"precision": 1e-14, "r_precision": 1e-15},
     )
     return fit.params_.to_numpy(), fit.standard_errors_.to_numpy(), float(fit.log_likelihood_)
 

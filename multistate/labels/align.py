@@ -131,7 +131,11 @@ def by_state(data: xr.DataArray, dim: str = ORIGIN) -> xr.DataArray:
 def align(**arrays: xr.DataArray) -> list[xr.DataArray]:
     """The arrays, with each shared dimension in the order of the first array that has it."""
     aligned: dict[str, xr.DataArray] = {}
+    dims = {dim for array in arrays.values() for dim in array.dims}
     for name, array in arrays.items():
+        # A label left by `.sel` does not stop its array from being constant along that dimension.
+        stale = {*dims, *([AGE_WIDTH] if AGE in dims else [])}
+        array = array.drop_vars([k for k, c in array.coords.items() if not c.dims and k in stale])
         for dim in array.dims:
             if owner := next((other for other in aligned if dim in aligned[other].dims), None):
                 array = match_labels(array, dim, aligned[owner], dim, (f"`{name}`", f"`{owner}`"))
@@ -149,7 +153,8 @@ def _refuse_misnamed_states(array: xr.DataArray, earlier: xr.DataArray, name: st
     for dim in set(array.dims) & set(array.indexes) - set(earlier.dims) - {AGE, YEAR, DRAW}:
         if array.indexes[dim].isin(earlier.indexes[ORIGIN]).all():
             raise LabelError(
-                f"`{name}` has its states along {show(dim)}. Use `.rename({dim}='state')`."
+                f"`{name}` has its states along {show(dim)}. Rename that to "
+                "'state'; or for a covariate, to 'origin' or 'destination'."
             )
 
 

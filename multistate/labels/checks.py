@@ -19,7 +19,7 @@ from multistate.labels.align import (
     without_stayers,
 )
 from multistate.labels.apply import Dims, checked
-from multistate.labels.names import DESTINATION, MATRIX, ORIGIN, cells, listing, show
+from multistate.labels.names import AGE, DESTINATION, MATRIX, ORIGIN, SEX, cells, listing, show
 
 METHODS = ("exponential", "linear")
 EXACT = 1e-12
@@ -132,6 +132,27 @@ def as_rates(data: object, name: str = "rates") -> xr.DataArray:
     return checked(partial(_check_rates, name=name), as_matrix(data, name), whole=MATRIX)
 
 
+def as_per_person(data: object, name: str) -> xr.DataArray:
+    """Rates or probabilities of any shape. The diagonal of a generator becomes 0."""
+    array = as_array(data, name)
+    if DESTINATION not in array.dims:
+        return as_non_negative(array, name)
+    return as_rates(array, name).clip(min=0)
+
+
+def warn_if_repeated(**arrays: xr.DataArray) -> None:
+    """Warn if the second array, a count, lacks a dimension of the first and so is repeated."""
+    (has, detailed), (lacks, count) = arrays.items()
+    if count.ndim and (
+        absent := [dim for dim in (AGE, SEX) if dim in detailed.dims and dim not in count.dims]
+    ):
+        what = " and ".join(absent)
+        warn(
+            f"`{has}` is by {what} and `{lacks}` is not, so all of `{lacks}` is counted in every "
+            f"{what}. If that is not meant, give both in the same detail."
+        )
+
+
 def _rounding_allowance(size: int, decimals: int) -> float:
     return min(size * 0.5 * 10.0**-decimals, MOST_ROUNDING) - 1e-9
 
@@ -157,7 +178,9 @@ def _refuse_row_sums(probabilities: xr.DataArray, rows: xr.DataArray, name: str)
     )
 
 
-def _check_probabilities(probabilities: xr.DataArray, name: str) -> xr.DataArray | None:
+def _check_probabilities(
+    probabilities: xr.DataArray, name: str, deaths: bool | None
+) -> xr.DataArray | None:
     check_non_negative(probabilities, name)
     probabilities = probabilities.transpose(..., *MATRIX)
     sums = row_sums(probabilities.values)
@@ -184,14 +207,25 @@ def _check_probabilities(probabilities: xr.DataArray, name: str) -> xr.DataArray
         if near.any():
             digits = probabilities.values[near].astype(float) * 10.0**decimals
             rounded[near] = np.abs(digits - np.round(digits)).max(axis=(1, 2)) < 1e-4
-    rescale = over | rounded[..., None]
+    if deaths is None:  # Rounding errs both ways, unless it has turned small cells into 0.
+        rounded &= (
+            (sums >= 1 - EXACT).any(axis=-1)
+            | (gap < 1e-6)
+            | (probabilities.values == 0).any(axis=(-2, -1))
+        )
+    rescale = over | rounded[..., None] & (not deaths)
     return probabilities / rows.where(rows.copy(data=rescale), 1.0) if rescale.any() else None
 
 
-def as_probabilities(data: object, name: str = "probabilities") -> xr.DataArray:
-    """Probabilities whose rows sum to 1, less the dead. Rounded rows are scaled to 1."""
+def as_probabilities(
+    data: object, name: str = "probabilities", deaths: bool | None = None
+) -> xr.DataArray:
+    """Probabilities whose rows sum to 1, less the dead. Rounded rows are scaled to 1.
+
+    `deaths` says whether the rows are known to fall short by deaths, or known not to.
+    """
     matrix = as_matrix(data, name)
-    valid = checked(partial(_check_probabilities, name=name), matrix, whole=MATRIX)
+    valid = checked(partial(_check_probabilities, name=name, deaths=deaths), matrix, whole=MATRIX)
     return valid.transpose(*matrix.dims)
 
 
@@ -208,7 +242,7 @@ def _check_no_deaths(probabilities: xr.DataArray, name: str, reason: str) -> Non
 def as_conditional(data: object, name: str, reason: str) -> xr.DataArray:
     """Probabilities conditional on survival, as a census gives them."""
     check = partial(_check_no_deaths, name=name, reason=reason)
-    return checked(check, as_probabilities(data, name), whole=MATRIX)
+    return checked(check, as_probabilities(data, name, deaths=False), whole=MATRIX)
 
 
 def _warn_if_unknown(result: xr.DataArray, dims: Dims) -> None:

@@ -10,8 +10,15 @@ from multistate.convert.generators import rates_and_mortality
 from multistate.convert.repairs import valid_rates
 from multistate.kernels import lifetable as kernel
 from multistate.labels.align import align
-from multistate.labels.apply import apply_kernel
-from multistate.labels.checks import as_conditional, as_per_state, as_positive, as_probabilities
+from multistate.labels.apply import apply_kernel, checked
+from multistate.labels.checks import (
+    as_conditional,
+    as_per_state,
+    as_positive,
+    as_probabilities,
+    refuse,
+)
+from multistate.labels.names import MATRIX
 from multistate.lifetable.columns import build_table
 from multistate.lifetable.steps import TABLE, age_steps, sorted_with_widths
 
@@ -78,6 +85,15 @@ def life_table(
     ).assign_attrs(method=method)
 
 
+def _check_survivors(probabilities: xr.DataArray) -> None:
+    refuse(
+        (probabilities == 0).all(MATRIX),
+        None,
+        "No one survives in `probabilities`, which leaves their years of life unknown",
+        "For an open age group too, give the probabilities over `interval` years.",
+    )
+
+
 def life_table_from_probabilities(
     probabilities: xr.DataArray,
     interval: float,
@@ -107,7 +123,10 @@ def life_table_from_probabilities(
     """
     interval = as_positive(interval, "interval")
     if mortality is None:
-        (given,), widths = sorted_with_widths(probabilities=as_probabilities(probabilities))
+        given = checked(
+            _check_survivors, as_probabilities(probabilities, deaths=True), whole=MATRIX
+        )
+        (given,), widths = sorted_with_widths(probabilities=given)
         rates, deaths = valid_rates(given, interval, method, repair)
     else:
         reason = "With `mortality` they must be conditional on survival, or deaths count twice."

@@ -17,7 +17,7 @@ from multistate.labels.align import (
     without_stayers,
 )
 from multistate.labels.apply import apply_kernel
-from multistate.labels.checks import as_flows, as_per_state, flag_unknown, refuse
+from multistate.labels.checks import as_flows, as_per_state, flag_unknown, refuse, warn_if_repeated
 from multistate.labels.names import DESTINATION, MATRIX, ORIGIN, STATE, label
 
 
@@ -128,6 +128,8 @@ def migration_indices(flows: xr.DataArray, population: xr.DataArray | None = Non
     if population is not None:
         people = align(flows=table, population=as_per_state(population, "population"))[1]
         require_dims(people, "population", ORIGIN)
+        warn_if_repeated(flows=table, population=people)
+        warn_if_repeated(population=people, flows=table)
         persons = total(people, ORIGIN)
     elif (stayers(table) > 0).any():
         persons = total(table, *MATRIX)

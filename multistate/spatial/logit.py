@@ -18,6 +18,7 @@ from multistate.spatial.components import references, term_name
 from multistate.spatial.frame import Term, in_usual_order
 from multistate.spatial.goodness import squared_correlation
 from multistate.spatial.loglinear import fit_terms
+from multistate.spatial.parameters import warn_of_empty_reference
 from multistate.spatial.terms import Model, parse_model
 
 OUTCOME = "_outcome"
@@ -59,6 +60,9 @@ def _fit_logit(
     for suffix, found in (("", values), ("_se", errors)):
         for term in sorted((term for term in found if OUTCOME in term), key=len):
             result[term_name(term[:-1], predictors) + suffix] = found[term]
+    warn_of_empty_reference(
+        result, [term_name(t[:-1], predictors) for t in sorted(values, key=len) if OUTCOME in t]
+    )
     return result
 
 

@@ -26,8 +26,8 @@ from multistate.spatial.frame import (
 )
 from multistate.spatial.goodness import statistics
 from multistate.spatial.margins import warn_unless_converged
-from multistate.spatial.parameters import parameters
-from multistate.spatial.terms import DIAGONAL, GROUPS, Model, grouping, parse_model
+from multistate.spatial.parameters import parameters, warn_of_empty_reference
+from multistate.spatial.terms import DIAGONAL, GROUPS, Model, grouping, parse_model, with_term
 
 TOLERANCE = 1e-11
 COMPARED = ("g2", "deviance", "pearson", "df", "aic", "bic", "r2", "converged")
@@ -75,7 +75,7 @@ def fit_terms(
     coded: tuple[dict[Term, xr.DataArray], dict[Term, xr.DataArray]] = {}, {}
     if positions is not None:
         coded = parameters(
-            frame, terms, margins, logs, table, positions, standard_errors=standard_errors
+            frame, terms, margins, logs, table, used, positions, standard_errors=standard_errors
         )
     if (missing := (prior > 0) & ~used).any():
         table[missing] = _predict_missing(prior, used, margins, targets, logs)[missing]
@@ -186,11 +186,11 @@ def fit_loglinear(
     (1349561, 5)
     """
     flows = as_non_negative(flows, "flows").compute()
+    if "quasi-independence" in str(model):  # Stayers are left out, or else fitted exactly.
+        model, stayers = (with_term(model, DIAGONAL) if stayers else model), bool(stayers)
     terms, core = parse_model(model, flows.dims), _table_dims(flows, [model], dims)
     if any(dim in GROUPS and dim not in core for term in terms for dim in term):
         flows = as_matrix(flows, "flows")
-    if stayers is None and "quasi-independence" in str(model):
-        stayers = False
     given = as_non_negative(1.0 if offset is None else offset, "offset").compute()
     flows, given = align(flows=flows, offset=given.reset_coords(drop=True))
     if extra := set(other_dims(given, *flows.dims)) & set(USUAL):
@@ -216,9 +216,14 @@ def fit_loglinear(
                     array.isel({ORIGIN: 0}, drop=True) if term[-1] == STATUS else by_state(array)
                 )
             fit[name + suffix] = array
+    warn_of_empty_reference(
+        fit, [name for name in map(str, fit) if name.isupper() or name.endswith("_effect")]
+    )
     if coding == "total":
         fit.update(decompose(fit["fitted"], dims=core))
-    return fit.assign_coords(flows.coords).assign_attrs(model=str(model))
+    return fit.assign_coords(
+        {k: c for k, c in flows.coords.items() if k not in fit.dims}
+    ).assign_attrs(model=str(model))
 
 
 def compare_loglinear(flows: xr.DataArray, models: Sequence[Model], **options: Any) -> xr.Dataset:
@@ -235,7 +240,7 @@ def compare_loglinear(flows: xr.DataArray, models: Sequence[Model], **options: A
         raise MultistateError("`models` must be a list, such as ['O,D,A', 'OD,A'].")
     flows = as_non_negative(flows, "flows")
     options |= {"coding": None, "dims": _table_dims(flows, models, options.get("dims"))}
-    if options.get("stayers") is None and "quasi-independence" in str(models):
-        options["stayers"] = False
+    if options.get("stayers") is None and set(MATRIX) <= set(flows.dims):
+        options["stayers"] = True if not has_no_stayers(flows).any() else None
     fits = [fit_loglinear(flows, model, **options)[list(COMPARED)].drop_attrs() for model in models]
     return xr.concat(fits, "model").assign_coords(model=[str(model) for model in models])

@@ -11,7 +11,7 @@ from multistate.kernels.stacks import Array
 from multistate.kernels.tables import Margin, add_spread, split, sum_margins
 from multistate.labels.align import align
 from multistate.labels.checks import as_count, as_non_negative, as_positive, flag_unknown, refuse
-from multistate.labels.names import DRAW, MATRIX, SCENARIO, STATE, cells, label, listing
+from multistate.labels.names import DRAW, MATRIX, SCENARIO, STATE, YEAR, cells, label, listing
 from multistate.spatial.frame import (
     STATUS,
     USUAL,
@@ -134,8 +134,8 @@ def fit_margins(
     margins
         The dimensions of each say which margin it is; NaN leaves an entry free. `status`, with
         the labels "migrant" and "stayer", tells the diagonal from the other cells. A dimension
-        that all margins have, such as `year`, gives one problem per slice, as do `draw` and
-        `scenario`.
+        that all margins have, such as `year`, gives one problem per slice, as do `draw`,
+        `scenario`, and a `year` that only the offset has.
     offset
         An earlier or related table; all ones by default. Its zeros stay zero.
     stayers
@@ -148,7 +148,8 @@ def fit_margins(
         Replaces the zeros of `offset`, except a wholly empty diagonal.
     reconcile
         Margins that differ by less than this fraction, or by no more than the rounding of their
-        last digit, are scaled to their mean with a warning. A larger difference is an error.
+        last digit, are scaled to their mean with a warning. A larger difference is an error;
+        with 0, any difference is.
     tolerance, max_iterations
         The relative error allowed in each margin entry, and the effort.
 
@@ -185,10 +186,9 @@ def fit_margins(
     if absent := {d for labels in grouped.values() for d in labels.dims} - set(dims):
         raise LabelError(f"`groups` is by {listing(absent)}, which the table is not.")
     shaping = {*USUAL, *grouped, *(d for labels in grouped.values() for d in labels.dims)}
+    apart = (DRAW, SCENARIO) if any(YEAR in m.dims for m in known) else (DRAW, SCENARIO, YEAR)
     batch = [
-        d
-        for d in dims
-        if d not in shaping and (d in (DRAW, SCENARIO) or all(d in m.dims for m in known))
+        d for d in dims if d not in shaping and (d in apart or all(d in m.dims for m in known))
     ]
     core = [dim for dim in dims if dim not in batch and dim not in grouped]
     if not core:

@@ -5,11 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 import xarray as xr
 
-from multistate.errors import MultistateError
+from multistate.errors import MissingDataWarning, MultistateError, warn
 from multistate.kernels.effects import LARGEST_DENSE, complete, effects
 from multistate.kernels.stacks import Array
 from multistate.kernels.tables import Margin, cross_products, spread_all
-from multistate.labels.names import DESTINATION, ORIGIN
+from multistate.labels.names import DESTINATION, ORIGIN, cells
 from multistate.spatial.frame import Frame, Term
 from multistate.spatial.terms import PAIR
 
@@ -41,24 +41,48 @@ def _coded(
     return found
 
 
+def warn_of_empty_reference(fit: xr.Dataset, names: Sequence[str]) -> None:
+    """Warn if some of the named parameters are NaN in a fit that has a result."""
+    for name in names:
+        if (undefined := fit[name].isnull() & fit["converged"]).any():
+            warn(
+                f"A reference category has no one in it, so parameters such as {name} are NaN "
+                f"({cells(undefined)}). The fitted values hold. Choose another reference.",
+                MissingDataWarning,
+            )
+            return
+
+
 def parameters(
     frame: Frame,
     terms: Sequence[Term],
     margins: Sequence[Margin],
     logs: Array,
     fitted: Array,
+    used: Array,
     references: Sequence[int | None],
     *,
     standard_errors: bool,
 ) -> tuple[dict[Term, xr.DataArray], dict[Term, xr.DataArray]]:
     """Multiplicative parameters, and the standard errors of their logarithms.
 
-    `fitted` is 0 in the cells that took no part in the fit.
+    `fitted` is 0 outside the `used` cells. A ratio to a category with no one in it is NaN.
     """
-    positive = (fitted > 0).astype(float)
-    seen = [margin.spread(margin.collect(margin.reduce(positive))) > 0 for margin in margins]
+    positive = fitted > 0
+
+    def entries_with(cells: Array) -> list[Array]:
+        return [m.spread(m.collect(m.reduce(cells.astype(float)))) > 0 for m in margins]
+
+    seen = entries_with(positive)
     factors = spread_all(np.where(np.isfinite(logs), logs, 0.0), margins)
     coded = _coded(frame, terms, factors, seen, references)
+
+    if any(at is not None for at in references) and (used & ~positive).any():
+        # A parameter that depends on the factor of an empty margin has no finite value.
+        noise = spread_all(np.random.default_rng(0).uniform(1, 2, logs.shape), margins)
+        shifts = [np.where(live, 0.0, shift) for live, shift in zip(seen, noise, strict=True)]
+        for term, change in _coded(frame, terms, shifts, entries_with(used), references).items():
+            coded[term] = np.where(np.abs(change) > 1e-9, np.nan, coded[term])
 
     def labelled(term: Term, values: Array, empty: float) -> xr.DataArray:
         dims = tuple(dim for dim in frame.core if dim in term)
@@ -84,4 +108,6 @@ def parameters(
             frame, terms, spread_all(root, margins), live, references
         ).items():
             errors[term][problem] = np.sqrt((spread**2).sum(axis=0))
-    return values, {term: labelled(term, error, np.nan) for term, error in errors.items()}
+    return values, {
+        term: labelled(term, error + 0 * coded[term], np.nan) for term, error in errors.items()
+    }

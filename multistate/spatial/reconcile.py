@@ -52,8 +52,8 @@ def _disagreement(
     within = other_dims(gap, *batch)
     digit = min(filter(None, (_last_digit(a), _last_digit(b))), default=0.0)
     rounding = digit / 2 * (a.size + b.size) / gap.size
-    slight = gap.sum(within) <= MOST_ROUNDING * first.sum(within)
-    if (apart := (gap > allowed * size) & ~((gap <= rounding) & slight)).any():
+    slight = gap.sum(within) <= (MOST_ROUNDING if allowed else 0) * first.sum(within)
+    if (apart := (gap > max(allowed, 1e-12) * size) & ~((gap <= rounding) & slight)).any():
         raise MultistateError(
             f"Summed alike, {describe(a, batch)} and {describe(b, batch)} disagree by more than "
             f"rounding: {cells(apart, first, 1)} against {cells(apart, second, 1)}. Scale one "

@@ -55,6 +55,11 @@ def parse_model(model: Model, dims: Sequence[Hashable]) -> list[Term]:
     return sorted(highest, key=lambda term: list(map(str, term))) or [()]
 
 
+def with_term(model: Model, term: str) -> Model:
+    """The model with one more term."""
+    return f"{model},{term}" if isinstance(model, str) else [*model, term]
+
+
 def grouping(name: Hashable, flows: xr.DataArray) -> xr.DataArray:
     """Each cell's label in one of `GROUPS`."""
     flows = as_matrix(flows, "flows")

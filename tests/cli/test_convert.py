@@ -97,3 +97,20 @@ def test_intervals(command):
         command(line, how)
         error = ms.read_table("out.csv", value="standard_error")
         assert error[0, 1] == pytest.approx(0.003, rel=0.05)
+
+
+def test_deaths_and_the_period_of_moves_are_honoured(command):
+    people = per_state([100, 50])
+    ms.write_table(people, "people.csv")
+    ms.write_table(ms.to_probabilities(RATES, 5, mortality=0.02), "five.csv")
+    command(
+        "convert five.csv --from probabilities --interval 5 --to moves --population people.csv",
+        "--out moves.csv",
+    )
+    moves = ms.expected_moves(RATES, 5, people, mortality=0.02)
+    assert_same(ms.read_table("moves.csv"), moves)
+    command(
+        "convert moves.csv --from moves --interval 5 --to rates --population people.csv",
+        "--out rates.csv",
+    )
+    assert_same(ms.read_table("rates.csv"), ms.rates_from_counts(moves, 5 * people))

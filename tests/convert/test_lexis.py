@@ -14,7 +14,7 @@ def by_age(values, ages):
 def test_a_rate_linear_in_age_converts_exactly(width, interval):
     ages = np.arange(20, 80, width)
     plans = {
-        plan: by_age(ages + width / 2 + shift * interval, ages)
+        plan: by_age((ages + width / 2 + shift * interval) / 100, ages)
         for plan, shift in {"move": 0, "start": 0.5, "end": -0.5}.items()
     }
     inner = {"age": slice(30, 60)}

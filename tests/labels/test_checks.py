@@ -55,7 +55,7 @@ def changed(array, value, **at):
         ),
         (
             lambda: ms.to_probabilities(RATES, 5, mortality=PEOPLE.rename(state="region") / 1e4),
-            "'region'.*rename",
+            "'region'.*Rename",
         ),
         (lambda: ms.rates_from_counts(PEOPLE, MOVES), "one value per state"),
         (lambda: ms.to_rates(P.values, 5), "DataArray, not ndarray"),
@@ -120,3 +120,27 @@ def test_inputs_are_not_modified():
     ms.to_probabilities(given[1], 5)
     for now, then in zip(given, before, strict=True):
         xr.testing.assert_identical(now, then)
+
+
+def test_deaths_that_every_rounded_row_shows_are_kept():
+    rounded = ms.to_probabilities(matrix(np.full((8, 8), 0.002)), 1, mortality=3e-4).round(4)
+    assert ms.implied_mortality(rounded, 1).min() > 0
+
+
+def test_a_label_left_by_selection_binds_nothing():
+    rates, mortality = random_rates(0, 2, age=[0, 5]), per_state([[0.1, 0.2]] * 2, age=[0, 5])
+    for one, other in ((rates.sel(age=5), mortality), (rates, mortality.sel(age=5))):
+        assert ms.life_table(one, other).life_expectancy.sizes["age"] == 2
+    us = ms.datasets.us_regions()
+    assert ms.fit_loglinear(us.sel(year=1985), "O,D", offset=us).g2.sel(year=1985) < 1e-6
+
+
+def test_counts_repeated_over_ages_warn():
+    for call in (
+        lambda: ms.counts_from_probabilities(P.expand_dims(age=[0, 5]), PEOPLE),
+        lambda: ms.migration_indices(MOVES, PEOPLE.expand_dims(age=[0, 5])),
+    ):
+        with pytest.warns(ms.MultistateWarning, match="counted in every age"):
+            call()
+    with pytest.raises(ms.MultistateError, match="looks like counts"):
+        ms.change_age_plan(PEOPLE.expand_dims(age=[0, 5]), 5, age_at="end", to="move")

@@ -5,7 +5,7 @@ import statsmodels.formula.api as smf
 import xarray as xr
 
 import multistate as ms
-from tests.build import assert_same, random_flows
+from tests.build import assert_same, matrix, random_flows
 
 
 def leave_and_stay(table):
@@ -74,3 +74,13 @@ def test_a_schedule_serves_as_the_offset_of_generation():
     fit = ms.fit_generation(table, "O", offset=xr.DataArray([0.2, 0.5], {"age": [0, 5]}))
     odds = fit.fitted / (1 - fit.fitted)
     np.testing.assert_allclose(odds.sel(age=5) / odds.sel(age=0), 4)
+
+
+def test_odds_against_an_empty_reference_do_not_exist():
+    table = matrix([[10, 2, 0], [5, 10, 1], [0, 0, 3]])
+    with pytest.warns(ms.MissingDataWarning, match="reference category has no one"):
+        fit = ms.fit_generation(table, standard_errors=True)
+    assert fit.O[:2].isnull().all()
+    assert fit.O_se[:2].isnull().all()
+    np.testing.assert_allclose(fit.fitted, [2 / 12, 6 / 16, 0])
+    np.testing.assert_allclose(ms.fit_generation(table, reference={"origin": "A"}).O, [1, 3, 0])

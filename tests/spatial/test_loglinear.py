@@ -165,3 +165,11 @@ def test_log_rate_regression_in_closed_form():
     }.items():
         with pytest.raises(ms.MultistateError, match=message):
             ms.fit_flow_regression(flows, formula, {"size": exposure.rename(state="origin")})
+
+
+def test_a_model_does_not_depend_on_those_it_is_compared_with():
+    flows, models = random_flows(0, 4, stayers=900), ["O,D", "quasi-independence"]
+    alone = [ms.fit_loglinear(flows, model) for model in models]
+    table = ms.compare_loglinear(flows, models)
+    np.testing.assert_allclose(table.g2, [fit.g2 for fit in alone])
+    np.testing.assert_array_equal(table.df, [9, 5])

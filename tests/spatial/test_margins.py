@@ -186,3 +186,13 @@ def test_labels_must_match():
         ms.fit_margins(
             [rows.assign_coords(origin=["A", "b"]), columns], offset=matrix(np.ones((2, 2)))
         )
+
+
+def test_each_year_of_an_offset_gets_the_whole_margins():
+    fit = ms.fit_margins(sides([6, 6], [4, 8]), offset=random_flows(0, 2, stayers=50, year=[1, 2]))
+    np.testing.assert_allclose(fit.fitted.sum(["origin", "destination"]), [12, 12])
+
+
+def test_reconciling_can_be_turned_off():
+    with pytest.raises(ms.MultistateError, match="disagree"):
+        ms.fit_margins(sides([600, 600], [400, 801]), reconcile=0)
