@@ -49,6 +49,10 @@ from multistate.exits.split import competing_risks, join_exit, remove_destinatio
 from multistate.io.read import read_table
 from multistate.io.write import write_table
 from multistate.lifetable.tables import life_table, life_table_from_probabilities
+from multistate.projection.backtest import backtest_flows, explain_change, flow_intervals
+from multistate.projection.flows import project_flows
+from multistate.projection.leslie import leslie_matrix, projection_matrices, stable_population
+from multistate.projection.population import project_population
 from multistate.schedules.curve import STANDARD_SCHEDULE, rogers_castro, schedule_rates
 from multistate.schedules.fit import fit_schedule
 from multistate.schedules.measures import impose_schedule, schedule_measures
@@ -78,6 +82,7 @@ __all__ = [
     "ReadError",
     "RepairWarning",
     "aalen_johansen",
+    "backtest_flows",
     "chain_cohorts",
     "change_age_plan",
     "change_interval",
@@ -94,6 +99,7 @@ __all__ = [
     "estimate_from_infants",
     "estimate_from_past",
     "expected_moves",
+    "explain_change",
     "fit_destination",
     "fit_distribution",
     "fit_exit",
@@ -104,12 +110,14 @@ __all__ = [
     "fit_repeat_migration",
     "fit_schedule",
     "fit_state",
+    "flow_intervals",
     "from_generator",
     "from_m_matrix",
     "goodness_of_fit",
     "implied_mortality",
     "impose_schedule",
     "join_exit",
+    "leslie_matrix",
     "life_table",
     "life_table_from_probabilities",
     "migration_indices",
@@ -121,6 +129,9 @@ __all__ = [
     "predict_rates",
     "probabilities_from_counts",
     "probability_intervals",
+    "project_flows",
+    "project_population",
+    "projection_matrices",
     "rate_intervals",
     "rates_from_counts",
     "read_table",
@@ -135,6 +146,7 @@ __all__ = [
     "simulate_episodes",
     "split_ages",
     "split_exit",
+    "stable_population",
     "summarize_draws",
     "tabulate_episodes",
     "to_generator",

@@ -5,6 +5,7 @@ import click
 from multistate.cli.convert import convert
 from multistate.cli.demo import demo
 from multistate.cli.lifetable import life_table
+from multistate.cli.projection import project, project_flows
 from multistate.cli.schedules import fit_schedule
 from multistate.cli.spatial import describe, estimate
 
@@ -15,5 +16,14 @@ def main() -> None:
     """Multistate demography for migration. Start with: multistate demo"""
 
 
-for command in (convert, demo, describe, estimate, fit_schedule, life_table):
+for command in (
+    convert,
+    demo,
+    describe,
+    estimate,
+    fit_schedule,
+    life_table,
+    project,
+    project_flows,
+):
     main.add_command(command)

@@ -43,7 +43,7 @@ def _exposure(
     if model is not None and is_factors(model):
         rates, model = rates / factor(model, "rate_factor", rates, interval=interval), None
     if model is None:
-        forward = partial(transitions.forward, interval=interval, method="exponential", years=True)
+        forward = partial(transitions.forward, interval=interval, method="exponential", integrals=1)
         inputs = [(rates, MATRIX), (mortality, (ORIGIN,))]
         years = apply_kernel(forward, inputs, [MATRIX, (), MATRIX])[2]
     else:

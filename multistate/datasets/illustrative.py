@@ -1,7 +1,5 @@
 """An age-specific example: real all-age flows, with made-up detail by age."""
 
-from typing import Any
-
 import numpy as np
 import xarray as xr
 
@@ -10,33 +8,41 @@ from multistate.convert.intervals import to_rates
 from multistate.datasets.published import us_regions
 from multistate.labels.align import by_state
 from multistate.labels.names import AGE, DESTINATION, YEAR
+from multistate.schedules.curve import STANDARD_SCHEDULE
+from multistate.schedules.measures import impose_schedule
 
 NOTE = (
-    "The ages are illustrative, not observed. The all-age flows are those of the US census for "
-    "1985-90; they are spread over ages by the standard Rogers-Castro schedule. Mortality in "
-    "every region is 0.0005 + 0.00003 exp(0.095 age), and the population is stationary in age."
+    "The ages are illustrative, not observed. Migration follows the standard Rogers-Castro "
+    "schedule; in every region mortality is 0.0005 + 0.00003 exp(0.095 age), the population has "
+    "the ages that this implies, and each person has 1.05 children, around age 28."
 )
 
 
 def illustrative_us() -> xr.Dataset:
-    """`rates`, `mortality` and `population` for four US regions by age, for examples only.
+    """`rates`, `mortality`, one-sex `fertility` and `population` by age, for examples only.
 
-    `attrs["note"]` says what is real and what is made up.
+    The all-age flows and populations are those of four US regions in 1985-90. `attrs["note"]`
+    says what is made up.
     """
-    census = us_regions().sel({YEAR: 1985}, drop=True)
-    ages = np.arange(0, 90, 5)
-    middle: Any = xr.DataArray(ages + 2.5, {AGE: ages})
-    mortality: Any = 0.0005 + 0.00003 * np.exp(0.095 * middle)
-    share: Any = np.exp(-5 * (mortality.cumsum(AGE) - mortality / 2))
-    share = share / share.sum()
-    labour = np.exp(-0.1 * (middle - 20) - np.exp(-0.4 * (middle - 20)))
-    schedule = 0.02 * np.exp(-0.1 * middle) + 0.06 * labour + 0.003
-    rates = to_rates(probabilities_from_counts(census), 5) * schedule / (schedule * share).sum()
+    census, ages = us_regions().sel({YEAR: 1985}, drop=True), np.arange(0, 90, 5)
+    middle = ages + 2.5
+    dying = 0.0005 + 0.00003 * np.exp(0.095 * middle)
+    alive = np.exp(-5 * (dying.cumsum() - dying / 2))
+    alive[-1] = np.exp(-5 * dying[:-1].sum()) / dying[-1] / 5
+    bearing = np.exp(-(((middle - 28) / 6) ** 2) / 2) * ((middle > 15) & (middle < 50))
+    mortality, share, fertility = (
+        xr.DataArray(values, {AGE: ages})
+        for values in (dying, alive / alive.sum(), 1.05 / 5 * bearing / bearing.sum())
+    )
     population = by_state(census.sum(DESTINATION)) * share
+    overall = to_rates(probabilities_from_counts(census), 5)
     return xr.Dataset(
         {
-            "rates": rates,
+            "rates": impose_schedule(
+                overall, STANDARD_SCHEDULE, population, measure="rates"
+            ).transpose(..., AGE),
             "mortality": mortality.broadcast_like(population),
+            "fertility": fertility.broadcast_like(population),
             "population": population,
         },
         attrs={"note": NOTE, "source": census.attrs["source"]},

@@ -18,23 +18,30 @@ SCHEMES = ((0.02, 3, 6), (0.14, 3, 9), (0.42, 4, 12), (1.0, 4, 16))
 
 
 @cache
-def _coefficients(shift: float, degree: int) -> tuple[Array, Array]:
-    """The series in B of exp(B - shift), and of the integral of exp(t (B - shift)) over 0..1."""
-    poisson = [math.exp(-shift) * shift**k / math.factorial(k) for k in range(degree + 30)]
-    orders = range(degree + 1)
-    return (
-        np.array([poisson[k] / shift**k for k in orders]),
-        np.array([math.fsum(poisson[k + 1 :]) / shift ** (k + 1) for k in orders]),
-    )
+def series(shift: float, degree: int) -> tuple[Array, Array, Array]:
+    """The series in B of exp(B - shift), and of its first and second integral to 1."""
+    orders = np.arange(degree + 31 + int(2 * shift))
+    powers = math.exp(-shift) * np.cumprod(np.append(1.0, 1.0 / orders[1:]))
+    integrals = [powers]
+    for _ in range(2):
+        # From the top down, so that nothing cancels.
+        below, found = integrals[-1], np.zeros(len(orders))
+        for k in orders[-2::-1]:
+            found[k] = below[k + 1] + shift * found[k + 1]
+        integrals.append(found)
+    first, second, third = (coefficients[: degree + 1] for coefficients in integrals)
+    return first, second, third
 
 
-def _square(times: Array, probabilities: Array, dead: Array, mean: Array | None) -> None:
+def _square(times: Array, probabilities: Array, dead: Array, integrals: list[Array]) -> None:
     """Double each slice's interval `times` times, in place."""
     for step in range(int(times.max())):
         active = np.flatnonzero(times > step)
         half = probabilities[active]
-        if mean is not None:
-            mean[active] = 0.5 * (mean[active] + half @ mean[active])
+        below: Array | float = 0.0
+        for order, integral in enumerate(integrals, 1):
+            own = integral[active]
+            integral[active], below = (own + below + half @ own) / 2**order, own
         whole, lost = half @ half, dead[active] + times_vector(half, dead[active])
         # Rounding in the row totals would otherwise double with every squaring.
         total = row_sums(whole) + lost
@@ -43,9 +50,9 @@ def _square(times: Array, probabilities: Array, dead: Array, mean: Array | None)
 
 
 def exponential_block(
-    rates: Array, mortality: Array, interval: Array, out: Array, years: Array | None = None
+    rates: Array, mortality: Array, interval: Array, out: Array, *integrals: Array
 ) -> None:
-    """Write exp(hQ) to `out`, and its integral over the interval to `years`, for one block."""
+    """Write exp(hQ) to `out`, and its first and second integral to `integrals`."""
     powers = polynomial.workspace(rates.shape, 4)
     shifted = powers[1]
     same = interval[0] == interval.min() == interval.max()
@@ -69,30 +76,29 @@ def exponential_block(
         shifted *= scale[..., None]
         leaving *= scale
         dying *= scale
-        if years is None and dying.any():
-            years = np.empty_like(out)
+        if not integrals and dying.any():
+            integrals = (np.empty_like(out),)
     np.subtract(shift, leaving, out=stay)
 
     powers = powers[: highest + 1]
     polynomial.fill_powers(powers)
-    series, integral_series = _coefficients(shift, degree)
-    polynomial.evaluate(series, powers, out)
-    if years is not None:
-        polynomial.evaluate(integral_series, powers, years)
+    results = (out, *integrals)
+    for coefficients, result in zip(series(shift, degree), results, strict=False):
+        polynomial.evaluate(coefficients, powers, result)
     if not leaving.all():  # Exactly 1 for an absorbing state, not 1 give or take rounding.
-        for result in (out, years):
-            if result is not None:
-                diagonal(result)[leaving == 0] = 1.0
+        for result, value in zip(results, (1.0, 1.0, 0.5), strict=False):
+            diagonal(result)[leaving == 0] = value
     if halvings is not None:
-        _square(halvings, out, dying if years is None else times_vector(years, dying), years)
+        _square(
+            halvings, out, times_vector(integrals[0], dying) if integrals else dying, [*integrals]
+        )
     if leaving.min() < 1e-14:
         np.minimum(out, 1.0, out=out)
-    if years is not None:
-        years *= interval[:, None, None]
+    for order, integral in enumerate(integrals, 1):
+        integral *= interval[:, None, None] ** order
     if unknown is not None:
-        out[unknown] = np.nan
-        if years is not None:
-            years[unknown] = np.nan
+        for result in results:
+            result[unknown] = np.nan
 
 
 def exponential(rates: Array, mortality: Array, interval: Array | float) -> Array:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from multistate.kernels.stacks import Array, generator, has_unknown, times_vector
+from multistate.kernels.stacks import Array, generator, has_unknown, inverse, times_vector
 from multistate.kernels.transitions import forward
 
 
@@ -42,12 +42,12 @@ def steps(
     """
     # The open group is overwritten below; a zero width keeps it out of the way until then.
     closed = np.where(np.isfinite(widths), widths, 0.0)
-    probabilities, lowest, years = forward(rates, mortality, closed, method=method, years=True)
+    probabilities, lowest, years = forward(rates, mortality, closed, method=method, integrals=1)
     if separation is not None:
         first = mortality[..., 0, :]
         clock = _clock(first, widths[0], separation, method)
         faster = rates[..., 0, :, :] * clock[..., None]
-        infant = forward(faster, first * clock, widths[0], method=method, years=True)
+        infant = forward(faster, first * clock, widths[0], method=method, integrals=1)
         probabilities[..., 0, :, :], lowest[..., 0] = infant[:2]
         years[..., 0, :, :] = infant[2] * clock[..., None, :]
     immortal = np.zeros(years.shape[:-3] + years.shape[-1:])
@@ -98,13 +98,6 @@ def expectancy(probabilities: Array, years: Array) -> Array:
     return remaining
 
 
-def solve_known(left: Array, right: Array) -> Array:
-    """left^-1 right, NaN where `left` has unknown entries."""
-    unknown = has_unknown(left)[..., None, None]
-    solved = np.linalg.solve(np.where(unknown, np.eye(left.shape[-1]), left), right)
-    return np.where(unknown, np.nan, solved)
-
-
 def survivorship(probabilities: Array, years: Array, *, widths: Array, pooled: bool) -> Array:
     """S(x) = L(x)^-1 L(x + h) = U(x)^-1 P(x) U(x + h), which needs no inverse of l.
 
@@ -120,7 +113,7 @@ def survivorship(probabilities: Array, years: Array, *, widths: Array, pooled: b
         now = now.copy()
         now[..., -1, :, :] += later[..., -1, :, :]
     scale = np.where(np.isinf(widths[1:]), 1.0, widths[:-1] / widths[1:])
-    shares[..., :-1, :, :] = solve_known(now, later) * scale[:, None, None]
+    shares[..., :-1, :, :] = inverse(now) @ later * scale[:, None, None]
     if is_open and pooled:
         shares[..., -1, :, :] = shares[..., -2, :, :]
     return shares

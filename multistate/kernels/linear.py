@@ -12,9 +12,9 @@ def linear_block(
     interval: Array,
     out: Array,
     lowest: Array,
-    years: Array | None = None,
+    *integrals: Array,
 ) -> None:
-    """Write (I - hQ/2)^-1 (I + hQ/2) to `out`, and the years lived to `years`.
+    """Write (I - hQ/2)^-1 (I + hQ/2) to `out`, and `integrals` as `exponential_block` does.
 
     Where a probability would be negative, it goes to `lowest` (else 0) and the slice is
     computed by the exponential method.
@@ -28,17 +28,16 @@ def linear_block(
     mean[unknown] = np.nan
     np.multiply(mean, 2.0, out=out)
     diagonal(out)[...] -= 1.0
-    if years is not None:
-        np.multiply(mean, interval[:, None, None], out=years)
+    for order, integral in enumerate(integrals, 1):
+        np.multiply(mean, interval[:, None, None] ** order / order, out=integral)
     smallest = diagonal(out).min(axis=1)
     lowest[...] = np.where(smallest < -1e-14, smallest, 0.0)
     np.clip(out, 0.0, 1.0, out=out)
     if (invalid := np.flatnonzero(lowest)).size:
-        exact, exact_years = np.empty((2, len(invalid), *rates.shape[1:]))
-        exponential_block(rates[invalid], mortality[invalid], interval[invalid], exact, exact_years)
-        out[invalid] = exact
-        if years is not None:
-            years[invalid] = exact_years
+        exact = np.empty((1 + len(integrals), len(invalid), *rates.shape[1:]))
+        exponential_block(rates[invalid], mortality[invalid], interval[invalid], *exact)
+        for result, values in zip((out, *integrals), exact, strict=True):
+            result[invalid] = values
 
 
 def linear_logarithm_block(probabilities: Array, out: Array) -> Array:

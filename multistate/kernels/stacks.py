@@ -47,3 +47,12 @@ def times_vector(matrices: Array, vectors: Array) -> Array:
 def has_unknown(matrices: Array) -> Array:
     """Which matrices hold a NaN."""
     return np.asarray(np.isnan(matrices).any(axis=(-2, -1)))
+
+
+def inverse(matrices: Array) -> Array:
+    """The inverses, NaN for a matrix with unknown entries."""
+    if not np.isnan(matrices.min(initial=0.0)):
+        return np.linalg.inv(matrices)
+    unknown = has_unknown(matrices)[..., None, None]
+    known = np.where(unknown, np.eye(matrices.shape[-1]), matrices)
+    return np.where(unknown, np.nan, np.linalg.inv(known))

@@ -27,26 +27,28 @@ def _forward_block(
     interval: Array,
     out: Array,
     lowest: Array,
-    years: Array | None = None,
-    *,
+    *integrals: Array,
     method: str,
 ) -> None:
     if method == "linear":
-        linear_block(rates, mortality, interval, out, lowest, years)
+        linear_block(rates, mortality, interval, out, lowest, *integrals)
     else:
-        exponential_block(rates, mortality, interval, out, years)
+        exponential_block(rates, mortality, interval, out, *integrals)
         lowest[...] = 0.0
 
 
 def forward(
-    rates: Array, mortality: Array, interval: Array | float, *, method: str, years: bool = False
+    rates: Array, mortality: Array, interval: Array | float, *, method: str, integrals: int = 0
 ) -> tuple[Array, ...]:
-    """Probabilities; the negative one that the linear method met, or 0; and years lived."""
+    """Probabilities; the negative one that the linear method met, or 0; and integrals of them.
+
+    The first integral over the interval is the years lived.
+    """
     matrix = rates.shape[-2:]
     return map_blocks(
         partial(_forward_block, method=method),
         [(rates, 2), (mortality, 1), (interval, 0)],
-        [matrix, (), matrix] if years else [matrix, ()],
+        [matrix, (), *[matrix] * integrals],
     )
 
 

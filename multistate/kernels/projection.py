@@ -1,0 +1,113 @@
+"""Run cohort-component projections for a stack of scenarios or draws."""
+
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from multistate.kernels.blocks import map_blocks
+from multistate.kernels.cohorts import ACCOUNTS, DenseStep, Step, Vitals, advance, project
+from multistate.kernels.stacks import Array, off_diagonal
+
+BLOCK_CELLS = 600_000
+
+
+@dataclass(frozen=True)
+class Plan:
+    """What to project.
+
+    `present` says which of year, sex, age, origin and destination each input has.
+    """
+
+    present: list[tuple[bool, ...]]
+    steps: int
+    width: float
+    method: str
+    pooled: bool
+    moves: bool
+    mothers: int
+    newborn: Array
+
+
+def _block(*arrays: Array, plan: Plan) -> None:
+    persons, rates, mortality, emigration, fertility, immigration, totals = arrays[:7]
+    population, accounts, lowest, missed = arrays[7:]
+    shape = persons[:, 0].shape
+    fertility = fertility * (np.arange(shape[1]) == plan.mothers)[:, None, None]
+    varying = any(array.shape[1] > 1 for array in (rates, mortality, emigration))
+    lowest[...] = missed[...] = 0.0
+    held: list[Step] = []
+
+    def at(array: Array, k: int) -> Array:
+        return np.asarray(array[:, min(k, array.shape[1] - 1)])
+
+    def matrices(moving: Array, vitals: Vitals) -> Step:
+        loss = vitals.mortality + vitals.emigration
+        moving = np.broadcast_to(moving, (*moving.shape[:2], shape[2], *moving.shape[3:]))
+        loss = np.broadcast_to(loss, (*loss.shape[:2], *shape[2:]))
+        step = DenseStep(moving, loss, plan.width, plan.method, plan.pooled)
+        np.minimum(lowest[:, :-1], step.lowest.min(axis=1), out=lowest[:, :-1])
+        return step
+
+    def one_step(k: int, start: Array) -> tuple[Array, list[Array]]:
+        vitals = Vitals(
+            at(mortality, k), at(emigration, k), at(fertility, k), at(immigration, k), plan.newborn
+        )
+        forward = partial(advance, start, vitals=vitals, width=plan.width, pooled=plan.pooled)
+        if not plan.moves:
+            if varying or not held:
+                held.clear()
+                held.append(matrices(at(rates, k), vitals))
+            end, _, flows = forward(held[0])
+            return end, flows
+        # The rates that give the moves depend on the person-years, which depend on the rates.
+        moves = plan.width * off_diagonal(at(rates, k))
+        leaving = moves.sum(axis=-1)
+        years = plan.width * start + leaving
+        for _ in range(60):
+            used = np.maximum(years, np.maximum(leaving / 10, 1e-300))
+            end, years, flows = forward(matrices(moves / used[..., None], vitals))
+            unsettled = ((np.abs(years / used - 1) > 1e-9) & (leaving > 0)).any(axis=(1, 2, 3))
+            if not unsettled.any():
+                break
+        missed[unsettled] = 1.0
+        return end, flows
+
+    project(
+        persons[:, 0],
+        plan.steps,
+        one_step,
+        totals if plan.present[-1][0] else None,
+        population,
+        accounts,
+    )
+
+
+def run(*arrays: Array, plan: Plan) -> tuple[Array, ...]:
+    """Population, accounts, the linear method's lowest probability by age, and a flag for missed
+    moves.
+    """
+    full = [
+        (
+            np.asarray(array)[
+                ..., *(slice(None) if has else None for has in present[: 5 if k == 1 else 4])
+            ],
+            5 if k == 1 else 4,
+        )
+        for k, (array, present) in enumerate(zip(arrays, plan.present, strict=True))
+    ]
+    sexes, ages, states = full[0][0].shape[-3:]
+    population, accounts, lowest, missed = map_blocks(
+        partial(_block, plan=plan),
+        full,
+        [
+            (plan.steps + 1, sexes, ages, states),
+            (len(ACCOUNTS), plan.steps + 1, sexes, states),
+            (ages,),
+            (),
+        ],
+        block_cells=BLOCK_CELLS,
+    )
+    if not plan.present[0][1]:
+        population, accounts = population[..., 0, :, :], accounts[..., 0, :]
+    return population, accounts, lowest, missed

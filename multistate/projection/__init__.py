@@ -1,0 +1,1 @@
+"""Projection of flows and of populations."""

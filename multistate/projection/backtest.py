@@ -1,0 +1,183 @@
+"""How well flow projections would have done, and what explains a change in flows."""
+
+import warnings
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from multistate.errors import MultistateError, RepairWarning, warn
+from multistate.kernels.stacks import Array
+from multistate.labels.align import align, total
+from multistate.labels.checks import as_count, as_flows, as_level
+from multistate.labels.names import YEAR
+from multistate.projection.flows import as_history, project_flows
+from multistate.spatial.components import component_ratios, decompose
+from multistate.spatial.frame import USUAL
+from multistate.spatial.indices import migration_totals
+
+Recipe = Mapping[str, Any]
+
+
+def _usual_recipes(history: xr.DataArray) -> dict[str, Recipe]:
+    mains = [str(dim)[0].upper() for dim in USUAL if dim in history.dims]
+    return {
+        "hold": {"components": []},
+        "default": {},
+        "damped": {"components": mains, "trend": "damped"},
+        "linear": {"components": mains, "trend": "linear", "match": ["O"]},
+    }
+
+
+def _replays(
+    history: xr.DataArray, recipe: Recipe, least: int
+) -> Iterator[tuple[float, xr.DataArray, xr.DataArray]]:
+    """From each base year with enough history: the year, the projections, and what came about."""
+    if history.sizes[YEAR] <= least:
+        raise MultistateError(
+            f"A backtest needs more than `min_years` ({least}) years, and `flows` has "
+            f"{history.sizes[YEAR]}."
+        )
+    for count in range(least, history.sizes[YEAR]):
+        known, later = history.isel({YEAR: slice(count)}), history.isel({YEAR: slice(count, None)})
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", RepairWarning)  # Flooring is part of what is judged.
+            projected = project_flows(known, later[YEAR].values, **recipe)
+        yield known[YEAR].values[-1], projected, later
+
+
+def backtest_flows(
+    flows: xr.DataArray, recipes: Mapping[str, Recipe] | None = None, *, min_years: int = 3
+) -> xr.Dataset:
+    """Project every later year from every earlier one, and compare recipes by their errors.
+
+    Parameters
+    ----------
+    recipes
+        Names, each with its options for `project_flows`. By default "hold", "default", "damped"
+        and the paper's "linear".
+    min_years
+        The fewest observed years to project from.
+
+    Returns
+    -------
+    xarray.Dataset
+        By `recipe`, `base_year` and `year`: `misplaced`, the share of moves in the wrong cell once
+        the total is right; and `total_error`, projected over observed less 1. `mean_misplaced`
+        averages the first.
+    """
+    history, least = as_history(flows), as_count(min_years, "min_years")
+    dims, results = [dim for dim in USUAL if dim in history.dims], []
+    recipes = recipes or _usual_recipes(history)
+    for recipe in recipes.values():
+        errors = []
+        for base, projected, observed in _replays(history, recipe, least):
+            ours, theirs = (
+                total(table, *dims).where(lambda x: x > 0) for table in (projected, observed)
+            )
+            misplaced = total(abs(projected / ours - observed / theirs), *dims) / 2
+            figures = xr.Dataset({"misplaced": misplaced, "total_error": ours / theirs - 1})
+            errors.append(figures.expand_dims(base_year=[base]))
+        results.append(xr.concat(errors, "base_year", join="outer"))
+    table = xr.concat(results, "recipe").assign_coords(recipe=list(recipes))
+    return table.assign(mean_misplaced=table["misplaced"].mean(["base_year", YEAR]))
+
+
+def _limits(errors: Array, sizes: Array, wanted: Array, level: float) -> Array:
+    """For cells of the `wanted` sizes, the `level` quantile of errors among cells of about that
+    size.
+    """
+    edges = np.quantile(sizes, [1 / 3, 2 / 3]) if len(sizes) >= 300 else np.empty(0)
+    classes = np.searchsorted(edges, sizes)
+    groups = (
+        errors[classes == k] if (classes == k).any() else errors for k in range(len(edges) + 1)
+    )
+    return np.asarray(
+        np.array([np.quantile(group, level) for group in groups])[np.searchsorted(edges, wanted)]
+    )
+
+
+def flow_intervals(
+    flows: xr.DataArray, year: ArrayLike, *, level: float = 0.95, min_years: int = 3, **recipe: Any
+) -> xr.Dataset:
+    """`project_flows` with prediction intervals from the same recipe's backtest errors.
+
+    Errors are taken on the log scale, as growing with the square root of the horizon, and apart
+    for small, middling and large flows. A flow that was always 0 has no width.
+
+    Returns
+    -------
+    xarray.Dataset
+        `estimate`, `lower` and `upper`; and `coverage`, the share of past flows that such
+        intervals held when built only from what was known at the time (NaN with too few years).
+    """
+    history, level = as_history(flows), as_level(level)
+    if given := [name for name in ("total", "values") if recipe.get(name) is not None]:
+        raise MultistateError(f"A scenario has no record of errors. Leave out `{given[0]}`.")
+    estimate, ever = project_flows(history, year, **recipe), (history > 0).any(YEAR)
+    records = []
+    for base, projected, observed in _replays(history, recipe, as_count(min_years, "min_years")):
+        ratio = (
+            abs(xr.apply_ufunc(np.log, (observed + 1) / (projected + 1)))
+            / (observed[YEAR] - base) ** 0.5
+        )
+        columns = xr.broadcast(ratio.where(ever), projected, observed[YEAR], xr.DataArray(base))
+        records.append(np.stack([column.values.ravel() for column in columns]))
+    table = np.hstack(records)
+    errors, sizes, years, bases = table[:, ~np.isnan(table[0])]
+    if not len(errors):
+        raise MultistateError("`flows` has no known flows to measure errors on. Check the table.")
+    held = [
+        errors[bases == base]
+        <= _limits(errors[years <= base], sizes[years <= base], sizes[bases == base], level)
+        for base in np.unique(bases)[1:]
+    ]
+    horizon = estimate[YEAR] - history[YEAR].values[-1]
+    if horizon.max() > (tested := (years - bases).max()):
+        warn(
+            f"The backtest reaches {tested:g} years ahead. Beyond that the intervals are an "
+            "extrapolation."
+        )
+    width = estimate.copy(data=_limits(errors, sizes, estimate.values, level)) * horizon**0.5 * ever
+    factor = xr.apply_ufunc(np.exp, width)
+    return xr.Dataset(
+        {
+            "estimate": estimate,
+            "lower": (estimate + (estimate + 1) * (1 / factor - 1)).clip(min=0),
+            "upper": estimate + (estimate + 1) * (factor - 1),
+            "coverage": np.concatenate(held).mean() if held else np.nan,
+        },
+        attrs={"level": level},
+    )
+
+
+def explain_change(flows: xr.DataArray, base: xr.DataArray) -> xr.Dataset:
+    """What changed from the table `base` to `flows`.
+
+    Returns
+    -------
+    xarray.Dataset
+        `net_change`, in each state's net migration; the `change` in each flow; and by `component`
+        its `ratio` and its `contribution`. The ratios multiply to the flows' ratio, and the
+        contributions, shared in proportion to the log ratios, add up to the change. A flow that
+        appears or vanishes is put down to the highest interaction.
+    """
+    now, then = align(
+        flows=as_flows(flows, "flows"), base=as_flows(base, "base").reset_coords(drop=True)
+    )
+    ratio = component_ratios(decompose(now), decompose(then)).to_dataarray("component")
+    change, both = now - then, (now > 0) & (then > 0)
+    logs = xr.apply_ufunc(np.log, ratio.where(both, 1.0))
+    whole = total(logs, "component")
+    weight = (change / whole.where(abs(whole) > 1e-9)).fillna((now + then) / 2)
+    highest = ratio["component"] == ratio["component"].values[-1]
+    return xr.Dataset(
+        {
+            "net_change": migration_totals(now)["net"] - migration_totals(then)["net"],
+            "change": change,
+            "ratio": ratio,
+            "contribution": (weight * logs).where(both, change * highest),
+        }
+    )

@@ -1,0 +1,40 @@
+from pathlib import Path
+
+import numpy as np
+
+import multistate as ms
+from tests.build import assert_same, random_flows
+
+
+def test_project_from_a_config_file(command, reference):
+    folder = reference / "observed" / "yugoslavia"
+    Path("job").mkdir()
+    Path("job/moves.csv").write_bytes((folder / "moves.csv").read_bytes())
+    files = "\n".join(
+        f"{key} = '{folder / 'population.csv'}'" for key in ("population", "deaths", "births")
+    )
+    Path("job/run.toml").write_text(
+        f"{files}\nmoves = 'moves.csv'\nstart = 1961\nsteps = 2\nmethod = 'linear'"
+    )
+    command("project --config job/run.toml --steps 8 --out result.csv --save-accounts accounts.csv")
+    np.testing.assert_allclose(
+        ms.read_table("result.csv").sel(year=2001, age=0), [81_001, 1_130_953], atol=0.5
+    )
+    assert ms.read_table("accounts.csv", value="births").sizes["year"] == 8
+    Path("bad.toml").write_text("stepz = 2")
+    assert "nearest: 'steps'" in command("project --config bad.toml", status=2).stderr
+
+
+def test_project_flows(command):
+    flows = random_flows(0, 4, year=range(2000, 2008))
+    ms.write_table(flows, "flows.csv")
+    command(
+        "project-flows flows.csv --year 2008,2009 --components O,D --trend linear --match O",
+        "--total 500 --out out.csv",
+    )
+    expected = ms.project_flows(
+        flows, [2008, 2009], components="O,D", trend="linear", match="O", total=500
+    )
+    assert_same(ms.read_table("out.csv"), expected)
+    assert "hold" in command("project-flows flows.csv --backtest").stdout
+    assert "intervals held" in command("project-flows flows.csv --year 2009 --level 0.8").stdout
