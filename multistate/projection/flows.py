@@ -27,8 +27,8 @@ from multistate.spatial.components import compose, decompose, term_name
 from multistate.spatial.frame import USUAL, Term
 from multistate.spatial.margins import fit_margins
 
-DEFAULT_COMPONENTS = ("O", "A", "OD", "ODA")
-REVERTING = ("O", "ODA")
+DEFAULT_COMPONENTS = ("O", "D", "A", "OD", "ODA")
+REVERTING = ("O", "D", "ODA")
 
 
 def as_history(flows: xr.DataArray) -> xr.DataArray:
@@ -105,7 +105,7 @@ def project_flows(
     total: xr.DataArray | float | None = None,
     values: Mapping[str, xr.DataArray | float] | None = None,
     window: float | None = None,
-    damping: float = 0.35,
+    damping: float = 0.3,
 ) -> xr.DataArray:
     """Extrapolate some components of a table, hold the rest, and recompose.
 
@@ -119,12 +119,12 @@ def project_flows(
     year
         One year, or several for a result by `year`.
     components
-        Those of `decompose` to extrapolate; by default O, A, OD and ODA. Shares are scaled to 1.
+        Those of `decompose` to extrapolate; by default O, D, A, OD and ODA. Shares are scaled to 1.
     trend
         One for all, or a mapping by component. "constant"; "linear", a least-squares line, floored
         at 0 with a warning; "damped", the log-linear slope from the last value, fading by `damping`
-        with each interval between observations; "reverting", a quarter of the way back to the
-        mean log. "auto" is reverting for O and ODA, and otherwise damped.
+        with each interval between observations; "reverting", 15% of the way back to the
+        mean log. "auto" is reverting for O, D and ODA, and otherwise damped.
     match
         The margins that the result must have, such as ["O"]; "T" is the total.
     total

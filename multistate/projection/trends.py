@@ -7,7 +7,7 @@ from multistate.labels.align import total
 from multistate.labels.names import YEAR
 
 TRENDS = ("constant", "linear", "damped", "reverting")
-REVERSION = 0.25
+REVERSION = 0.15
 
 
 def _line(values: xr.DataArray, known: xr.DataArray) -> tuple[xr.DataArray, ...]:
