@@ -1,64 +1,170 @@
-"""Tidy CSV files to labelled arrays."""
+"""Tables in any usual format and layout, to labelled arrays."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
 
-import numpy as np
 import pandas as pd
 import xarray as xr
 
-from multistate.errors import ReadError
-from multistate.labels.names import (
-    AGE,
-    AGE_WIDTH,
-    DESTINATION,
-    DRAW,
-    MATRIX,
-    ORIGIN,
-    SEX,
-    STATE,
-    YEAR,
-    listing,
-)
+from multistate.errors import MultistateError
+from multistate.io.assemble import assemble
+from multistate.io.columns import assign_roles
+from multistate.io.layout import column_role, find_table
+from multistate.io.options import MOST_BYTES, MOST_CELLS, Labels, Options, option
+from multistate.io.sources import file_rows, frame_rows, reading
+from multistate.labels.checks import as_positive, choice
+from multistate.labels.names import AGE, YEAR
 
-NUMERIC = (AGE, YEAR, DRAW)
-DIMENSIONS = (*MATRIX, STATE, SEX, "scenario", *NUMERIC)
+NETCDF = (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF")
+
+
+def _stored_array(
+    path: Path, engine: str, chunks: Mapping[str, int] | None, options: Options
+) -> xr.DataArray:
+    with reading(options, "netCDF" if engine == "netcdf4" else "Zarr"):
+        how: dict[str, Any] = {"engine": engine, "decode_times": False, "decode_timedelta": False}
+        dataset = xr.open_dataset(path, create_default_indexes=False, **how)
+        with dataset:  # Its sizes are known before any label is loaded.
+            name = options.choose(list(map(str, dataset.data_vars)))
+            sizes = {str(dim): size for dim, size in dataset[name].sizes.items()}
+            options.check_bytes(sum(coord.size * 8 for coord in dataset.coords.values()))
+            if chunks is None:
+                options.check_cells(sizes)
+                options.check_bytes(dataset[name].nbytes)
+        dataset = xr.open_dataset(path, chunks=None if chunks is None else {}, **how)
+        array = dataset[name]
+        if chunks is None:
+            with dataset:
+                array = array.load()
+        roles = {
+            dim: role for dim in sizes if (role := column_role(dim, options)) and role not in sizes
+        }
+        array = array.drop_encoding().rename(roles)
+    unsorted = [
+        d
+        for d in (AGE, YEAR)
+        if d in array.indexes and not array.indexes[d].is_monotonic_increasing
+    ]
+    return (
+        array.sortby(unsorted)
+        if unsorted and all(array[d].dtype.kind in "iuf" for d in unsorted)
+        else array
+    )
+
+
+def _engine(path: Path, options: Options) -> str | None:
+    """The xarray engine of a file that holds arrays, not rows."""
+    if path.is_dir() and any((path / name).exists() for name in ("zarr.json", ".zgroup")):
+        return "zarr"
+    if not path.is_file():
+        return None
+    with reading(options, "a file"), path.open("rb") as file:
+        return "netcdf4" if file.read(4) in NETCDF else None
 
 
 def read_table(
-    source: str | os.PathLike[str],
+    source: str | os.PathLike[str] | pd.DataFrame,
     *,
     value: str | None = None,
-    columns: Mapping[str, str] | None = None,
+    columns: Mapping[str, str | None] | None = None,
+    sheet: str | int | None = None,
+    labels: Labels | None = None,
+    across: str | None = None,
+    decimal: str | None = None,
+    dash: float = 0.0,
+    missing: Sequence[str] = (),
+    totals: str = "check",
+    repeats: str = "error",
+    encoding: str | None = None,
+    max_cells: float = MOST_CELLS,
+    max_bytes: float = MOST_BYTES,
+    chunks: Mapping[str, int] | None = None,
 ) -> xr.DataArray:
-    """Read a tidy CSV file: one column for each dimension, and one or more of values."""
-    try:
-        frame = pd.read_csv(source, dtype=str, keep_default_na=False).rename(columns=columns or {})
-    except (OSError, ValueError) as error:
-        raise ReadError(f"Cannot read {source}: {error}") from error
-    numbers = frame.replace("", "nan").apply(pd.to_numeric, errors="coerce")
-    numeric = [c for c in frame if (numbers[c].notna() | (frame[c] == "")).all()]
-    candidates = [c for c in numeric if c not in (*DIMENSIONS, AGE_WIDTH)]
-    if value is None and len(candidates) == 1:
-        value = str(candidates[0])
-    if value not in candidates:
-        raise ReadError(f"{source} has the value columns {listing(candidates)}. Choose `value`.")
-    dims = [c for c in frame if c not in (*candidates, AGE_WIDTH)]
-    for dim in set(dims) & set(NUMERIC):
-        frame[dim] = pd.to_numeric(frame[dim].str.extract(r"^([\d.]+)")[0])
-    if not dims:
-        return xr.DataArray(float(frame[value].item()), name=value)
-    if frame.duplicated(dims).any():
-        line = int(frame.duplicated(dims).to_numpy().argmax()) + 2
-        raise ReadError(f"{source}, line {line} repeats an earlier row. Add up or remove one.")
-    coords = {d: np.unique(frame[d]) if d in NUMERIC else list(frame[d].unique()) for d in dims}
-    pairs = ORIGIN in dims and DESTINATION in dims
-    if pairs:
-        states = list(dict.fromkeys([*coords[ORIGIN], *coords[DESTINATION]]))
-        coords[ORIGIN] = coords[DESTINATION] = states
-    at = tuple(pd.Index(coords[dim]).get_indexer(pd.Index(frame[dim])) for dim in dims)
-    values = np.full([len(coords[dim]) for dim in dims], np.nan)
-    if pairs:
-        values[tuple(slice(None) if d in MATRIX else i for d, i in zip(dims, at, strict=True))] = 0
-    values[at] = frame[value].replace("", "nan").astype(float)
-    return xr.DataArray(values, coords=coords, dims=dims, name=value)
+    """Read a table from CSV or other delimited text, Excel, Parquet, netCDF, Zarr or a DataFrame.
+
+    It may be tidy, a matrix, or have destinations, ages or years across the columns. Whatever
+    could be read in two ways is a `ReadError` that names the option to settle it.
+
+    Parameters
+    ----------
+    value
+        The column to read, where there are several.
+    columns
+        Their names to dimensions, as in `{"sending area": "origin"}`; None ignores a column.
+    sheet
+        A workbook's sheet, by name or from 0.
+    labels
+        Their labels to yours, as a mapping or a function; None leaves a label out.
+    across
+        The dimension that the value columns are the labels of, if that is not plain.
+    decimal
+        "." or ","; the other then separates thousands.
+    dash
+        What "-" stands for: 0, or `float("nan")`.
+    missing
+        Further marks of a missing value, such as "-999".
+    totals
+        "check" compares rows and columns of totals with their cells and drops them; "drop" does
+        not compare; "keep" takes them as labels.
+    repeats
+        "sum" adds up rows with the same labels.
+    encoding
+        For text with no byte-order mark. By default UTF-8, or else a guess with a warning.
+    max_cells, max_bytes
+        Limits on the array and on the unpacked file, checked before either is made.
+    chunks
+        Sizes by dimension, for a Dask array. Only netCDF and Zarr are read lazily.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> rows = pd.DataFrame({"from": ["a", "b"], "to": ["b", "a"], "n": [20, 5]})
+    >>> ms.read_table(rows).values
+    array([[ 0., 20.],
+           [ 5.,  0.]])
+    """
+    choice(decimal, (".", ",", None), "decimal")
+    choice(totals, ("check", "drop", "keep"), "totals")
+    choice(repeats, ("error", "sum"), "repeats")
+    if not isinstance(source, str | os.PathLike | pd.DataFrame):
+        raise MultistateError(
+            f"`source` must be a path or a DataFrame, not {type(source).__name__}."
+        )
+    options = Options(
+        name="The DataFrame" if isinstance(source, pd.DataFrame) else os.fspath(source),
+        value=value,
+        columns=columns or {},
+        sheet=sheet,
+        labels=labels or {},
+        across=across,
+        decimal=decimal,
+        dash=dash,
+        missing=[missing] if isinstance(missing, str) else [str(mark) for mark in missing],
+        totals=totals,
+        repeats=repeats,
+        encoding=encoding,
+        max_cells=as_positive(max_cells, "max_cells", "number"),
+        max_bytes=as_positive(max_bytes, "max_bytes", "number"),
+    )
+    path = None if isinstance(source, pd.DataFrame) else Path(os.path.expanduser(source))
+    if path is not None and (engine := _engine(path, options)):
+        if labels:
+            raise options.error(
+                f"{option('labels', '...')} is for rows of text. Use `.assign_coords`."
+            )
+        array = _stored_array(path, engine, chunks, options)
+    else:
+        rows = (
+            frame_rows(source)
+            if isinstance(source, pd.DataFrame)
+            else file_rows(str(path), options)
+        )
+        grid = find_table(rows, options)
+        array = assemble(grid, assign_roles(grid, options), rows.delimiter, options)
+    return (
+        array
+        if chunks is None
+        else array.chunk({d: n for d, n in chunks.items() if d in array.dims})
+    )

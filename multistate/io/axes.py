@@ -1,0 +1,190 @@
+"""The labels of one dimension: their meaning, their order, and their spelling."""
+
+import difflib
+import itertools
+import math
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from multistate.io.numbers import looks_numeric
+from multistate.io.options import Options, option
+from multistate.io.words import is_total, spelling_key
+from multistate.kernels.stacks import Array
+from multistate.labels.names import AGE, MATRIX, SEX, STATE, YEAR
+from multistate.labels.spelling import parse_age, parse_year
+
+TOTAL, DROPPED = -1, -2
+
+
+@dataclass
+class Axis:
+    """A dimension's labels, and each entry's position among them, or `TOTAL` or `DROPPED`.
+
+    `lines` holds the line on which each label is first seen.
+    """
+
+    labels: list[Any]
+    codes: Array
+    lines: list[int]
+    widths: list[float] = field(default_factory=list)
+
+    def recoded(self, new: list[Any], labels: list[Any]) -> "Axis":
+        """The axis over `labels`, with its present ones standing for `new`."""
+        position = {label: k for k, label in enumerate(labels)}
+        first = dict(zip(new[::-1], self.lines[::-1], strict=True))
+        codes = np.array([*(position[label] for label in new), DROPPED, TOTAL])[self.codes]
+        return Axis(labels, codes, [first.get(label, 0) for label in labels])
+
+
+def text_axis(dim: str, cells: Array, lines: Array, options: Options) -> Axis:
+    """Labels in the order of the file, after the user's renaming."""
+    codes, found = pd.factorize(cells)
+    first = lines[np.unique(codes, return_index=True)[1]].tolist()
+    rename = options.labels
+    texts = [
+        rename.get(text, text) if isinstance(rename, Mapping) else rename(text)
+        for text in map(str, found)
+    ]
+    totals = [
+        text is not None and options.totals != "keep" and is_total(str(text), dim) for text in texts
+    ]
+    if all(totals) and dim != AGE:  # Nothing for it to be the total of.
+        totals = [False] * len(texts)
+    kept = {
+        str(text): line
+        for text, total, line in zip(texts[::-1], totals[::-1], first[::-1], strict=True)
+        if text is not None and not total
+    }
+    labels = list(
+        dict.fromkeys(str(text) for text in texts if text is not None and str(text) in kept)
+    )
+    position = {label: k for k, label in enumerate(labels)}
+    places = [DROPPED if text is None else position.get(str(text), TOTAL) for text in texts]
+    return Axis(labels, np.array(places)[codes], [kept[label] for label in labels])
+
+
+def _unreadable(dim: str, label: str, line: int, options: Options) -> Exception:
+    example = "'5-9' or '85+'" if dim == AGE else "'1985' or '1985-90'"
+    return options.error(
+        f"{label!r} is no {dim} such as {example}. Say what it means, or leave it out, with "
+        f"{option('labels', repr({label: None}))}.",
+        line,
+    )
+
+
+def _ages(axis: Axis, options: Options) -> Axis:
+    bounds = [parse_age(label) for label in axis.labels]
+    end = max(
+        (high if high == high else low + 1 for low, high in filter(None, bounds)), default=0.0
+    )
+    groups = []
+    for label, line, pair in zip(axis.labels, axis.lines, bounds, strict=True):
+        pair = (end, math.inf) if label.upper() == "Y_OPEN" and end < math.inf else pair
+        if pair is None:
+            raise _unreadable(AGE, label, line, options)
+        groups.append((*pair, label, line))
+    ordered = sorted(groups, key=lambda group: group[0])
+    pairs = list(itertools.pairwise(ordered))
+    # In "0-5", "5-10" the upper bound is not part of the group.
+    ranges = [
+        (a, b) for a, b in pairs if a[1] < math.inf and a[0] < b[0] and re.search(r"\d\D+\d", a[2])
+    ]
+    shift = 1 if ranges and all(a[1] == b[0] + 1 for a, b in ranges) else 0
+    for a, b in pairs:
+        same = a[0] == b[0] and (a[1] == b[1] or a[1] != a[1] or b[1] != b[1])
+        if not same and a[1] - shift > b[0]:
+            raise options.error(
+                f"the age groups {a[2]!r} and {b[2]!r} overlap. Leave one out with "
+                f"{option('labels', repr({a[2]: None}))}.",
+                max(a[3], b[3]),
+            )
+    lows = sorted({group[0] for group in groups})
+    stated = {low: high - shift - low for low, high, *_ in groups if high == high}
+    result = axis.recoded([group[0] for group in groups], lows)
+    implied = [*np.diff(lows), math.inf]
+    widths = [
+        min(stated.get(low, math.inf), gap) if stated.get(low, 1) > 0 else gap
+        for low, gap in zip(lows, implied, strict=False)
+    ]
+    result.widths = widths if widths != implied[: len(widths)] else []
+    return result
+
+
+def _number(label: str) -> float | None:
+    return (
+        float(label)
+        if re.fullmatch(r"-?(0|[1-9]\d{0,14})(\.\d+)?(e-\d+)?", label, re.ASCII)
+        else None
+    )
+
+
+def _years(axis: Axis, options: Options) -> Axis:
+    years: dict[float, str] = {}
+    dates = {label[4:] for label in axis.labels if re.fullmatch(r"\d{4}-\d\d-\d\d", label)}
+    starts = []
+    for label, line in zip(axis.labels, axis.lines, strict=True):
+        year = parse_year(label[:4] if len(dates) == 1 and label[4:] in dates else label)
+        if (year := _number(label) if year is None else year) is None:
+            raise _unreadable(YEAR, label, line, options)
+        if (other := years.setdefault(year, label)) != label and None in (
+            _number(other),
+            _number(label),
+        ):
+            raise options.error(
+                f"the periods {other!r} and {label!r} start in the same year. Make them one, or "
+                f"leave one out, with {option('labels', '{...}')}.",
+                line,
+            )
+        starts.append(year)
+    return axis.recoded(starts, sorted(years))
+
+
+def interpreted(dim: str, axis: Axis, options: Options) -> Axis:
+    """Ages and years as sorted numbers. Places and sexes stay text; other labels may be numbers."""
+    if dim in (AGE, YEAR):
+        axis = _ages(axis, options) if dim == AGE else _years(axis, options)
+    elif dim not in (*MATRIX, STATE, SEX) and None not in (
+        numbers := [_number(x) for x in axis.labels]
+    ):
+        axis = axis.recoded(numbers, list(dict.fromkeys(numbers)))
+    else:
+        return axis
+    if all(float(label).is_integer() for label in axis.labels):
+        axis.labels = [int(label) for label in axis.labels]
+    return axis
+
+
+def check_spelling(labels: dict[str, int], doubtful: list[str], options: Options) -> None:
+    """Refuse two spellings of one label.
+
+    `doubtful` labels are also checked for slips of the hand.
+    """
+    renamed = options.labels if isinstance(options.labels, Mapping) else {}
+    settled = {old for old, new in renamed.items() if old == new}
+    seen: dict[str, str] = {}
+    twins = [(seen.setdefault(spelling_key(label), label), label) for label in labels]
+    if len(doubtful) <= 50:
+        for label in doubtful:
+            others = [
+                other for other in labels if re.sub(r"\d", "", other) != re.sub(r"\d", "", label)
+            ]
+            close = (
+                difflib.get_close_matches(label, others, n=1, cutoff=0.85)
+                if not looks_numeric(label)
+                else []
+            )
+            twins += [(other, label) for other in close if abs(len(other) - len(label)) <= 1]
+    for other, label in twins:
+        if other != label and not {label, other} & settled:
+            raise options.error(
+                f"{label!r} looks like another spelling of {other!r} (line {labels[other]}). Make "
+                "them one with "
+                f"{option('labels', repr({label: other}))}, or keep both by mapping {label!r} to "
+                "itself.",
+                labels[label],
+            )

@@ -1,0 +1,147 @@
+"""Numbers as people write them, under one convention for the whole table."""
+
+import math
+import re
+
+import numpy as np
+
+from multistate.io.options import Options, option
+from multistate.kernels.stacks import Array
+
+MISSING = {
+    "",
+    ".",
+    "..",
+    "...",
+    "…",
+    ":",
+    "*",
+    "**",
+    "?",
+    "c",
+    "d",
+    "s",
+    "x",
+    "(d)",
+    "(s)",
+    "(x)",
+    "[c]",
+    "[x]",
+    "na",
+    "n/a",
+    "n.a.",
+    "n.a",
+    "#n/a",
+    "nan",
+    "null",
+    "none",
+    "np",
+    "n.p.",
+    "(na)",
+    "suppressed",
+    "missing",
+}
+DASHES = {"-", "–", "—", "−", "--"}
+WORDS = {"true": 1.0, "false": 0.0, "inf": math.inf, "-inf": -math.inf}
+
+_SPACED = r"\d{1,3}(?:[ '’_]\d{3})+"
+_SYNTAX = {
+    point: re.compile(
+        rf"[+-]?(?:(?:\d+|{_SPACED}|[1-9]\d{{0,2}}(?:\{other}\d\d)*(?:\{other}\d{{3}})+)"
+        rf"(?:\{point}\d*)?|\{point}\d+)(?:e[+-]?\d+)?(?: ?%)?",
+        re.ASCII | re.I,
+    )
+    for point, other in ((".", ","), (",", "."))
+}
+_BELOW = re.compile(r"< ?\d+")
+
+
+class Stored(str):
+    """A number that its file stored as one, so that no convention applies to it."""
+
+    __slots__ = ()
+
+    def __new__(cls, value: float) -> "Stored":
+        whole = isinstance(value, int) or (value.is_integer() and abs(value) < 1e15)
+        return super().__new__(cls, int(value) if whole else repr(float(value)))
+
+
+def _conventions(text: str) -> list[str]:
+    """The decimal marks under which the text is a number."""
+    return [mark for mark, syntax in _SYNTAX.items() if syntax.fullmatch(text.replace("−", "-"))]
+
+
+def looks_numeric(text: str) -> bool:
+    """Whether a cell is a number under either convention."""
+    return bool(_conventions(text)) or text.lower() in WORDS
+
+
+def is_marker(text: str, options: Options) -> bool:
+    """Whether a cell marks a value as missing, suppressed or nil."""
+    return (
+        text.lower() in MISSING
+        or text in DASHES
+        or text in options.missing
+        or bool(_BELOW.fullmatch(text))
+    )
+
+
+def _decimal_mark(texts: dict[str, int], delimiter: str | None, options: Options) -> str:
+    """The one mark under which all `texts`, each with its line, are numbers."""
+    only: dict[str, str] = {}
+    either = []
+    for text in texts:
+        marks = _conventions(text)
+        if len(marks) == 1:
+            only.setdefault(marks[0], text)
+        elif marks and re.search("[.,]", text):
+            either.append(text)
+    if len(only) == 2:
+        raise options.error(
+            f"{only[',']!r} needs a decimal comma, but {only['.']!r} on line {texts[only['.']]} "
+            "needs a decimal point. Write all numbers alike.",
+            texts[only[","]],
+        )
+    if only or not either or delimiter == ",":
+        return next(iter(only), ".")
+    whole = [text for text in texts if text.isdigit()]
+    if any(len(text) > 3 for text in whole):  # Thousands are not grouped, so the mark is decimal.
+        return "," if "," in either[0] else "."
+    if "," not in either[0] and delimiter != ";" and not whole:
+        return "."
+    choices = " or ".join(option("decimal", repr(mark)) for mark in ".,")
+    raise options.error(
+        f"{either[0]!r} could be a decimal number or thousands. Say which with {choices}.",
+        texts[either[0]],
+    )
+
+
+def parse_numbers(cells: Array, lines: Array, delimiter: str | None, options: Options) -> Array:
+    """The values of clean cells, by row and column. Markers give NaN, and dashes `options.dash`."""
+    values: dict[str, float] = {}
+    written: dict[str, int] = {}
+    for position, text in enumerate(cells.ravel().tolist()):
+        if text in values or text in written:
+            continue
+        if is_marker(text, options):
+            values[text] = (
+                options.dash if text in DASHES and text not in options.missing else math.nan
+            )
+        elif isinstance(text, Stored) or text.lower() in WORDS:
+            values[text] = WORDS[text.lower()] if text.lower() in WORDS else float(text)
+        else:
+            written[text] = int(lines[position // cells.shape[1]])
+    mark = options.decimal or _decimal_mark(written, delimiter, options)
+    for text, line in written.items():
+        plain = text.replace("−", "-")
+        if not _SYNTAX[mark].fullmatch(plain):
+            raise options.error(
+                f"{text!r} is not a number with the decimal mark {mark!r}. Correct it; or if it "
+                f"marks a missing value, say so with {option('missing', repr([text]))}.",
+                line,
+            )
+        digits = re.sub(rf"[^\deE+\-{mark}]", "", plain).replace(",", ".")
+        values[text] = float(digits) / (100 if text.endswith("%") else 1)
+    return np.array([values[text] for text in cells.ravel().tolist()], dtype=float).reshape(
+        cells.shape
+    )

@@ -1,0 +1,96 @@
+"""Ages and periods as people write them."""
+
+import math
+import re
+
+MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+OTHER_MONTHS = {
+    "mai": 5,
+    "mag": 5,
+    "mei": 5,
+    "okt": 10,
+    "ott": 10,
+    "out": 10,
+    "set": 9,
+    "ene": 1,
+    "gen": 1,
+    "abr": 4,
+    "avr": 4,
+}
+OLDEST = 150
+
+_NUMBER = r"(\d{1,3}(?:[.,]\d{1,17})?)"
+_FILLER = re.compile(
+    r"\b(?:years?|yrs?|old|of age|aged?|ages|ans|años|anni|jahren?)\b"
+    r"|^(?:age|[yx])_?(?=\d|[lg][te])"
+)
+_OPEN = re.compile(
+    rf"(?:>=?|≥|ge_?|over |above ){_NUMBER}"
+    rf"|{_NUMBER} ?_?(?:\+|-|plus|(?:and|or|&) (?:over|more|older|above|up)"
+    r"|et plus|y más|e più|und (?:mehr|älter))"
+)
+_UNDER = re.compile(rf"(?:< ?|lt_?|under |below |less than ){_NUMBER}")
+_RANGE = re.compile(rf"{_NUMBER} ?(?:-+|_|to|à|a|bis|\.\.) ?{_NUMBER}")
+_UP_TO = re.compile(rf"{_NUMBER} ?(?:-|to|bis) ?(?:<|under|less than|unter) ?{_NUMBER}")
+_DATE = re.compile(r"(\d{4})-(\d\d)-(\d\d)(?:[ t]00:00(?::00)?)?")
+_YEAR = re.compile(
+    r"(?:(?:year|yr|[xy])[ _]?)?([12]\d{3}(?:\.\d{1,17})?)"
+    r"(?: ?(?:-|/|to|_) ?(?:\d{2}|[12]\d{3})| ([12]\d{3}))?"
+)
+
+
+def _plain(text: str) -> str:
+    return re.sub(r"[‐-―−~]", "-", text.casefold()).strip()
+
+
+def _from_date(text: str) -> tuple[int, int] | None:
+    """The two numbers of a group that a spreadsheet took for a date."""
+    if found := _DATE.fullmatch(text):
+        year, month, day = map(int, found.groups())
+        pair = (10, 14) if (year % 100, month, day) == (14, 10, 1) else (month, day)
+    elif found := re.fullmatch(r"(\d{1,2})[/.](\d{1,2})[/.](\d{4})", text):
+        pair = int(found[1]), int(found[2])
+        pair = (10, 14) if found[3] == "2014" and sorted(pair) == [1, 10] else pair
+    else:
+        parts = re.split(r"[-/. ]+", text.rstrip("."))
+        months = {name: k for k, name in enumerate(MONTHS, 1)} | OTHER_MONTHS
+        named = [months[part[:3]] for part in parts if part.isalpha() and part[:3] in months]
+        numbers = [int(part) for part in parts if re.fullmatch(r"\d{1,2}", part)]
+        if len(parts) != 2 or len(named) != 1 or len(numbers) != 1:
+            return None
+        return min(*named, *numbers), max(*named, *numbers)
+    low, high = sorted(pair)
+    return (low, high) if (low, high) in ((1, 4), (5, 9), (10, 14)) else None
+
+
+def parse_age(label: str) -> tuple[float, float] | None:
+    """The bounds of an age label, or None.
+
+    The upper is exclusive: inf if open, NaN if not stated.
+    """
+    plain = _plain(label)
+    text = " ".join(_FILLER.sub(" ", plain).split())
+    text = re.sub(r"(?<=[>≥=]) ", "", text)
+
+    def numbers(match: re.Match[str]) -> list[float]:
+        return [float(group.replace(",", ".")) for group in match.groups() if group]
+
+    bounds = None
+    if dated := _from_date(plain):
+        bounds = float(dated[0]), dated[1] + 1.0
+    elif found := re.fullmatch(_NUMBER, text.removeprefix("-")):
+        bounds = numbers(found)[0] * (-1 if text[0] == "-" else 1), math.nan
+    elif found := _OPEN.fullmatch(text):
+        bounds = numbers(found)[0], math.inf
+    elif found := _UNDER.fullmatch(text):
+        bounds = 0.0, numbers(found)[0]
+    elif found := _UP_TO.fullmatch(text) or _RANGE.fullmatch(text):
+        low, high = numbers(found)
+        bounds = low, high if found.re is _UP_TO else math.inf if high >= OLDEST else high + 1
+    return None if bounds is None or bounds[0] > OLDEST or bounds[1] <= bounds[0] else bounds
+
+
+def parse_year(label: str) -> float | None:
+    """The start of a year or period such as "1985-90", or None."""
+    found = _YEAR.fullmatch(_plain(label))
+    return float(found[1]) if found and found[2] in (None, found[1]) else None
