@@ -1,5 +1,8 @@
 """Multistate demography for migration, on labelled xarray arrays."""
 
+import importlib as _importlib
+import types as _types
+
 from multistate import datasets
 from multistate.convert.counts import (
     counts_from_probabilities,
@@ -156,3 +159,9 @@ __all__ = [
     "transitions_from_moves",
     "write_table",
 ]
+
+
+def __getattr__(name: str) -> _types.ModuleType:
+    if name == "plot":  # On first use, since matplotlib is slow to import.
+        return _importlib.import_module("multistate.plot")
+    raise AttributeError(f"module 'multistate' has no attribute {name!r}")

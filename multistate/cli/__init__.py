@@ -1,5 +1,8 @@
 """The `multistate` command."""
 
+import io
+import sys
+
 import click
 
 from multistate.cli.convert import convert
@@ -14,6 +17,8 @@ from multistate.cli.spatial import describe, estimate
 @click.version_option(package_name="multistate-demography")
 def main() -> None:
     """Multistate demography for migration. Start with: multistate demo"""
+    if isinstance(sys.stdout, io.TextIOWrapper):  # A label must not crash a narrow code page.
+        sys.stdout.reconfigure(errors="backslashreplace")
 
 
 for command in (

@@ -10,6 +10,8 @@ import multistate as ms
 from multistate.cli.options import TABLE, together
 from multistate.cli.run import BadInput, Run
 from multistate.convert.models import FACTORS, PARAMETERS
+from multistate.io.options import SeveralValuesError
+from multistate.labels.names import MATRIX, STATE
 
 STORED = (
     *PARAMETERS["return"],
@@ -35,15 +37,16 @@ model_options = together(
 
 
 def _saved_model(run: Run, path: str) -> xr.Dataset:
-    variables, errors = {}, []
-    for name in STORED:
-        try:
-            variables[name] = ms.read_table(run.protect(path), value=name)
-        except ms.ReadError as error:
-            errors.append(error)
-    if not variables:
-        raise BadInput(f"--model is {', '.join(KINDS)}, or a file from --save-model. {errors[0]}")
-    return xr.Dataset(variables)
+    if not Path(path).exists():
+        raise BadInput(f"--model is {', '.join(KINDS)}, or a file from --save-model, not {path!r}.")
+    names: list[str] = []
+    try:
+        run.read_variable(path, None, as_written=True)
+    except SeveralValuesError as error:
+        names = [name for name in error.candidates if name in STORED]
+    if not names:
+        raise BadInput(f"{path} holds no model. Make one with --save-model.")
+    return xr.Dataset({name: run.read_variable(path, name, as_written=True) for name in names})
 
 
 def choose_model(
@@ -83,6 +86,23 @@ def choose_model(
         )
     parameters = fit[[name for name in STORED if name in fit]]
     run.show("Model", parameters)
+    if model != "factors" and interval > short_interval:
+        both = xr.Dataset(
+            {"long": probabilities, "short": evidence["short"] if short else probabilities}
+        )
+        run.draw(
+            "Leaving over the short interval",
+            both.merge(parameters, compat="override"),
+            lambda plot, one: plot.interval_comparison(
+                one["long"],
+                interval,
+                one["short"] if short else None,
+                short_interval=short_interval,
+                model=one,
+            ),
+            *MATRIX,
+            STATE,
+        )
     if save_model is not None:
         run.save(parameters, save_model)
     return fit

@@ -9,12 +9,13 @@ import xarray as xr
 import multistate as ms
 from multistate.cli.calibrate import choose_model, model_options
 from multistate.cli.options import TABLE, age_options, method_option, numbers, repair_option, words
-from multistate.cli.run import BadInput, Run, needed, runs
+from multistate.cli.run import BadInput, Run, needed
+from multistate.cli.shared import runs
 from multistate.convert.counts import with_stayers
 from multistate.convert.lexis import PLANS
 from multistate.labels.align import total
 from multistate.labels.checks import as_positive
-from multistate.labels.names import DESTINATION, DRAW
+from multistate.labels.names import DESTINATION, DRAW, MATRIX
 
 KINDS = ("moves", "rates", "transitions", "probabilities")
 
@@ -246,4 +247,7 @@ def convert(
     if draws is not None and isinstance(result, xr.DataArray) and DRAW in result.dims:
         result = ms.summarize_draws(result, level=level)
     run.show(target.capitalize(), result, 1 if target in ("moves", "transitions") else 6)
+    shown = result if isinstance(result, xr.DataArray) else result.get("estimate")
+    if shown is not None:
+        run.draw(target.capitalize(), shown, lambda plot, one: plot.flow_heatmap(one), *MATRIX)
     run.save(result)

@@ -1,52 +1,70 @@
 """`multistate demo`."""
 
+from pathlib import Path
+
 import click
 
 import multistate as ms
-from multistate.cli.lifetable import show_expectancies
+from multistate.cli.lifetable import show_life_table
 from multistate.cli.projection import show_projection
-from multistate.cli.run import Run, runs
+from multistate.cli.run import BadInput
+from multistate.cli.shared import report_option, running
+from multistate.cli.spatial import draw_flows
 
 
 @click.command()
-@runs
-def demo(run: Run) -> None:
+@click.option(
+    "--out",
+    type=click.Path(path_type=Path),
+    metavar="DIR",
+    help="Write a page and its tables here.",
+)
+@report_option
+def demo(out: Path | None, report: Path | None) -> None:
     """Run the whole chain on bundled data: estimate, convert, life table, projection.
 
     \b
     Example:
-      multistate demo
+      multistate demo --out demo
     """
+    if out is not None:
+        try:
+            out.mkdir(parents=True, exist_ok=True)
+        except OSError as error:
+            raise BadInput(
+                f"Cannot make the folder {out}: {error.strerror}. Choose another."
+            ) from error
     census, example = ms.datasets.us_regions(), ms.datasets.illustrative_us()
     past, now = census.sel(year=1975, drop=True), census.sel(year=1985, drop=True)
+    population, mortality = example["population"], example["mortality"]
+    with running(None, report or (out and out / "report.html"), {}) as run:
+        if run.page is not None:
+            run.page.inputs |= {"flows": census.attrs["source"], "ages": example.attrs["note"]}
 
-    run.say(
-        "1. Estimate US migration in 1985-90 from that of 1975-80 and the regions' populations."
-    )
-    flows = ms.estimate_from_past(past, start=now.sum("destination"), end=now.sum("origin"))[
-        "fitted"
-    ]
-    run.show("Estimated persons", flows, 0)
+        run.say("1. Estimate US migration in 1985-90 from that of 1975-80 and the regions' sizes.")
+        flows = ms.estimate_from_past(past, start=now.sum("destination"), end=now.sum("origin"))[
+            "fitted"
+        ]
+        run.show("Estimated persons", flows, 0)
+        draw_flows(run, flows.rename("persons"))
 
-    run.say("2. Convert the five-year table to annual rates.")
-    overall = ms.to_rates(ms.probabilities_from_counts(flows), 5)
-    run.show("Rates per person-year", overall, 5)
+        run.say("2. Convert the five-year table to annual rates.")
+        overall = ms.to_rates(ms.probabilities_from_counts(flows), 5)
+        run.show("Rates per person-year", overall, 5)
 
-    run.say(f"3. Build a life table. {example.attrs['note']}")
-    rates = ms.impose_schedule(
-        overall, ms.STANDARD_SCHEDULE, example["population"], measure="rates"
-    )
-    table = ms.life_table(rates, example["mortality"])
-    show_expectancies(run, table)
+        run.say(f"3. Build a life table. {example.attrs['note']}")
+        rates = ms.impose_schedule(overall, ms.STANDARD_SCHEDULE, population, measure="rates")
+        table = ms.life_table(rates, mortality)
+        show_life_table(run, table)
 
-    run.say("4. Project that illustrative population.")
-    projection = ms.project_population(
-        example["population"],
-        rates,
-        example["mortality"],
-        example["fertility"],
-        start=1985,
-        steps=6,
-    )
-    show_projection(run, projection)
-    run.save(table)
+        run.say("4. Project that illustrative population.")
+        projection = ms.project_population(
+            population, rates, mortality, example["fertility"], start=1985, steps=6
+        )
+        show_projection(run, projection)
+
+        if out is not None:
+            run.save(flows.rename("count"), out / "flows.csv")
+            run.save(rates, out / "illustrative_rates.csv")
+            run.save(table, out / "illustrative_life_table.csv")
+            run.save(projection["population"], out / "illustrative_projection.csv")

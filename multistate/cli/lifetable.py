@@ -6,13 +6,14 @@ import click
 import xarray as xr
 
 import multistate as ms
-from multistate.cli.options import TABLE, age_options, method_option, repair_option
-from multistate.cli.run import BadInput, Run, needed, one_of, runs
-from multistate.labels.names import AGE, DESTINATION
+from multistate.cli.options import TABLE, age_options, method_option, repair_option, words
+from multistate.cli.run import BadInput, Run, needed, one_of
+from multistate.cli.shared import runs
+from multistate.labels.names import AGE, DESTINATION, MATRIX, ORIGIN
 
 
-def show_expectancies(run: Run, table: xr.Dataset) -> None:
-    """Print the expectancies at the first age, with their totals."""
+def show_life_table(run: Run, table: xr.Dataset) -> None:
+    """Print the expectancies at the first age, with their totals, and draw the table."""
     first = table["life_expectancy"].isel({AGE: 0})
     whole = first.sum(DESTINATION, skipna=False).expand_dims({DESTINATION: ["total"]})
     first = first.assign_coords({DESTINATION: first[DESTINATION].astype(str)})
@@ -20,6 +21,10 @@ def show_expectancies(run: Run, table: xr.Dataset) -> None:
         f"Life expectancy at age {float(first[AGE]):g}, by where people start and where they live",
         xr.concat([first, whole], DESTINATION),
     )
+    run.draw("Life expectancy", table, lambda plot, one: plot.life_expectancy(one), *MATRIX, AGE)
+    if "survivors" in table:
+        origin = table[ORIGIN].values.tolist()[0]
+        run.draw("Survivors", table, lambda plot, one: plot.survivors(one, origin), *MATRIX, AGE)
 
 
 @click.command("life-table")
@@ -36,6 +41,13 @@ def show_expectancies(run: Run, table: xr.Dataset) -> None:
 @repair_option
 @click.option("--radix", type=float, default=1.0, help="The size of each cohort.")
 @click.option("--infant-separation", type=float, help="Years lived by infants who die.")
+@click.option("--start-distribution", metavar=TABLE, help="Persons by state at the first age.")
+@click.option(
+    "--variables",
+    callback=words,
+    metavar="survivors,deaths",
+    help="Compute only these, and life_expectancy.",
+)
 @runs
 def life_table(
     run: Run,
@@ -60,6 +72,10 @@ def life_table(
           --deaths deaths.csv --out table.csv
     """
     kind = one_of(moves=moves, rates=rates, transitions=transitions, probabilities=probabilities)
+    if options["start_distribution"]:
+        options["start_distribution"] = run.read(options["start_distribution"], "population")
+    if options["variables"] is not None:
+        options["variables"] = list(dict.fromkeys([*options["variables"], "life_expectancy"]))
     exposure = run.read(population, "population", "exposure") if population else None
 
     def per_person(spec: str, *usual: str) -> xr.DataArray:
@@ -97,5 +113,5 @@ def life_table(
         table = ms.life_table_from_probabilities(
             given, years, mortality=dying, repair=repair, **options
         )
-    show_expectancies(run, table)
+    show_life_table(run, table)
     run.save(table)

@@ -8,17 +8,12 @@ import xarray as xr
 
 import multistate as ms
 from multistate.cli.options import TABLE, config_option, method_option, numbers, words
-from multistate.cli.run import BadInput, Run, needed, one_of, runs
-from multistate.labels.align import total
-from multistate.labels.names import AGE, SEX, STATE, YEAR
+from multistate.cli.run import BadInput, Run, needed, one_of, summed
+from multistate.cli.shared import runs
+from multistate.labels.names import AGE, MATRIX, ORIGIN, SEX, STATE, YEAR
 from multistate.projection.inputs import female_position
 from multistate.projection.population import OPEN_GROUPS
 from multistate.projection.trends import TRENDS
-
-
-def _all(data: xr.DataArray, *dims: str) -> xr.DataArray:
-    present = [dim for dim in dims if dim in data.dims]
-    return total(data, *present) if present else data
 
 
 @click.command("project-flows")
@@ -32,9 +27,7 @@ def _all(data: xr.DataArray, *dims: str) -> xr.DataArray:
     "--value", "values", multiple=True, metavar=f"O={TABLE}", help="Your own component; may repeat."
 )
 @click.option("--window", type=float, help="Use the last so many years only.")
-@click.option(
-    "--damping", type=float, default=0.35, help="How much of a trend each interval keeps."
-)
+@click.option("--damping", type=float, default=0.3, help="How much of a trend each interval keeps.")
 @click.option("--level", type=float, help="Add prediction intervals with this coverage.")
 @click.option("--backtest", is_flag=True, help="Compare this recipe with others on the past.")
 @config_option
@@ -75,23 +68,65 @@ def project_flows(
     }
     if level is None:
         projected = ms.project_flows(flows, years, **recipe)
-        run.show("Projected flows, all ages", _all(projected, AGE), 0)
+        run.show("Projected flows, all ages", summed(projected, AGE), 0)
+        whole = summed(
+            xr.concat(
+                [flows, projected.drop_sel({YEAR: flows[YEAR].values}, errors="ignore")], YEAR
+            ),
+            AGE,
+        )
+        shares = ms.decompose(whole)["O"].rename("share of departures")
+        run.draw(
+            "Origins, observed and projected",
+            shares,
+            lambda plot, one: plot.component_trends(one),
+            YEAR,
+            ORIGIN,
+        )
         return run.save(projected)
     intervals = ms.flow_intervals(flows, years, level=level, **recipe)
-    run.show("Projected flows, all ages", _all(intervals["estimate"], AGE), 0)
+    run.show("Projected flows, all ages", summed(intervals["estimate"], AGE), 0)
     run.say(
         f"In the backtest, such intervals held {float(intervals['coverage']):.0%} of the flows."
+    )
+    largest = (
+        flows.isel({YEAR: -1})
+        .where(flows[ORIGIN] != flows[MATRIX[1]])
+        .fillna(0)
+        .compute()
+        .argmax(...)
+    )
+    cell = {dim: flows[dim].values[int(at)] for dim, at in largest.items()}
+    title = "The largest flow, " + ", ".join(f"{dim} {label}" for dim, label in cell.items())
+    run.draw(
+        title, intervals.sel(cell), lambda plot, one: plot.fan_chart(one, flows.sel(cell)), YEAR
     )
     return run.save(intervals.drop_vars("coverage"))
 
 
 def show_projection(run: Run, result: xr.Dataset) -> None:
     """Print each state's population, and the national accounts."""
-    run.show("Population", _all(result["population"], AGE, SEX), 0)
+    run.show("Population", summed(result["population"], AGE, SEX), 0)
+    people = result["population"]
+    run.draw(
+        "Population",
+        summed(people, AGE, SEX),
+        lambda plot, one: plot.component_trends(one),
+        YEAR,
+        STATE,
+    )
+    run.draw(
+        "Ages at the end, and in outline at the start",
+        summed(people, STATE),
+        lambda plot, one: plot.pyramid(one.isel({YEAR: -1}), one.isel({YEAR: 0})),
+        YEAR,
+        AGE,
+        SEX,
+    )
     accounts = result.drop_dims(AGE).isel({YEAR: slice(-1)})
     used = [name for name in accounts if name in ("births", "deaths") or accounts[name].any()]
     run.show(
-        "All states, in the step from each year", accounts[used].map(_all, args=(STATE, SEX)), 0
+        "All states, in the step from each year", accounts[used].map(summed, args=(STATE, SEX)), 0
     )
 
 

@@ -1,8 +1,6 @@
-"""What every command shares: reading its inputs, and telling its results, warnings and errors."""
+"""One run of a command: what it reads, says and writes."""
 
-import functools
 import os
-import warnings
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -10,8 +8,9 @@ from typing import Any
 import click
 import xarray as xr
 
-from multistate.cli.display import as_text
-from multistate.errors import MultistateError, MultistateWarning, ReadError
+from multistate.cli.display import Progress, as_text
+from multistate.cli.report import Report
+from multistate.io.options import SeveralValuesError
 from multistate.io.read import read_table
 from multistate.io.write import write_table
 
@@ -23,35 +22,46 @@ class BadInput(click.ClickException):
 
 
 class Run:
-    """One run of a command."""
+    """The inputs, outputs and messages of one run."""
 
-    def __init__(self, out: Path | None) -> None:
-        self.out = out
+    def __init__(
+        self, out: Path | None, report: Path | None, page: Report | None, reading: dict[str, Any]
+    ) -> None:
+        self.out, self.report, self.page, self.reading = out, report, page, reading
+        self.layout, self.progress = "tidy", Progress()
         self.inputs: list[str] = []
-
-    def protect(self, path: str) -> str:
-        """Note that `path` is an input, so that no output replaces it."""
-        self.inputs.append(path)
-        self.check_output(self.out)
-        return path
+        self.warnings: list[str] = []
 
     def check_output(self, path: Path | None) -> None:
         """Refuse to write over an input."""
         if path and path.exists() and any(map(path.samefile, filter(os.path.exists, self.inputs))):
             raise BadInput(f"{path} is also an input. Choose another name for the output.")
 
+    def read_variable(
+        self, path: str, value: str | None, *, as_written: bool = False
+    ) -> xr.DataArray:
+        """One variable of a file, which no output may then replace."""
+        self.inputs.append(path)
+        for output in (self.out, self.report):
+            self.check_output(output)
+        table = read_table(path, value=value, **({} if as_written else self.reading))
+        if self.page is not None:
+            shape = " x ".join(f"{size:,} {dim}" for dim, size in table.sizes.items())
+            self.page.inputs[f"{path}: {table.name}"] = shape or "one value"
+        return table
+
     def read(self, spec: str, *usual: str) -> xr.DataArray:
         """Read FILE or FILE:COLUMN. Of several value columns, the first in `usual` is taken."""
         path, colon, column = spec.rpartition(":")
         if not colon or os.path.exists(spec) or not os.path.exists(path):
             path, column = spec, ""
-        self.protect(path)
-        for name in () if column else usual:
-            try:
-                return read_table(path, value=name)
-            except ReadError:
-                continue
-        return read_table(path, value=column or None)
+        try:
+            return self.read_variable(path, column or None)
+        except SeveralValuesError as error:
+            names = [name for want in usual for name in error.candidates if name.casefold() == want]
+            if column or not names:
+                raise
+            return self.read_variable(path, names[0])
 
     def number_or_table(self, spec: str | None, *usual: str) -> xr.DataArray | float | None:
         """An option that is a number, or else a file."""
@@ -66,20 +76,44 @@ class Run:
         """An option that is one of some words, or else a file."""
         return spec if spec is None or spec in words else self.read(spec)
 
+    def echo(self, text: str, *, error: bool = False) -> None:
+        """Print, clear of the progress line."""
+        with self.progress.lock:
+            self.progress.clear()
+            click.echo(text, err=error)
+
+    def warn(self, text: str) -> None:
+        """Tell a warning, once."""
+        if text not in self.warnings:
+            self.warnings.append(text)
+            self.echo(f"Warning: {text}", error=True)
+
     def say(self, text: str) -> None:
-        """Print a paragraph."""
-        click.echo(click.wrap_text(text) + "\n")
+        """Tell a paragraph."""
+        self.echo(click.wrap_text(text) + "\n")
+        if self.page is not None:
+            self.page.add_text(text)
 
     def show(self, title: str, data: xr.DataArray | xr.Dataset, decimals: int = 4) -> None:
-        """Print a table."""
-        click.echo(f"{title}\n{as_text(data, decimals)}\n")
+        """Tell a table."""
+        self.echo(f"{title}\n{as_text(data, decimals)}\n")
+        if self.page is not None:
+            self.page.add_table(title, data, decimals)
+
+    def draw(self, title: str, data: Any, picture: Callable[[Any, Any], Any], *keep: str) -> None:
+        """Report `picture(multistate.plot, data)`, for the first slice besides `keep`."""
+        if self.page is not None:
+            first = {dim: 0 for dim in data.dims if dim not in keep}
+            title += "".join(f", {dim} {data[dim].values[0]}" for dim in first)
+            self.page.add_figure(title, lambda plot: picture(plot, data.isel(first)))
 
     def save(self, result: xr.DataArray | xr.Dataset, path: Path | None = None) -> None:
         """Write the whole result to `path`, or to `--out` if that was given."""
+        layout = self.layout if path is None else "tidy"
         if (path := path or self.out) is not None:
             self.check_output(path)
-            write_table(result, path)
-            click.echo(f"Wrote {path}")
+            write_table(result, path, layout=layout)
+            self.echo(f"Wrote {path}")
 
 
 def one_of(**given: object) -> str:
@@ -98,20 +132,7 @@ def needed(value: Any, flag: str, why: str) -> Any:
     return value
 
 
-def runs(body: Callable[..., None]) -> Callable[..., None]:
-    """Give a command the shared options, and a `Run` as its first argument."""
-
-    @click.option("--out", type=click.Path(path_type=Path), help="Write the whole result here.")
-    @functools.wraps(body)
-    def command(out: Path | None, **options: Any) -> None:
-        with warnings.catch_warnings():
-            warnings.simplefilter("default", MultistateWarning)
-            warnings.showwarning = lambda message, *_, **__: click.echo(
-                f"Warning: {message}", err=True
-            )
-            try:
-                body(Run(out), **options)
-            except (MultistateError, OSError) as error:
-                raise BadInput(str(error)) from error
-
-    return command
+def summed(data: xr.DataArray, *dims: str) -> xr.DataArray:
+    """`data` added up over those of `dims` that it has."""
+    present = [dim for dim in dims if dim in data.dims]
+    return data.sum(present, skipna=False) if present else data

@@ -1,12 +1,15 @@
 """`multistate fit-schedule`."""
 
+import math
 from pathlib import Path
 
 import click
+import xarray as xr
 
 import multistate as ms
 from multistate.cli.options import TABLE, numbers
-from multistate.cli.run import BadInput, Run, runs
+from multistate.cli.run import BadInput, Run
+from multistate.cli.shared import runs
 from multistate.labels.names import AGE
 from multistate.schedules.curve import NAMES
 from multistate.schedules.fit import FAMILIES
@@ -73,6 +76,18 @@ def fit_schedule(
         fit[[name for name in NAMES if name in fit and fit[name].fillna(0).any()] or ["c"]],
     )
     run.show("Fit", fit[["parameters", "deviance", "df", "converged", "on_bound", "identified"]], 1)
+    if run.page is not None:
+        observed = ms.rates_from_counts(*tables) if population else tables[0]
+        both, keep = xr.Dataset({"observed": observed, "fitted": fit["fitted"]}), [AGE]
+        for dim in reversed(list(both.dims)):  # As many profiles as fit on a page.
+            if dim != AGE and math.prod(both.sizes[d] for d in [*keep[1:], dim]) <= 64:
+                keep.append(str(dim))
+        run.draw(
+            "Observed and fitted",
+            both,
+            lambda plot, one: plot.age_profiles(one["observed"], one["fitted"]),
+            *keep,
+        )
     if save_fitted is not None:
         run.save(fit["fitted"].rename("rates"), save_fitted)
     run.save(fit.drop_dims(AGE).merge(ms.schedule_measures(fit), compat="override"))

@@ -7,12 +7,18 @@ import xarray as xr
 
 import multistate as ms
 from multistate.cli.options import TABLE
-from multistate.cli.run import BadInput, Run, runs
-from multistate.labels.align import total
-from multistate.labels.names import AGE
+from multistate.cli.run import BadInput, Run, summed
+from multistate.cli.shared import runs
+from multistate.labels.names import AGE, MATRIX, ORIGIN, YEAR
 from multistate.spatial.components import CODINGS
 
 VIEWS = ("components", "totals", "indices", "neutral", "models")
+
+
+def draw_flows(run: Run, flows: xr.DataArray) -> None:
+    """Put a table's pictures in the report."""
+    run.draw("Flows", summed(flows, AGE), lambda plot, one: plot.flow_heatmap(one), *MATRIX)
+    run.draw("Flows", summed(flows, AGE), lambda plot, one: plot.chord_diagram(one), *MATRIX)
 
 
 @click.command()
@@ -46,10 +52,11 @@ def describe(
         raise BadInput("--what models needs at least one --model.")
 
     def all_ages(table: xr.DataArray) -> xr.DataArray:
-        return total(table, AGE) if AGE in table.dims and what is None else table
+        return summed(table, AGE) if what is None else table
 
     whole, persons = all_ages(flows), None if people is None else all_ages(people)
     results = {}
+    draw_flows(run, flows)
     if what in (None, "totals"):
         results["totals"] = ms.migration_totals(whole)
         run.show("Totals", results["totals"], 2)
@@ -61,6 +68,15 @@ def describe(
         for name in ("T", "O", "D", "A", "OD"):
             if name in results["components"]:
                 run.show(f"Component {name}", results["components"][name])
+        if YEAR in flows.dims:
+            shares = results["components"]["O"]
+            run.draw(
+                "Origin component",
+                shares,
+                lambda plot, one: plot.component_trends(one),
+                YEAR,
+                ORIGIN,
+            )
     if what == "neutral":
         results["neutral"] = ms.compare_with_neutral(flows, people)
         for name in ("emissiveness", "attractiveness"):
@@ -121,4 +137,6 @@ def estimate(
             "Give --margin; or --offset with --departures and --arrivals, or --start and --end."
         )
     run.show("Estimated flows", fit["fitted"], 1)
+    if set(MATRIX) <= set(fit.dims):
+        draw_flows(run, fit["fitted"])
     run.save(fit["fitted"].rename("count"))

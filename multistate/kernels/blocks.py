@@ -5,7 +5,7 @@ import os
 import threading
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, nullcontext
 from contextvars import ContextVar
 from functools import cache
 from typing import Any
@@ -18,6 +18,7 @@ BLOCK_CELLS = 65_536
 MOST_THREADS = 8  # Beyond this the threads wait for the interpreter lock.
 
 _serial: ContextVar[bool] = ContextVar("serial", default=False)
+_watcher: ContextVar[Callable[[float], None] | None] = ContextVar("watcher", default=None)
 _blas_limit = threading.Lock()
 
 
@@ -40,6 +41,16 @@ def serial() -> Iterator[None]:
         yield
 
 
+@contextmanager
+def watching(watcher: Callable[[float], None]) -> Iterator[None]:
+    """Tell `watcher` what share of each outermost `run_all` has been started."""
+    token = _watcher.set(watcher)
+    try:
+        yield
+    finally:
+        _watcher.reset(token)
+
+
 def thread_count() -> int:
     """As many threads as BLAS may use, so one setting (`OMP_NUM_THREADS`) governs both."""
     if _serial.get():
@@ -51,21 +62,21 @@ def thread_count() -> int:
 def run_all(task: Callable[[int], None], items: Sequence[int]) -> None:
     """Call `task` on each item, sharing the items among the threads."""
     threads = min(thread_count(), len(items)) if len(items) > 1 else 1
-    if threads == 1:
-        for item in items:
-            task(item)
-        return
-    pending = iter(items)
+    pending, watcher = enumerate(items, 1), None if _serial.get() else _watcher.get()
 
     def work() -> None:
         try:
-            with serial():
-                for item in pending:
+            with serial() if threads > 1 else nullcontext():
+                for count, item in pending:
+                    if watcher is not None:
+                        watcher(count / len(items))
                     task(item)
         finally:
             for _ in pending:  # After a failure or an interrupt, leave the others nothing to do.
                 pass
 
+    if threads == 1:
+        return work()
     with serial(), ThreadPoolExecutor(threads - 1) as pool:
         others = [pool.submit(work) for _ in range(threads - 1)]
         work()

@@ -1,0 +1,19 @@
+"""Pictures, on matplotlib. Each function takes axes to draw on, or makes them, and returns them."""
+
+from multistate.plot.flows import chord_diagram, flow_heatmap, interval_comparison
+from multistate.plot.lives import age_profiles, life_expectancy, pyramid, survivors
+from multistate.plot.series import component_trends, fan_chart
+from multistate.plot.style import state_colors
+
+__all__ = [
+    "age_profiles",
+    "chord_diagram",
+    "component_trends",
+    "fan_chart",
+    "flow_heatmap",
+    "interval_comparison",
+    "life_expectancy",
+    "pyramid",
+    "state_colors",
+    "survivors",
+]

@@ -1,0 +1,225 @@
+"""Pictures by age."""
+
+import math
+from collections.abc import Hashable
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.ticker import FuncFormatter
+
+from multistate.errors import LabelError, MultistateError
+from multistate.kernels.curves import closed_widths
+from multistate.labels.ages import age_widths, by_age
+from multistate.labels.align import align, as_array, as_matrix, require_dims
+from multistate.labels.names import AGE, DESTINATION, MATRIX, ORIGIN, SEX, listing, other_dims
+from multistate.plot.style import (
+    BLUE,
+    GREY,
+    ORANGE,
+    PALETTE,
+    Colors,
+    axes,
+    colors_of,
+    font_size,
+    new_figure,
+    only,
+    plain,
+    short_numbers,
+    texts,
+)
+from multistate.projection.inputs import FEMALE
+
+MOST_PANELS = 64
+
+
+def age_profiles(
+    observed: xr.DataArray, fitted: xr.DataArray | None = None, *, ax: Any = None
+) -> Any:
+    """One small panel for each profile that is not empty: dots observed, and a line fitted.
+
+    `fitted` is that of `fit_schedule`. `ax` and the result are arrays of axes.
+    """
+    data = by_age(as_array(observed, "observed"), "observed").compute()
+    require_dims(data, "observed", AGE)
+    curves = (
+        data * np.nan
+        if fitted is None
+        else align(observed=data, fitted=as_array(fitted, "fitted"))[1]
+    )
+    dims = other_dims(data, AGE)
+    live = np.argwhere((data > 0).any(AGE).values)
+    if not 0 < len(live) <= MOST_PANELS:
+        raise MultistateError(
+            f"There are {len(live)} profiles, and room for 1 to {MOST_PANELS}. Select with `.sel`."
+        )
+    columns = math.ceil(math.sqrt(len(live)))
+    rows = math.ceil(len(live) / columns)
+    if ax is None:
+        side = float(np.clip(9 / columns, 1.4, 4))
+        ax = new_figure(1.2 * side * columns, 0.8 * side * rows + 0.4).subplots(
+            rows, columns, sharex=True, squeeze=False
+        )
+    panels = np.ravel(ax)
+    if len(panels) < len(live):
+        raise MultistateError(f"`ax` has {len(panels)} axes for {len(live)} profiles. Pass more.")
+    middles = data[AGE].values + closed_widths(age_widths(data, gaps=True)) / 2
+    for k, (panel, position) in enumerate(zip(panels, live, strict=False)):
+        at = dict(zip(dims, position, strict=True))
+        axes(panel).plot(middles, data.isel(at), "o", color=BLUE, markersize=2.5)
+        panel.plot(
+            middles,
+            only(curves.isel(at, missing_dims="ignore"), "fitted", AGE),
+            color=ORANGE,
+            zorder=1,
+        )
+        names = {dim: plain(data[dim].values[i]) for dim, i in at.items()}
+        route = " → ".join(names.pop(dim) for dim in MATRIX if dim in names)
+        panel.set_title(
+            ", ".join(filter(None, [route, *names.values()])), fontsize=8 if columns < 6 else 6.5
+        )
+        panel.set_ylim(0)
+        panel.tick_params(labelsize=7, labelbottom=k + columns >= len(live))
+        panel.set_xlabel("age" if k + columns >= len(live) else "", fontsize=8)
+    for panel in panels[len(live) :]:
+        panel.set_axis_off()
+    return ax
+
+
+def _variable(table: xr.Dataset, name: str) -> xr.DataArray:
+    if not isinstance(table, xr.Dataset) or name not in table:
+        raise MultistateError(f"`table` must be a life table that has {name!r}.")
+    return table[name]
+
+
+def survivors(
+    table: xr.Dataset, origin: Hashable, *, colors: Colors | None = None, ax: Axes | None = None
+) -> Axes:
+    """Where the cohort that starts in `origin` lives at each age.
+
+    Lesser states are shown together.
+    """
+    alive = as_matrix(only(_variable(table, "survivors"), "table", *MATRIX, AGE), "table")
+    states = alive[ORIGIN].values.tolist()
+    if origin not in states:
+        raise LabelError(f"There is no origin {origin!r}. Choose from {listing(states)}.")
+    cohort, shades, names = (
+        alive.sel({ORIGIN: origin}).values,
+        colors_of(alive[ORIGIN], colors),
+        texts(alive[ORIGIN]),
+    )
+    order = np.argsort(-np.nansum(cohort, axis=1))
+    shown = order if len(order) <= len(PALETTE) else order[:6]
+    layers = [(cohort[k], names[k], shades[k]) for k in shown]
+    if rest := len(order) - len(shown):
+        layers.append((cohort[order[len(shown) :]].sum(axis=0), f"{rest} others", GREY))
+    ax, (values, labels, fills) = axes(ax), zip(*layers, strict=True)
+    areas = ax.stackplot(alive[AGE].values, *values, colors=fills, edgecolor="white", linewidth=0.5)
+    ax.legend(
+        areas[::-1],
+        labels[::-1],
+        frameon=False,
+        loc="center left",
+        bbox_to_anchor=(1, 0.5),
+        title="living in",
+    )
+    ax.set(xlabel="age", ylabel=f"survivors of the cohort from {plain(origin)}")
+    ax.margins(x=0)
+    return ax
+
+
+def life_expectancy(
+    table: xr.Dataset, *, colors: Colors | None = None, ax: Axes | None = None
+) -> Axes:
+    """Years expected in each state, by state at the first age; with many states, at home and
+    elsewhere.
+    """
+    years = as_matrix(
+        only(_variable(table, "life_expectancy").isel({AGE: 0}), "table", *MATRIX), "table"
+    )
+    size, names, shades = (
+        years.sizes[ORIGIN],
+        texts(years[ORIGIN]),
+        colors_of(years[DESTINATION], colors),
+    )
+    layers = list(zip(years.values.T, names, shades, strict=True))
+    if size > len(PALETTE):
+        home = years.values.diagonal()
+        layers = [
+            (home, "the same state", BLUE),
+            (years.values.sum(axis=1) - home, "elsewhere", GREY),
+        ]
+    ax, left, bars = axes(ax, height=float(np.clip(size / 6, 3.2, 10))), np.zeros(size), []
+    for values, _, shade in layers:
+        bars.append(
+            ax.barh(range(size), values, left=left, color=shade, edgecolor="white", linewidth=0.5)
+        )
+        left = left + values
+    ax.set_yticks(range(size), names, fontsize=font_size(size))
+    ax.set(
+        ylim=(size - 0.5, -0.5),
+        xlabel=f"years expected at age {float(years[AGE]):g}",
+        ylabel="starting in",
+    )
+    ax.legend(
+        bars,
+        [name for _, name, _ in layers],
+        frameon=False,
+        loc="center left",
+        bbox_to_anchor=(1, 0.5),
+        title="lived in",
+    )
+    return ax
+
+
+def pyramid(
+    population: xr.DataArray, base: xr.DataArray | None = None, *, ax: Axes | None = None
+) -> Axes:
+    """Persons per year of age, a sex on each side if there are two; `base` is an outline."""
+    dims = (SEX, AGE) if SEX in as_array(population, "population").dims else (AGE,)
+    people = by_age(only(population, "population", *dims), "population")
+    tables = [people] if base is None else align(population=people, base=only(base, "base", *dims))
+    if people.sizes.get(SEX, 1) > 2:
+        raise LabelError(
+            f"A pyramid has two sides, and the sexes are {listing(people[SEX].values)}."
+        )
+    ages, widths = people[AGE].values, closed_widths(age_widths(people, gaps=True))
+    ax, names = axes(ax, 5.5, 4.5), texts(people[SEX]) if SEX in dims else [""]
+    sides = (
+        (1.0,) if len(names) == 1 else (1.0, -1.0) if names[0].lower() in FEMALE else (-1.0, 1.0)
+    )
+    for k, (name, side) in enumerate(zip(names, sides, strict=True)):
+        heights = [side * np.atleast_2d(table.values)[k] / widths for table in tables]
+        ax.barh(
+            ages,
+            heights[0],
+            widths,
+            align="edge",
+            color=ORANGE if side < 0 else BLUE,
+            edgecolor="white",
+            linewidth=0.4,
+        )
+        for outline in heights[1:]:
+            ax.stairs(
+                outline,
+                np.append(ages, ages[-1] + widths[-1]),
+                orientation="horizontal",
+                color="black",
+            )
+        ax.text(0.5 + 0.46 * side, 0.97, name, transform=ax.transAxes, ha="center", va="top")
+    if len(sides) == 2:
+        ax.set_xlim(np.array([-1, 1]) * np.abs(ax.get_xlim()).max())
+    if np.isinf(age_widths(people, gaps=True)[-1]):
+        ax.text(
+            0,
+            ages[-1] + widths[-1],
+            f"{ages[-1]:g}+, all told",
+            ha="center" if len(sides) == 2 else "left",
+            va="bottom",
+            fontsize=8,
+        )
+    numbers = short_numbers()
+    ax.xaxis.set_major_formatter(FuncFormatter(lambda x, _: numbers(abs(x))))
+    ax.set(xlabel="persons per year of age", ylabel="age", ylim=(ages[0], None))
+    return ax

@@ -1,0 +1,127 @@
+"""Pictures over time."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
+
+from multistate.convert.sampling import summarize_draws
+from multistate.errors import LabelError
+from multistate.labels.align import as_array
+from multistate.labels.names import AGE, DRAW, YEAR, other_dims
+from multistate.plot.style import (
+    BLUE,
+    GREY,
+    PALETTE,
+    Colors,
+    axes,
+    colors_of,
+    only,
+    plain,
+    short_numbers,
+    texts,
+)
+
+
+def _year_axis(ax: Axes, name: object) -> None:
+    ax.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
+    ax.set(xlabel="year", ylabel=plain(name or ""))
+    if max(map(abs, ax.get_ylim())) >= 1e4:
+        ax.yaxis.set_major_formatter(short_numbers())
+
+
+def component_trends(
+    component: xr.DataArray, *, colors: Colors | None = None, ax: Axes | None = None
+) -> Axes:
+    """A line by `year` for each state, such as `decompose(flows)["O"]` or a projection's totals.
+
+    With many lines, the highest are labelled and the rest are grey. By `age`, it is a profile for
+    each year.
+    """
+    array = as_array(component, "component")
+    across = [dim for dim in other_dims(array, YEAR) if array.sizes[dim] > 1][:1]
+    data, ax = only(array, "component", YEAR, *across).sortby(YEAR), axes(ax)
+    if across == [AGE]:
+        for shade, (year, profile) in zip(
+            np.linspace(0.2, 1, len(data)), data.groupby(YEAR), strict=True
+        ):
+            ax.plot(data[AGE], profile.values[0], color=BLUE, alpha=shade, label=plain(year))
+        ax.legend(frameon=False, ncols=1 + len(data) // 12, fontsize=8)
+        ax.set(xlabel="age", ylabel=plain(data.name or ""))
+        return ax
+    lines, years = np.atleast_2d(data.values.T), data[YEAR].values
+    names, shades = (
+        (texts(data[across[0]]), colors_of(data[across[0]], colors)) if across else ([""], [BLUE])
+    )
+    order = np.argsort(np.nan_to_num(lines[:, -1]))[-len(PALETTE) :]
+    ax.plot(years, np.delete(lines, order, axis=0).T, color=GREY, linewidth=0.6)
+    for k in order:
+        ax.plot(years, lines[k], color=shades[k], marker="o", markersize=3)
+    height, room = -np.inf, 0.045 * np.ptp(ax.get_ylim())
+    for k in order[np.isfinite(lines[order, -1])]:
+        height = max(lines[k, -1], height + room)
+        tie = (
+            {"arrowstyle": "-", "color": shades[k], "linewidth": 0.6, "relpos": (0, 0.5)}
+            if names[k]
+            else None
+        )
+        ax.annotate(
+            names[k],
+            (years[-1], lines[k, -1]),
+            (1.02, height),
+            textcoords=("axes fraction", "data"),
+            arrowprops=tie,
+            va="center",
+            fontsize=8,
+        )
+    _year_axis(ax, data.name)
+    return ax
+
+
+def fan_chart(
+    data: xr.DataArray | xr.Dataset,
+    observed: xr.DataArray | None = None,
+    *,
+    levels: Sequence[float] = (0.5, 0.8, 0.95),
+    color: str = BLUE,
+    ax: Axes | None = None,
+) -> Axes:
+    """A projection by `year` with its intervals, after what was `observed`.
+
+    `data` is by `draw`, or has `estimate`, `lower` and `upper` as from `flow_intervals`.
+    """
+    if isinstance(data, xr.Dataset):
+        if not {"estimate", "lower", "upper"} <= set(data):
+            raise LabelError(
+                "`data` must be an array by `draw`, or have 'estimate', 'lower' and 'upper'."
+            )
+        bands = {"interval": data}
+    else:
+        draws = only(data, "data", DRAW, YEAR)
+        bands = {
+            f"{level:.0%}": summarize_draws(draws, level=level) for level in sorted(levels)[::-1]
+        }
+    ax = axes(ax)
+    for k, (name, band) in enumerate(bands.items()):
+        middle, lower, upper = (
+            only(band[part], "data", YEAR).sortby(YEAR) for part in ("estimate", "lower", "upper")
+        )
+        draw = ax.fill_between if len(middle) > 1 else ax.vlines
+        draw(
+            middle[YEAR],
+            lower,
+            upper,
+            color=color,
+            alpha=0.15 * (k + 1),
+            linewidth=0 if len(middle) > 1 else 8,
+            label=name,
+        )
+    ax.plot(middle[YEAR], middle, color=color, marker="o", markersize=3, label="projected")
+    if observed is not None:
+        past = only(observed, "observed", YEAR).sortby(YEAR)
+        ax.plot(past[YEAR], past, color="black", marker="o", markersize=3, label="observed")
+    ax.legend(frameon=False, fontsize=8)
+    _year_axis(ax, getattr(data, "name", None))
+    return ax

@@ -1,0 +1,91 @@
+import io
+import re
+import sys
+import time
+from pathlib import Path
+
+import pytest
+import xarray as xr
+
+import multistate as ms
+from multistate.cli import display, main
+from multistate.kernels.blocks import run_all
+from tests.build import random_flows
+
+STATES = ["<script>alert(1)</script>", "=SUM(A1)", "$a_$"]
+
+
+@pytest.fixture
+def files(command):
+    ages = range(0, 60, 5)
+    census = random_flows(0, 3, stayers=3000, year=range(2000, 2005), age=ages)
+    census = census.assign_coords(origin=STATES, destination=STATES)
+    now = census.isel(year=0, drop=True)
+    tables = {
+        "history": census,
+        "census": now,
+        "people": now.sum("destination").rename(origin="state"),
+        "rates": ms.to_rates(ms.probabilities_from_counts(now), 5),
+        "vital": xr.full_like(now.age, 0.03, dtype=float).rename("rate"),
+        "rows": now.sum(["age", "destination"]),
+    }
+    for name, table in tables.items():
+        ms.write_table(table, f"{name}.csv")
+
+
+@pytest.mark.usefixtures("files")
+@pytest.mark.parametrize(
+    "line",
+    [
+        "convert census.csv --from transitions --interval 5 --to rates --exit-rate 0.03",
+        "life-table --rates rates.csv --mortality vital.csv",
+        "describe history.csv",
+        "estimate --offset census.csv --margin rows.csv",
+        "fit-schedule census.csv --population people.csv --parameters 7",
+        "project-flows history.csv --year 2005",
+        "project-flows history.csv --year 2005,2006 --level 0.8",
+        "project --population people.csv --rates rates.csv --mortality vital.csv "
+        "--fertility vital.csv --start 2000 --steps 2",
+    ],
+)
+def test_each_command_writes_a_safe_self_contained_page(command, line):
+    result = command(line, "--report page.html --out result.xlsx")
+    page = Path("page.html").read_text(encoding="utf-8")
+    assert "<script" not in page
+    assert "&lt;script&gt;" in page
+    assert "not drawn" not in page
+    assert {source[:14] for source in re.findall(r'(?:src|href)="([^"]*)"', page)} == {
+        "data:image/png"
+    }
+    assert page.count('class="warning"') == result.stderr.count("Warning:")
+    assert re.search(r"\w+\.csv", line)[0] in page
+
+
+def test_the_demo_writes_a_page_and_its_tables(command):
+    command("demo --out demo")
+    assert "illustrative" in Path("demo/report.html").read_text(encoding="utf-8")
+    assert ms.read_table("demo/illustrative_projection.csv").sizes["year"] == 7
+
+
+@pytest.mark.parametrize("name", main.commands)
+def test_each_command_has_an_example(command, name):
+    assert f"Example:\n    multistate {name}" in command(name, "--help").stdout
+
+
+def test_reading_options_and_protected_inputs(command):
+    Path("flows.html").write_text("a;b;n\nx;y;1,234\ny;X;5\n")
+    line = "describe flows.html --column a=origin --column b=destination"
+    assert "--label" in command(line, status=2).stderr
+    assert "--decimal" in command(line, "--label X=x", status=2).stderr
+    assert "1,234.00" in command(line, "--label X=x --decimal .").stdout
+    assert "also an input" in command(line, "--report flows.html", status=2).stderr
+
+
+def test_progress_shows_on_a_terminal_only(monkeypatch):
+    monkeypatch.setattr(display, "QUIET_SECONDS", 0)
+    for terminal in (True, False):
+        monkeypatch.setattr(sys, "stderr", stream := io.StringIO())
+        stream.isatty = lambda terminal=terminal: terminal
+        with display.Progress().shown():
+            run_all(lambda _: time.sleep(0.1), range(4))
+        assert ("Working" in stream.getvalue()) == terminal
