@@ -9,6 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from multistate.errors import LabelError, MultistateError
+from multistate.kernels.stacks import is_sparse
 from multistate.labels.names import (
     AGE,
     AGE_WIDTH,
@@ -35,6 +36,11 @@ def as_array(data: object, name: str) -> xr.DataArray:
     if data.dtype.kind not in "iuf":
         raise MultistateError(
             f"`{name}` holds {data.dtype} values, not real numbers. Convert with `.astype(float)`."
+        )
+    if is_sparse(data.data):
+        raise MultistateError(
+            f"`{name}` is sparse, as only the rates of `project_population` may be. Use "
+            "`.as_numpy()`."
         )
     for dim, size in data.sizes.items():
         if size == 0:
@@ -136,9 +142,14 @@ def align(**arrays: xr.DataArray) -> list[xr.DataArray]:
         # A label left by `.sel` does not stop its array from being constant along that dimension.
         stale = {*dims, *([AGE_WIDTH] if AGE in dims else [])}
         array = array.drop_vars([k for k, c in array.coords.items() if not c.dims and k in stale])
+        square = {*MATRIX} <= {*array.indexes} and array.indexes[ORIGIN].equals(
+            array.indexes[DESTINATION]
+        )
         for dim in array.dims:
             if owner := next((other for other in aligned if dim in aligned[other].dims), None):
                 array = match_labels(array, dim, aligned[owner], dim, (f"`{name}`", f"`{owner}`"))
+        if square and not any(DESTINATION in earlier.dims for earlier in aligned.values()):
+            array = as_matrix(array, name)  # Its destinations follow its origins.
         for other, earlier in aligned.items():
             _require_same_widths(array, earlier, (name, other))
             _refuse_misnamed_states(array, earlier, name)
