@@ -91,7 +91,7 @@ def rates_from_counts(counts: xr.DataArray, exposure: xr.DataArray) -> xr.DataAr
     rates = events / exposure.where(exposure != 0, 1.0).astype(float)
     if DESTINATION in rates.dims:
         rates = without_stayers(rates)
-    return label(named_like(flag_unknown(rates), counts), "rates", units="1/year")
+    return label(named_like(flag_unknown(rates), counts), "rates", counts, units="1/year")
 
 
 def counts_from_rates(rates: xr.DataArray, exposure: xr.DataArray) -> xr.DataArray:

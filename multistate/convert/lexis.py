@@ -14,7 +14,7 @@ from multistate.labels.align import (
     total,
     without_stayers,
 )
-from multistate.labels.apply import matrix_product
+from multistate.labels.apply import checked, matrix_product
 from multistate.labels.checks import (
     as_count,
     as_non_negative,
@@ -121,6 +121,11 @@ def _cohorts_to_ages(
     return combine_ages(data, area / area.sum(axis=1, keepdims=True), ages, widths)
 
 
+def _check_not_counts(table: xr.DataArray) -> None:
+    problem = "`data` looks like counts, whose totals averaging would change"
+    refuse(table > 10, table, problem, "Convert them to rates or probabilities first.")
+
+
 def change_age_plan(
     data: xr.DataArray,
     interval: float,
@@ -163,8 +168,7 @@ def change_age_plan(
     if age_at == to:
         return table.copy()
     if "move" in (age_at, to):
-        problem = "`data` looks like counts, whose totals averaging would change"
-        refuse(table > 10, table, problem, "Convert them to rates or probabilities first.")
+        table = checked(_check_not_counts, table)
     if to == "move":
         result = _cohorts_to_ages(table, interval, age_at, youngest)
     elif age_at == "move":

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -27,9 +28,11 @@ class Plan:
     moves: bool
     mothers: int
     newborn: Array
+    sparse: list[Any] | None = None
 
 
 def _block(*arrays: Array, plan: Plan) -> None:
+    """With `plan.sparse`, the block is one problem and `rates` holds positions in that list."""
     persons, rates, mortality, emigration, fertility, immigration, totals = arrays[:7]
     population, accounts, lowest, missed = arrays[7:]
     shape = persons[:, 0].shape
@@ -43,9 +46,18 @@ def _block(*arrays: Array, plan: Plan) -> None:
 
     def matrices(moving: Array, vitals: Vitals) -> Step:
         loss = vitals.mortality + vitals.emigration
-        moving = np.broadcast_to(moving, (*moving.shape[:2], shape[2], *moving.shape[3:]))
-        loss = np.broadcast_to(loss, (*loss.shape[:2], *shape[2:]))
-        step = DenseStep(moving, loss, plan.width, plan.method, plan.pooled)
+        options = plan.width, plan.method, plan.pooled
+        if plan.sparse is None:
+            moving = np.broadcast_to(moving, (*moving.shape[:2], shape[2], *moving.shape[3:]))
+            step: Step = DenseStep(
+                moving, np.broadcast_to(loss, (*loss.shape[:2], *shape[2:])), *options
+            )
+        else:
+            from multistate.kernels.sparse_step import SparseStep
+
+            positions = np.broadcast_to(moving[0, :, :, 0, 0], shape[1:3]).astype(int)
+            chosen = [[plan.sparse[position] for position in ages] for ages in positions]
+            step = SparseStep(chosen, np.broadcast_to(loss, shape)[0], *options)
         np.minimum(lowest[:, :-1], step.lowest.min(axis=1), out=lowest[:, :-1])
         return step
 
@@ -87,15 +99,11 @@ def run(*arrays: Array, plan: Plan) -> tuple[Array, ...]:
     """Population, accounts, the linear method's lowest probability by age, and a flag for missed
     moves.
     """
-    full = [
-        (
-            np.asarray(array)[
-                ..., *(slice(None) if has else None for has in present[: 5 if k == 1 else 4])
-            ],
-            5 if k == 1 else 4,
-        )
-        for k, (array, present) in enumerate(zip(arrays, plan.present, strict=True))
-    ]
+    full = []
+    for position, (array, present) in enumerate(zip(arrays, plan.present, strict=True)):
+        rank = 5 if position == 1 else 4
+        axes: Any = (..., *(slice(None) if has else None for has in present[:rank]))
+        full.append((np.asarray(array)[axes], rank))
     sexes, ages, states = full[0][0].shape[-3:]
     population, accounts, lowest, missed = map_blocks(
         partial(_block, plan=plan),
@@ -106,7 +114,7 @@ def run(*arrays: Array, plan: Plan) -> tuple[Array, ...]:
             (ages,),
             (),
         ],
-        block_cells=BLOCK_CELLS,
+        block_cells=BLOCK_CELLS if plan.sparse is None else 1,
     )
     if not plan.present[0][1]:
         population, accounts = population[..., 0, :, :], accounts[..., 0, :]

@@ -56,3 +56,8 @@ def inverse(matrices: Array) -> Array:
     unknown = has_unknown(matrices)[..., None, None]
     known = np.where(unknown, np.eye(matrices.shape[-1]), matrices)
     return np.where(unknown, np.nan, np.linalg.inv(known))
+
+
+def is_sparse(array: object) -> bool:
+    """Whether this is an array of the `sparse` package, without importing it."""
+    return type(array).__module__.partition(".")[0] == "sparse"

@@ -63,6 +63,52 @@ def apply_kernel(
     return results if isinstance(results, tuple) else (results,)
 
 
+def _bundle(arrays: Sequence[xr.DataArray], whole: Dims) -> xr.Dataset:
+    """Aligned arrays in like chunks, with the dimensions `whole` in one piece."""
+    bundle = xr.Dataset({f"_{position}": array for position, array in enumerate(arrays)})
+    chunks = bundle.unify_chunks().chunksizes
+    bundle = bundle.chunk({d: -1 if d in whole else chunks.get(d, -1) for d in bundle.dims})
+    return bundle.assign_coords({k: v.variable.compute() for k, v in bundle.coords.items()})
+
+
+def _run_chunk(
+    function: Callable[..., xr.Dataset], dims: Mapping[Hashable, Dims], chunk: xr.Dataset
+) -> xr.Dataset:
+    with serial():
+        result = function(
+            *(chunk[f"_{position}"].rename(None) for position in range(len(chunk.data_vars)))
+        )
+    result = result.reset_coords(drop=True)
+    return xr.Dataset({name: result[name].transpose(*order) for name, order in dims.items()})
+
+
+def by_chunk(
+    function: Callable[..., xr.Dataset],
+    arrays: Sequence[xr.DataArray],
+    batch: Dims,
+    outputs: Mapping[str, xr.DataArray],
+) -> xr.Dataset:
+    """`function(*arrays)` left to Dask, one call for each chunk along the independent `batch`.
+
+    For methods that need labels throughout. `outputs` shows each result for one slice.
+    """
+    import dask.array
+
+    bare = [array.reset_coords(drop=True) for array in arrays]
+    bundle = _bundle(bare, [dim for array in arrays for dim in array.dims if dim not in batch])
+    template = xr.Dataset(
+        coords={dim: bundle[dim].variable for dim in batch if dim in bundle.indexes}
+    )
+    for name, like in outputs.items():
+        chunks = (*(bundle.chunksizes[dim] for dim in batch), *((size,) for size in like.shape))
+        empty = dask.array.empty(tuple(map(sum, chunks)), chunks=chunks, dtype=like.dtype)
+        template[name] = xr.DataArray(
+            empty, like.reset_coords(drop=True).coords, (*batch, *like.dims)
+        )
+    shapes = {name: array.dims for name, array in template.items()}
+    return xr.map_blocks(partial(_run_chunk, function, shapes), bundle, template=template)
+
+
 def _check_chunk(check: Callable[..., xr.DataArray | None], chunk: xr.Dataset) -> xr.DataArray:
     arrays = [chunk[f"_{position}"] for position in range(len(chunk.data_vars))]
     with serial():
@@ -91,10 +137,7 @@ def checked(
         if dim not in data.dims and dim not in whole
     }
     arrays = [data.astype(float).expand_dims(spread), *(o.reset_coords(drop=True) for o in others)]
-    bundle = xr.Dataset({f"_{position}": array for position, array in enumerate(arrays)})
-    chunks = bundle.unify_chunks().chunksizes
-    bundle = bundle.chunk({d: -1 if d in whole else chunks.get(d, -1) for d in bundle.dims})
-    bundle = bundle.assign_coords({k: v.variable.compute() for k, v in bundle.coords.items()})
+    bundle = _bundle(arrays, whole)
     result = xr.map_blocks(partial(_check_chunk, check), bundle, template=bundle["_0"])
     return result.rename(data.name)
 

@@ -52,7 +52,7 @@ def label(
     result: xr.DataArray, name: str, like: xr.DataArray | None = None, **attrs: Any
 ) -> xr.DataArray:
     """Name and describe a result, and put its dimensions in the order of the input `like`."""
-    if like is not None:
+    if isinstance(like, xr.DataArray):
         result = result.transpose(..., *(dim for dim in like.dims if dim in result.dims))
     result = result.rename(name)
     result.attrs = attrs

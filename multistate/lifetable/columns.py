@@ -108,4 +108,6 @@ def build_table(
         "population_life_expectancy": of_population,
     }
     like = rates if AGE in rates.dims else rates.expand_dims(AGE, axis=-1)
-    return xr.Dataset({n: label(formulas[n](), n, like, units=UNITS[n]) for n in names})
+    return xr.Dataset(
+        {n: label(formulas[n](), n, like, units=UNITS[n]) for n in names}
+    ).unify_chunks()

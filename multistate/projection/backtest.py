@@ -68,7 +68,7 @@ def backtest_flows(
         the total is right; and `total_error`, projected over observed less 1. `mean_misplaced`
         averages the first.
     """
-    history, least = as_history(flows), as_count(min_years, "min_years")
+    history, least = as_history(flows).compute(), as_count(min_years, "min_years")
     dims, results = [dim for dim in USUAL if dim in history.dims], []
     recipes = recipes or _usual_recipes(history)
     for recipe in recipes.values():
@@ -113,7 +113,7 @@ def flow_intervals(
         `estimate`, `lower` and `upper`; and `coverage`, the share of past flows that such
         intervals held when built only from what was known at the time (NaN with too few years).
     """
-    history, level = as_history(flows), as_level(level)
+    history, level = as_history(flows).compute(), as_level(level)
     if given := [name for name in ("total", "values") if recipe.get(name) is not None]:
         raise MultistateError(f"A scenario has no record of errors. Leave out `{given[0]}`.")
     estimate, ever = project_flows(history, year, **recipe), (history > 0).any(YEAR)

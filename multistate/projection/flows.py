@@ -1,6 +1,8 @@
 """Project flows by their components, after Raymer, Bonaguidi and Valentini (2005)."""
 
 from collections.abc import Mapping, Sequence
+from functools import partial
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -10,6 +12,7 @@ from multistate.errors import LabelError, MultistateError, RepairWarning, warn
 from multistate.kernels.effects import subsets
 from multistate.labels import align as labels
 from multistate.labels.align import align, require_dims
+from multistate.labels.apply import by_chunk, is_lazy
 from multistate.labels.checks import as_non_negative, as_positive, choice, refuse
 from multistate.labels.names import (
     DRAW,
@@ -33,7 +36,7 @@ REVERTING = ("O", "D", "ODA")
 
 def as_history(flows: xr.DataArray) -> xr.DataArray:
     """Checked flows by rising year."""
-    history = as_non_negative(flows, "flows").compute()
+    history = as_non_negative(flows, "flows")
     require_dims(history, "flows", *MATRIX, YEAR)
     if YEAR not in history.indexes or history[YEAR].dtype.kind not in "iuf":
         raise LabelError("The years of `flows` must be numbers: each period's start.")
@@ -160,6 +163,41 @@ def project_flows(
     if total is not None:
         own["T"] = total
 
+    if is_lazy(history) and not any(np.ndim(value) for value in own.values()):
+        options: dict[str, Any] = {
+            "components": moving,
+            "trend": trend,
+            "match": match,
+            "damping": damping,
+        }
+        batch = other_dims(history, *USUAL, YEAR)
+        if "T" in own:  # The other groups share that total.
+            batch = [dim for dim in batch if dim in (DRAW, SCENARIO)]
+        like = history.isel(dict.fromkeys([*batch, YEAR], 0), drop=True) * years
+        one = partial(_project_chunk, year=years.values, values=own, **options)
+        result = by_chunk(one, [history], batch, {"flows": like})["flows"].assign_coords(
+            like.coords
+        )
+    else:
+        result = _recomposed(history.compute(), years, terms, moving, trend, own, match, damping)
+    result = label(result, str(flows.name or "count"), flows)
+    return result if np.ndim(year) else result.isel({YEAR: 0})
+
+
+def _project_chunk(flows: xr.DataArray, **options: Any) -> xr.Dataset:
+    return project_flows(flows, **options).to_dataset(name="flows")
+
+
+def _recomposed(
+    history: xr.DataArray,
+    years: xr.DataArray,
+    terms: Mapping[str, Term],
+    moving: list[str],
+    trend: str | Mapping[str, str],
+    own: Mapping[str, xr.DataArray | float],
+    match: Sequence[str],
+    damping: float,
+) -> xr.DataArray:
     parts = xr.Dataset()
     for name, past in decompose(history).items():
         name, rule = str(name), "constant"
@@ -189,6 +227,4 @@ def project_flows(
                 )
             part = part / sums.where(sums != 0, 1.0)
         parts[name] = part
-    result = _matched(parts, terms, _names(match, terms, "match"))
-    result = label(result, str(flows.name or "count"), flows)
-    return result if np.ndim(year) else result.isel({YEAR: 0})
+    return _matched(parts, terms, _names(match, terms, "match"))

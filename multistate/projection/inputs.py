@@ -1,16 +1,29 @@
 """Checks that fit a projection's inputs to its ages, years and sexes."""
 
-from collections.abc import Hashable
+import math
+from collections.abc import Hashable, Sequence
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from multistate.errors import LabelError
+from multistate.errors import LabelError, MultistateError
 from multistate.kernels.stacks import Array
 from multistate.labels.ages import age_widths, by_age, combine
-from multistate.labels.align import require_dims
+from multistate.labels.align import as_array, match_labels, require_dims
 from multistate.labels.checks import as_per_state
-from multistate.labels.names import AGE, AGE_WIDTH, SEX, YEAR, listing
+from multistate.labels.names import (
+    AGE,
+    AGE_WIDTH,
+    DESTINATION,
+    MATRIX,
+    ORIGIN,
+    SEX,
+    YEAR,
+    listing,
+    other_dims,
+    show,
+)
 
 FEMALE = ("f", "female", "females", "w", "woman", "women")
 
@@ -53,7 +66,48 @@ def at_all_ages(fertility: object, ages: Array) -> xr.DataArray:
     return rates.astype(float).reindex({AGE: ages}, fill_value=0.0)
 
 
-def by_step(data: xr.DataArray, name: str, years: Array) -> xr.DataArray:
+def sparse_slices(rates: xr.DataArray, persons: xr.DataArray) -> tuple[xr.DataArray, list[Any]]:
+    """Rates of the `sparse` package as checked SciPy matrices in the states' order of `persons`.
+
+    The array, over the other dimensions, holds each matrix's position in the list.
+    """
+    from scipy.sparse import csr_array
+
+    require_dims(rates, "rates", *MATRIX)
+    data, others = rates.data.asformat("coo"), other_dims(rates, *MATRIX)
+    at = dict(zip(rates.dims, data.coords, strict=True))
+    if data.fill_value != 0:
+        raise MultistateError(f"Sparse `rates` has the fill value {data.fill_value}. Make it 0.")
+    if (bad := np.flatnonzero(~((data.data >= 0) & (data.data < np.inf)))).size:
+        cell = ", ".join(f"{dim}={show(rates[dim].values[k[bad[0]]])}" for dim, k in at.items())
+        raise MultistateError(
+            f"Sparse `rates` has negative or unknown values ({cell}: {data.data[bad[0]]:g}). "
+            "Correct them, and set the diagonal to 0."
+        )
+
+    def numbered(dims: Sequence[Hashable]) -> xr.DataArray:
+        shape = [rates.sizes[dim] for dim in dims]
+        coords = {
+            name: c.variable
+            for name, c in rates.coords.items()
+            if c.dims and set(c.dims) <= set(dims)
+        }
+        return as_array(
+            xr.DataArray(np.arange(math.prod(shape)).reshape(shape), coords, dims), "rates"
+        )
+
+    for dim in MATRIX:
+        order = match_labels(numbered([dim]), dim, persons, ORIGIN, ("`rates`", "`population`"))
+        at[dim] = np.argsort(order.values)[at[dim]]
+    positions, size = numbered(others), persons.sizes[ORIGIN]
+    rows = positions.values[tuple(at[dim] for dim in others)] * size + at[ORIGIN]
+    stacked = csr_array(
+        (data.data.astype(float), (rows, at[DESTINATION])), (positions.size * size, size)
+    )
+    return positions, [stacked[k * size : (k + 1) * size] for k in range(positions.size)]
+
+
+def by_step(data: xr.DataArray, name: str, years: Array, *, averaging: bool = True) -> xr.DataArray:
     """An input by `year` as its mean within each step; `years` are the steps' bounds."""
     if YEAR not in data.dims:
         return data.drop_vars(YEAR, errors="ignore")
@@ -66,6 +120,10 @@ def by_step(data: xr.DataArray, name: str, years: Array) -> xr.DataArray:
             "which each step starts. Extend it, project fewer steps, or select one year to hold."
         )
     within = (years[:-1, None] <= given) & (given < years[1:, None])
+    if (within.sum(axis=1) == 1).all():
+        return data.isel({YEAR: within.argmax(axis=1)}).assign_coords({YEAR: years[:-1]})
+    if not averaging:
+        raise LabelError("Sparse `rates` takes one year for each step. Average the years first.")
     return combine(data, YEAR, within / within.sum(axis=1, keepdims=True)).assign_coords(
         {YEAR: years[:-1]}
     )

@@ -10,6 +10,7 @@ from multistate.convert.repairs import report_linear
 from multistate.errors import LabelError, MultistateError
 from multistate.kernels.cohorts import ACCOUNTS
 from multistate.kernels.projection import Plan, run
+from multistate.kernels.stacks import is_sparse
 from multistate.labels.ages import by_age
 from multistate.labels.align import align, by_state, require_dims
 from multistate.labels.apply import apply_kernel, checked
@@ -25,7 +26,13 @@ from multistate.labels.checks import (
     refuse,
 )
 from multistate.labels.names import AGE, MATRIX, ORIGIN, SEX, STATE, YEAR, label, listing
-from multistate.projection.inputs import at_all_ages, by_step, female_position, step_length
+from multistate.projection.inputs import (
+    at_all_ages,
+    by_step,
+    female_position,
+    sparse_slices,
+    step_length,
+)
 
 OPEN_GROUPS = ("pooled", "classic")
 CELLS = (SEX, AGE, ORIGIN)
@@ -96,6 +103,7 @@ def project_population(
     rates
         Moves per person-year by `origin`, `destination` and age at the move. Rates that count
         repeat moves overstate redistribution here: see the guide "One year and five years".
+        They may be backed by the `sparse` package, and no dense matrix is then formed.
     mortality, emigration
         Rates by `state` and `age`.
     fertility
@@ -147,14 +155,22 @@ def project_population(
     persons = _starting(population, start)
     width, steps = step_length(persons, "population"), as_count(steps, "steps")
     years = start + (int(width) if width.is_integer() else width) * np.arange(steps + 1)
+    sparse = None
+    if measure == "rates" and is_sparse(getattr(rates, "data", None)):
+        rates, sparse = sparse_slices(rates, persons)
+    else:
+        rates = as_rates(rates) if measure == "rates" else as_flows(rates, "rates")
     given = {
-        "rates": as_rates(rates) if measure == "rates" else as_flows(rates, "rates"),
+        "rates": rates,
         "mortality": as_per_state(mortality, "mortality"),
         "emigration": as_per_state(0.0 if emigration is None else emigration, "emigration"),
         "fertility": at_all_ages(fertility, persons[AGE].values),
         "immigration": as_per_state(0.0 if immigration is None else immigration, "immigration"),
     }
-    given = {name: by_step(data, name, years) for name, data in given.items()}
+    given = {
+        name: by_step(data, name, years, averaging=sparse is None or name != "rates")
+        for name, data in given.items()
+    }
     given["totals"] = xr.DataArray(np.nan) if totals is None else _controls(totals, years)
     persons, *rest = align(population=persons, **given)
     given = dict(zip(given, rest, strict=True))
@@ -182,6 +198,7 @@ def project_population(
         moves=measure == "moves",
         mothers=mothers,
         newborn=newborn,
+        sparse=sparse,
     )
     people, accounts, lowest, missed = apply_kernel(
         partial(run, plan=plan),

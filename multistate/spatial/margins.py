@@ -1,6 +1,8 @@
 """The method of offsets: the table that meets given margins and keeps an offset's structure."""
 
 from collections.abc import Hashable, Mapping, Sequence
+from functools import partial
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -10,8 +12,18 @@ from multistate.kernels.scaling import out_of_reach, scale_to_margins
 from multistate.kernels.stacks import Array
 from multistate.kernels.tables import Margin, add_spread, split, sum_margins
 from multistate.labels.align import align
+from multistate.labels.apply import by_chunk, is_lazy
 from multistate.labels.checks import as_count, as_non_negative, as_positive, flag_unknown, refuse
-from multistate.labels.names import DRAW, MATRIX, SCENARIO, STATE, YEAR, cells, label, listing
+from multistate.labels.names import (
+    DRAW,
+    MATRIX,
+    SCENARIO,
+    STATE,
+    YEAR,
+    cells,
+    label,
+    listing,
+)
 from multistate.spatial.frame import (
     STATUS,
     USUAL,
@@ -193,8 +205,44 @@ def fit_margins(
     core = [dim for dim in dims if dim not in batch and dim not in grouped]
     if not core:
         core, batch = batch, []
+    if is_lazy(*arrays):
+        cell = xr.DataArray(0.0).broadcast_like(whole.drop_dims([d for d in dims if d not in core]))
+        options = {
+            "stayers": stayers,
+            "groups": groups,
+            "fill_zeros": fill_zeros,
+            "reconcile": reconcile,
+        }
+        fit = partial(_fit_chunk, list(given), tolerance=tolerance, max_iterations=most, **options)
+        flags = {"converged": False, "iterations": 0, "margin_error": 0.0}
+        outputs = {"fitted": cell.transpose(*core)} | {k: xr.DataArray(v) for k, v in flags.items()}
+        extras = {
+            k: c.variable for a in arrays for k, c in a.coords.items() if c.dims and k not in a.dims
+        }
+        lazy = by_chunk(fit, arrays, batch, outputs)
+        return lazy.assign(fitted=label(lazy["fitted"], "fitted", offset)).assign_coords(extras)
     frame = Frame(arrays, batch, core, grouped)
-    spread = xr.Dataset(coords={dim: whole[dim].variable for dim in batch})
+    return _fit(frame, known, given, stayers, fill_zeros, reconcile, tolerance, most)
+
+
+def _fit_chunk(names: list[str], *arrays: xr.DataArray, **options: Any) -> xr.Dataset:
+    given: dict[str, Any] = dict(zip(names, arrays, strict=False))
+    return fit_margins(arrays[len(names) :], **given, **options)
+
+
+def _fit(
+    frame: Frame,
+    known: list[xr.DataArray],
+    given: dict[str, xr.DataArray],
+    stayers: bool,
+    fill_zeros: float | None,
+    reconcile: float,
+    tolerance: float,
+    most: int,
+) -> xr.Dataset:
+    """Fit aligned margins in memory. `given` holds the offset and the fixed cells, if any."""
+    batch, offset, fixed = frame.batch, given.get("offset"), given.get("fixed")
+    spread = frame.label(np.zeros(frame.count), ())
     known = reconciled([m.broadcast_like(spread).rename(m.name) for m in known], batch, reconcile)
 
     terms = [frame.ordered(margin.dims) for margin in known]
@@ -202,10 +250,10 @@ def fit_margins(
     targets = np.hstack(
         [frame.values(m, t).reshape(frame.count, -1) for m, t in zip(known, terms, strict=True)]
     )
-    held = None if fixed is None else frame.values(given["fixed"])
+    held = None if fixed is None else frame.values(fixed)
 
     def start() -> Array:
-        table = _start(frame, given.get("offset"), fill_zeros, stayers)
+        table = _start(frame, offset, fill_zeros, stayers)
         return table if held is None else np.where(np.isnan(held), table, 0.0)
 
     if held is not None:

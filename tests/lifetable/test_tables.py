@@ -2,8 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
 import multistate as ms
 from tests.build import assert_same, matrix, per_state, random_rates, seeds, shuffled

@@ -1,9 +1,9 @@
 import numpy as np
 import pandas as pd
 import pytest
+import sparse
 import xarray as xr
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 from scipy.integrate import quad_vec
 from scipy.linalg import expm
 
@@ -141,7 +141,7 @@ def test_with_no_births_or_deaths_the_total_is_kept(seed, method):
 @given(seeds)
 def test_order_changes_nothing_and_draws_are_independent(seed):
     given_ = inputs(seed, draw=[0, 1], sex=["F", "M"])
-    mixed = project({name: shuffled(data, seed) for name, data in given_.items()})
+    mixed = project({name: shuffled(data, seed + len(name)) for name, data in given_.items()})
     alone = project(
         {name: data.isel(draw=1, missing_dims="ignore") for name, data in given_.items()}
     )
@@ -218,3 +218,44 @@ def test_inputs_that_do_not_fit(name, change, message):
     given_ = inputs(0)
     with pytest.raises(ms.LabelError, match=message):
         project(given_ | {name: change(given_[name])})
+
+
+@pytest.mark.filterwarnings("ignore::multistate.RepairWarning")
+@pytest.mark.parametrize("level", [1, 12])
+@pytest.mark.parametrize("open_group", ["pooled", "classic"])
+@pytest.mark.parametrize("method", ["exponential", "linear"])
+def test_sparse_rates_give_the_dense_result(method, open_group, level):
+    given_ = inputs(0, 12, sex=["F", "M"])
+    rates = shuffled(
+        level * random_rates(0, 12, top=0.3, zeros=0.8, draw=[0, 1], year=[2000, 2005], age=AGES)
+    )
+    options = {"method": method, "open_group": open_group, "steps": 2, "emigration": 0.01}
+    ours = project(given_, rates=rates.copy(data=sparse.COO(rates.values)), **options)
+    dense = project(given_, rates=rates, **options)
+    xr.testing.assert_allclose(ours, dense, rtol=1e-10)
+
+
+def test_sparse_rates_are_checked():
+    given_ = inputs(0)
+    rates = given_["rates"].copy(data=sparse.COO(-given_["rates"].values))
+    with pytest.raises(ms.MultistateError, match="negative.*age=0, origin='A', destination='B'"):
+        project(given_, rates=rates)
+    with pytest.raises(ms.MultistateError, match="as_numpy"):
+        ms.to_probabilities(rates, 5)
+
+
+def test_us_counties_sparse_equal_dense_on_a_subset(reference):
+    table = ms.read_table(reference / "observed" / "us_counties_2017.csv")[:230, :230]
+    persons = table.sum("destination").rename(origin="state")
+    us = ms.datasets.illustrative_us().isel(state=0, drop=True)
+    population = persons * us.population / us.population.sum()
+    rates = ms.impose_schedule(
+        ms.rates_from_counts(table, persons), ms.STANDARD_SCHEDULE, population, measure="rates"
+    )
+    ours, dense = (
+        ms.project_population(
+            population, r, us.mortality, us.fertility, start=2017, steps=10
+        ).population
+        for r in (rates.copy(data=sparse.COO(rates.values)), rates)
+    )
+    assert_same(ours, dense, rtol=1e-9)

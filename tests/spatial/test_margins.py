@@ -1,8 +1,7 @@
 import numpy as np
 import pytest
 import xarray as xr
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
 import multistate as ms
 from tests.build import assert_same, matrix, names, random_flows, seeds, shuffled
