@@ -30,6 +30,7 @@ class Run:
         self.out, self.report, self.page, self.reading = out, report, page, reading
         self.layout, self.progress = "tidy", Progress()
         self.inputs: list[str] = []
+        self.outputs: set[str] = set()
         self.warnings: list[str] = []
 
     def check_output(self, path: Path | None) -> None:
@@ -112,6 +113,11 @@ class Run:
         layout = self.layout if path is None else "tidy"
         if (path := path or self.out) is not None:
             self.check_output(path)
+            if (real := os.path.realpath(path)) in self.outputs:
+                raise BadInput(
+                    f"{path} is named for two outputs, and holds the first. Give each its own name."
+                )
+            self.outputs.add(real)
             write_table(result, path, layout=layout)
             self.echo(f"Wrote {path}")
 

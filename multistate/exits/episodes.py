@@ -11,6 +11,7 @@ from multistate.errors import MultistateError, RepairWarning, warn
 from multistate.kernels.stacks import Array
 from multistate.labels.align import nearest_hint
 from multistate.labels.names import DESTINATION, ORIGIN, listing, show
+from multistate.labels.spelling import OLDEST
 
 COLUMNS = ("person", ORIGIN, DESTINATION, "start", "stop")
 CENSORED = -1
@@ -70,7 +71,13 @@ def _refuse(frame: pd.DataFrame, rows: Array, problem: str, remedy: str) -> None
 
 def _ages(frame: pd.DataFrame, name: str) -> Array:
     if pd.api.types.is_numeric_dtype(frame[name]):
-        return frame[name].to_numpy(dtype=float, na_value=np.nan)
+        times = frame[name].to_numpy(dtype=float, na_value=np.nan)
+        dated = "birth" in frame and all(
+            pd.api.types.is_numeric_dtype(frame[c]) for c in ("birth", "start")
+        )
+        if dated and frame["start"].min() > OLDEST:  # Calendar years, not ages.
+            return np.asarray(times - frame["birth"].to_numpy(dtype=float, na_value=np.nan))
+        return times
     if "birth" not in frame:
         raise MultistateError(
             f"`{name}` holds no numbers. Give ages; or dates, with a column `birth`."

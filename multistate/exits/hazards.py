@@ -58,7 +58,7 @@ def _stepwise(start: dict[str, float], ages: Array, rates: Callable[[Any], Any])
 
     return Baseline(
         start,
-        lambda values, times: anp.log(rates(values) + 1e-300)[group_of(times, ages)],
+        lambda values, times: anp.log(rates(values) + 1e-100)[group_of(times, ages)],
         cumulative,
     )
 
@@ -140,7 +140,10 @@ def _table(episodes: Episodes, moved: Array, columns: Array) -> tuple[pd.DataFra
         "moved": moved,
         "weight": episodes.weight,
     }
-    return pd.DataFrame(columns, columns=names).assign(**times), names
+    table = pd.DataFrame(columns, columns=names).assign(**times)
+    if len(table) == 1:  # lifelines cannot take a single row, but two halves are the same.
+        table = pd.concat([table] * 2, ignore_index=True).assign(weight=episodes.weight[0] / 2)
+    return table, names
 
 
 def _cox(episodes: Episodes, moved: Array, covariates: pd.DataFrame) -> tuple[Array, Array, float]:

@@ -18,6 +18,7 @@ from multistate.labels.names import (
     DESTINATION,
     MATRIX,
     ORIGIN,
+    STATE,
     YEAR,
     cells,
     listing,
@@ -37,6 +38,7 @@ def _filled_down(down: dict[str, Array], lines: Array, options: Options) -> dict
         column, rows = pd.Series(texts, dtype=object).where(~blank), np.flatnonzero(blank)
         merged = (
             position < len(down) - 1
+            and 2 * blank.sum() >= len(blank)
             and not blank[0]
             and not (texts[1:] == texts[:-1])[~blank[1:]].any()
         )
@@ -94,9 +96,17 @@ def _square(axes: dict[str, Axis], listed: bool, options: Options) -> Array:
 
 
 def _check_totals(
-    array: xr.DataArray, codes: Array, values: Array, lines: Array, options: Options
+    array: xr.DataArray,
+    codes: Array,
+    values: Array,
+    lines: Array,
+    short: list[int],
+    options: Options,
 ) -> None:
-    """Compare each total with the sum of its cells, with or without the stayers."""
+    """Compare each total with the sum of its cells, with or without the stayers.
+
+    Along the axes `short`, labels were left out, so a total may exceed its cells.
+    """
     known = array.values[np.isfinite(array.values)]
     digits = (10.0**k for k in range(3, -13, -1))
     unit = next(
@@ -123,7 +133,7 @@ def _check_totals(
             np.broadcast_to(np.nansum(version.values, axis=axes)[at], stated.shape)
             for version in versions
         ]
-        partial = np.isnan(array.values).any(axis=axes)[at]
+        partial = np.isnan(array.values).any(axis=axes)[at] | bool(set(axes) & set(short))
         count = np.prod([array.shape[axis] for axis in axes])
         slack = np.minimum(unit * (count + 1) / 2, 0.02 * np.abs(stated)) + 1e-9 * np.abs(stated)
         wrong = np.all(
@@ -139,6 +149,25 @@ def _check_totals(
                 f"{option('totals', repr('drop'))}.",
                 lines[own][k],
             )
+
+
+def _warn_of_hidden_total(array: xr.DataArray, options: Options) -> None:
+    """A country among its regions is a total by another name."""
+    for dim in (dim for dim in (ORIGIN, STATE) if array.sizes.get(dim, 0) > 2):
+        sums = array.values.sum(axis=array.get_axis_num(dim))
+        for end in (0, -1):
+            own = array.isel({dim: end})
+            if (
+                np.count_nonzero(sums) > 1
+                and np.allclose(2 * own.values, sums, rtol=1e-9, atol=0)
+                and len(np.unique(sums)) > 1
+            ):
+                name = own[dim].item()
+                warn(
+                    f"{options.name}: {name!r} equals the sum of the other states. If it is their "
+                    f"total, say so with {option('labels', repr({name: 'Total'}))}."
+                )
+                return
 
 
 def _with_widths(
@@ -247,7 +276,10 @@ def assemble(grid: Grid, roles: Roles, delimiter: str | None, options: Options) 
     )
 
     if totals.any() and options.totals == "check":
-        _check_totals(array, codes[:, totals], values[totals], lines[totals], options)
+        short = np.flatnonzero((codes == DROPPED).any(axis=1)).tolist()
+        _check_totals(array, codes[:, totals], values[totals], lines[totals], short, options)
+    elif options.totals == "check":
+        _warn_of_hidden_total(array, options)
     if np.isnan(data.min()):
         marked = lines[used & np.isnan(values)]
         where = f" from line {marked[0]} on" if len(marked) else ""

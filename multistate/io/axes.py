@@ -87,6 +87,12 @@ def _ages(axis: Axis, options: Options) -> Axis:
         pair = (end, math.inf) if label.upper() == "Y_OPEN" and end < math.inf else pair
         if pair is None:
             raise _unreadable(AGE, label, line, options)
+        if pair[1] == math.inf and re.match(r"(age )?(>[^=]|over|above)", label, re.I):
+            # "Over 84" after "80-84" starts at 85.
+            pair = (
+                pair[0] + any(other is not None and other[1] == pair[0] + 1 for other in bounds),
+                math.inf,
+            )
         groups.append((*pair, label, line))
     ordered = sorted(groups, key=lambda group: group[0])
     pairs = list(itertools.pairwise(ordered))

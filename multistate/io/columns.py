@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from multistate.errors import warn
+from multistate.errors import AssumptionWarning, warn
 from multistate.io import words as usual
 from multistate.io.layout import Grid, column_role
 from multistate.io.numbers import Stored, is_marker, looks_numeric
@@ -44,9 +44,11 @@ def _distinct(columns: list[Array], rows: int) -> int:
 
 
 def _holds_values(grid: Grid, k: int, options: Options) -> bool:
-    if words(title := _title(grid, k)) in usual.VALUES or title == options.value:
+    if (title := _title(grid, k)) == options.value:
         return True
     texts = [text for text in pd.unique(grid.body[:2000, k]) if not is_marker(text, options)]
+    if words(title) in usual.VALUES and (title != "freq" or not all(map(str.isalpha, texts))):
+        return True
     if any(re.fullmatch(r"0\d+", text) for text in texts):
         return False
     if not texts:  # Only markers: "C" and "D" may be labels, but not on the right.
@@ -145,6 +147,14 @@ def _level_across(
         (SEX, lambda text: words(text) in usual.SEXES or None),
     ):
         count = sum(fits(label) is not None for label in labels)
+        bare = [int(label) for label in labels if label.isdecimal() and len(label) < 9]
+        if (
+            dim == AGE
+            and len(bare) == len(labels) < 10
+            and min(bare, default=0)
+            and any(x % 5 for x in bare)
+        ):
+            continue  # A few small numbers are likelier codes.
         if count and (count == len(labels) or (count > 1 and 2 * count > len(labels))):
             return dim, list(row), None
     return None
@@ -186,7 +196,7 @@ def _header_levels(
         ):
             named = role
         level = _level_across(row, options.across if last and options.across else named, places)
-        named = None
+        spanned, named = named is not None, None
         if (
             level is None
             or level[0] in across
@@ -203,6 +213,18 @@ def _header_levels(
                 if labels[mirror] != ORIGIN
                 else DESTINATION
             )
+            corner = _title(grid, mirror)
+            if (
+                labels[mirror] is None
+                and not spanned
+                and corner
+                and corner not in grid.header[-1, values]
+            ):
+                warn(
+                    f"{options.name}: the rows under {corner!r} are taken as origins. If they are "
+                    f"destinations, say so with {option('columns', repr({corner: DESTINATION}))}.",
+                    AssumptionWarning,
+                )
             side, before = DESTINATION if dim == ORIGIN else ORIGIN, labels[mirror]
             labels.update(
                 {k: side for k, role in labels.items() if k == mirror or (role and role == before)}
@@ -229,14 +251,41 @@ def _numeric_dimensions(grid: Grid, labels: dict[int, str | None], values: list[
         del values[: len(extra)]
 
 
+def _stayers_as_rows(
+    grid: Grid, labels: dict[int, str | None], values: list[int], options: Options
+) -> None:
+    """In a list of pairs, turn a column of each origin's stayers into rows of its own."""
+    staying = [k for k in values if words(_title(grid, k)) in usual.STAYERS]
+    sides = {role: k for k, role in labels.items()}
+    if (
+        len(staying) != 1
+        or len(values) != 2
+        or not set(MATRIX) <= set(sides)
+        or options.value == _title(grid, staying[0])
+    ):
+        return
+    values.remove(staying[0])
+    rows = grid.body.copy()
+    rows[:, sides[DESTINATION]], rows[:, values[0]] = rows[:, sides[ORIGIN]], rows[:, staying[0]]
+    first = ~pd.DataFrame(rows).duplicated().to_numpy() & (rows[:, values[0]] != "")
+    grid.body, grid.lines = (
+        np.vstack([grid.body, rows[first]]),
+        np.append(grid.lines, grid.lines[first]),
+    )
+
+
 def _dimensions_down(
-    grid: Grid, labels: dict[int, str | None], options: Options
+    grid: Grid, labels: dict[int, str | None], values: list[int], options: Options
 ) -> dict[str, Array]:
     """One column for each dimension, without those that only describe another."""
     rows = len(grid.body)
     chosen: dict[str, int] = {}
+    spare = []
     for k in sorted(labels):
         dim, cells = labels[k] or _title(grid, k), grid.body[:, k]
+        if not dim and k > min(values, default=k):
+            spare.append(f"column {k + 1}")
+            continue
         if not dim:
             if labels.keys() != {k} and _levels(cells) == rows == _distinct(
                 [grid.body[:, j] for j in labels if j != k], rows
@@ -258,7 +307,6 @@ def _dimensions_down(
                 )
             k = k if _levels(cells) > _levels(other) else chosen[dim]
         chosen[dim] = k
-    spare = []
     for dim, k in reversed(list(chosen.items())):
         rest = [grid.body[:, j] for j in chosen.values() if j != k]
         if (
@@ -307,13 +355,27 @@ def assign_roles(grid: Grid, options: Options) -> Roles:
     headless = len(numeric) == len(values) and not any(labels.values())
     across, others = _header_levels(grid, labels, values, options)
     if headless and (
-        not across or len(values) == 1 or any(grid.header[-1, k] in grid.body[:, k] for k in labels)
+        not across
+        or not labels
+        or len(values) == 1
+        or any(grid.header[-1, k] in grid.body[:, k] for k in labels)
     ):
         raise options.error(
             "this first row looks like data. Add a header that names the columns.", grid.line
         )
     if not across:
+        if (
+            not labels
+            and len(values) == len(grid.body) > 1
+            and options.value is None
+            and words(_title(grid, values[-1])) not in usual.VALUES
+        ):
+            raise options.error(
+                "this looks like a matrix with no row labels. Add a first column of origins.",
+                grid.line,
+            )
         _numeric_dimensions(grid, labels, values)
+        _stayers_as_rows(grid, labels, values, options)
         names = [" ".join(dict.fromkeys(filter(None, grid.header[:, k]))) for k in values]
     else:
         alike = _distinct(list(across.values()), len(values)) < len(values)
@@ -332,7 +394,7 @@ def assign_roles(grid: Grid, options: Options) -> Roles:
         across = {}
     if not across and picked.sum() > 1:
         raise options.error(f"several columns are named {name!r}. Rename or remove one.", grid.line)
-    down = _dimensions_down(grid, labels, options)
+    down = _dimensions_down(grid, labels, values, options)
     if STATE in down and len(sides := {*down, *across} & set(MATRIX)) == 1:
         down = {
             (set(MATRIX) - sides).pop() if dim == STATE else dim: cells

@@ -66,10 +66,17 @@ def _main_header(rows: list[Row], options: Options) -> int:
         and not (is_note(row[0]) and _filled(row) < width)
     ]
     if not named:
-        return next(
-            (k for k, row in enumerate(rows) if _filled(row) >= max(width - 1, min(width, 2))), 0
+        spanning = (
+            k
+            for k, row in enumerate(rows)
+            if _filled(row) >= max(width - 1, min(width, 2))
+            or (not row[0] and _filled(row) > 1 and _extent(row) == width)
         )
+        return next(spanning, 0)
     found = named[0]
+    above = rows[found - 1]
+    if found in numeric and found and not above[0] and rows[found][1] and rows[found][1] in above:
+        return found - 1  # "Origin" runs down the side of the first row of values.
     # Of stacked rows, or a title that happens to name columns, the lowest is the header.
     while found + 1 in named and (
         found + 1 not in numeric
@@ -94,29 +101,40 @@ def _continues_header(row: Row, main: Row, options: Options) -> bool:
     return not row[0] or (wordy and _extent(row) >= len(main) and main[0] in ("", row[0]))
 
 
-def _without_notes(rows: list[Row], width: int, options: Options) -> int:
-    """How many rows precede the notes at the end."""
+def _without_notes(rows: list[Row], lines: list[int], padded: int, options: Options) -> int:
+    """How many rows precede the notes at the end. A row of values has at least `padded` cells."""
     end = len(rows)
     for k in range(len(rows) - 1, 0, -1):
         row = rows[k]
-        noted = is_note(row[0]) and (":" in row[0] or " " in row[0] or _filled(row) < width)
+        noted = is_note(row[0]) and (":" in row[0] or " " in row[0] or not all(row))
         values = any(looks_numeric(text) or (text and is_marker(text, options)) for text in row[1:])
-        if values and not noted:
+        if not noted and (values or any(row[0] == other[0] for other in rows[:k])):
             break
-        if any(row[0] == other[0] for other in rows[:k]) and not noted:
-            break
-        if noted or (_filled(row) == 1 and (" " in row[0] or len(row) < width or width > 2)):
+        # A label whose values are all missing looks like a note, unless that is set apart or long.
+        apart = lines[k] - lines[k - 1] > lines[1] - lines[0] or (
+            k == 1 and lines[1] - lines[0] > 1
+        )
+        if noted or (_filled(row) == 1 and (apart or len(row) < padded or row[0].count(" ") > 4)):
             end = k
     return end
 
 
-def _has_no_corner(header: Row, body: list[Row]) -> bool:
+def _has_no_corner(header: Row, body: list[Row], options: Options) -> bool:
     """Whether R wrote this: row names, and no cell above them."""
-    if not header[0] or max(map(_extent, body)) != _extent(header) + 1:
+    names, width = [row[0] for row in body], _extent(header)
+    if not header[0] or max(map(_extent, body)) != width + 1 or len(set(names)) < len(names):
         return False
-    return all(len(row) > _extent(header) for row in body) and len({row[0] for row in body}) == len(
-        body
-    )
+    # Else a separator inside each row's number would shift every column.
+    plausible = not column_role(header[0], options) or all(name.isdigit() for name in names)
+    return plausible and all(len(row) > width for row in body)
+
+
+def _unpacked(rows: list[Row]) -> list[Row]:
+    """Eurostat's first column, such as "sex,age,geo\\time", as the columns that it packs."""
+    commas = rows[0][0].count(",")
+    if not commas or "\\" not in rows[0][0] or any(row[0].count(",") != commas for row in rows):
+        return rows
+    return [[*row[0].split(","), *row[1:]] for row in rows]
 
 
 def find_table(source: Rows, options: Options) -> Grid:
@@ -140,6 +158,7 @@ def find_table(source: Rows, options: Options) -> Grid:
     margin = min(next(k for k, text in enumerate(row) if text) for row in rows)
     rows = [row[margin:] for row in rows] if margin else rows
 
+    rows = _unpacked(rows)
     main = top = _main_header(rows[:500], options)
     while (
         top
@@ -155,21 +174,26 @@ def find_table(source: Rows, options: Options) -> Grid:
     width = max(map(_extent, header))
     kept = [
         k
-        for k in range(first, first + _without_notes(rows[first:], width, options))
+        for k in range(
+            first,
+            first
+            + _without_notes(rows[first:], lines[first:], width * bool(source.delimiter), options),
+        )
         if rows[k] not in header
     ]
     body = [rows[k] for k in kept]
     if not body:
         raise options.error("there are no rows of values below this header.", lines[main])
-    if len(header) == 1 and _has_no_corner(header[0], body):
+    if len(header) == 1 and _has_no_corner(header[0], body, options):
         header, width = [["", *header[0]]], width + 1
+    elif len(header[-1]) > width and not any(looks_numeric(x) for row in body for x in row[width:]):
+        width = min(len(header[-1]), max(width, *map(_extent, body)))  # An unnamed column of flags.
     for k, row in zip(kept, body, strict=True):
         if _extent(row) > width or (len(row) < width and source.delimiter):
             raise options.error(
                 f"there are {len(row)} cells, and the header on line {lines[main]} has {width}. "
-                "Put quotes "
-                "around text or numbers that hold the separator, and remove what is not part of "
-                "the table.",
+                "Put quotes around text or numbers that hold the separator, and remove what is "
+                "not part of the table.",
                 lines[k],
             )
     options.check_bytes(8 * width * len(body))

@@ -66,9 +66,14 @@ class Stored(str):
         return super().__new__(cls, int(value) if whole else repr(float(value)))
 
 
+def _bare(text: str) -> str:
+    """A cell without Eurostat's flags, such as "p" for provisional, and with a plain minus."""
+    return re.sub(r"(?<=[\d:]) [bcdefnprsuz]{1,3}$", "", text).replace("−", "-")
+
+
 def _conventions(text: str) -> list[str]:
     """The decimal marks under which the text is a number."""
-    return [mark for mark, syntax in _SYNTAX.items() if syntax.fullmatch(text.replace("−", "-"))]
+    return [mark for mark, syntax in _SYNTAX.items() if syntax.fullmatch(_bare(text))]
 
 
 def looks_numeric(text: str) -> bool:
@@ -79,7 +84,7 @@ def looks_numeric(text: str) -> bool:
 def is_marker(text: str, options: Options) -> bool:
     """Whether a cell marks a value as missing, suppressed or nil."""
     return (
-        text.lower() in MISSING
+        _bare(text).lower() in MISSING
         or text in DASHES
         or text in options.missing
         or bool(_BELOW.fullmatch(text))
@@ -133,7 +138,7 @@ def parse_numbers(cells: Array, lines: Array, delimiter: str | None, options: Op
             written[text] = int(lines[position // cells.shape[1]])
     mark = options.decimal or _decimal_mark(written, delimiter, options)
     for text, line in written.items():
-        plain = text.replace("−", "-")
+        plain = _bare(text)
         if not _SYNTAX[mark].fullmatch(plain):
             raise options.error(
                 f"{text!r} is not a number with the decimal mark {mark!r}. Correct it; or if it "
@@ -142,6 +147,8 @@ def parse_numbers(cells: Array, lines: Array, delimiter: str | None, options: Op
             )
         digits = re.sub(rf"[^\deE+\-{mark}]", "", plain).replace(",", ".")
         values[text] = float(digits) / (100 if text.endswith("%") else 1)
+    marks = {float(mark) for mark in options.missing if re.fullmatch(r"-?\d+(\.\d+)?", mark)}
+    values |= {text: math.nan for text, value in values.items() if value in marks}
     return np.array([values[text] for text in cells.ravel().tolist()], dtype=float).reshape(
         cells.shape
     )

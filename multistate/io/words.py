@@ -34,6 +34,8 @@ _FILLERS = {
     "code",
     "id",
     "label",
+    "labels",
+    "rows",
     "fips",
     "iso",
     "of",
@@ -45,8 +47,9 @@ _FILLERS = {
     "residence",
 }
 _DIMENSIONS = {
-    ORIGIN: "origin|orig|from|previous|prev|sending|sender|birthplace",
-    DESTINATION: "destination|dest|to|current|receiving|receiver",
+    ORIGIN: "origin|orig|from|mov(ed|ing) from|departure|von"
+    "|previous|prev|sending|sender|birthplace",
+    DESTINATION: "destination|dest|to|mov(ed|ing) to|arrival|nach|current|receiving|receiver",
     AGE: "age|ages|agegroup|agegrp|age years|age in years|age at (census|move|start|end)",
     AGE_WIDTH: "age width",
     YEAR: "year|years|yr|period|time|time period",
@@ -86,6 +89,9 @@ STAYERS = {
     "non migrants",
     "nonmigrants",
     "did not move",
+    "same state",
+    "same region",
+    "same area",
 }
 SEXES = {"f", "m", "female", "male", "females", "males", "women", "men"}
 ROW_NUMBERS = {
@@ -103,7 +109,7 @@ ROW_NUMBERS = {
     "unnamed 0",
 }
 _TOTAL = re.compile(
-    r"(grand )?totals?( (in|out|of|for)\b.*| (in|out)flows?| arrivals| departures)?"
+    r"(grand )?(sub ?)?total[es]?( .*|[¹²³\d])?|insgesamt|gesamt|zusammen|totaal|ensemble"
     r"|(row|column) totals?|sum"
     r"|all( (ages|regions|states|origins|destinations|persons|years|sexes))?"
 )
@@ -140,8 +146,8 @@ def words(text: str) -> str:
 
 def spelling_key(text: str) -> str:
     """What is left of a label without case, accents, punctuation and leading zeros."""
-    if text.isdigit():
-        return text.lstrip("0")
+    if re.fullmatch(r"\d+(\.0)?", text):
+        return text.removesuffix(".0").lstrip("0")
     if re.search(r"\d", text):  # "1.1" is not "11".
         return text.casefold()
     return (
@@ -154,7 +160,9 @@ def spelling_key(text: str) -> str:
 
 def dimension_named(header: str) -> str | None:
     """The dimension that a column's name stands for."""
-    parts = re.split(r"\s*(?:\\|/|\|)\s*", header)
+    parts = re.split(
+        r"\s*(?:\\|/|\||(?<=\(rows\)) by | x | × )\s*", header.replace("(columns)", "")
+    )
     if len(parts) == 2 and all(corner := [dimension_named(part) for part in parts]):
         return corner[0]  # A corner cell such as "from/to".
     text = words(header)
@@ -169,7 +177,7 @@ def dimension_named(header: str) -> str | None:
 
 def is_total(label: str, dim: str | None = None) -> bool:
     """Whether a label stands for the sum of the others."""
-    text = words(label) if len(label) < 40 else ""
+    text = words(label) if len(label) < 40 and dim not in (SCENARIO, DRAW) else ""
     return bool(_TOTAL.fullmatch(text)) or (
         dim == SEX and text in ("t", "both", "both sexes", "persons")
     )

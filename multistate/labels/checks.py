@@ -127,9 +127,21 @@ def _check_rates(rates: xr.DataArray, name: str) -> None:
     )
 
 
+def _check_not_probabilities(rates: xr.DataArray, name: str) -> None:
+    _check_rates(rates, name)
+    first = rates.variable.transpose(..., *MATRIX).values[(0,) * (rates.ndim - 2)]
+    if first.diagonal().min() > 0.5 and np.abs(first.sum(axis=1) - 1).max() < 1e-6:
+        warn(
+            f"Rows of `{name}` sum to 1, as probabilities do. If they are, convert them with "
+            "`to_rates`."
+        )
+
+
 def as_rates(data: object, name: str = "rates") -> xr.DataArray:
     """Rates by origin and destination. The caller must ignore the diagonal."""
-    return checked(partial(_check_rates, name=name), as_matrix(data, name), whole=MATRIX)
+    return checked(
+        partial(_check_not_probabilities, name=name), as_matrix(data, name), whole=MATRIX
+    )
 
 
 def as_per_person(data: object, name: str) -> xr.DataArray:
@@ -137,7 +149,9 @@ def as_per_person(data: object, name: str) -> xr.DataArray:
     array = as_array(data, name)
     if DESTINATION not in array.dims:
         return as_non_negative(array, name)
-    return as_rates(array, name).clip(min=0)
+    return checked(partial(_check_rates, name=name), as_matrix(array, name), whole=MATRIX).clip(
+        min=0
+    )
 
 
 def warn_if_repeated(**arrays: xr.DataArray) -> None:

@@ -69,6 +69,11 @@ def parse_age(label: str) -> tuple[float, float] | None:
     The upper is exclusive: inf if open, NaN if not stated.
     """
     plain = _plain(label)
+    # R writes "0-4" as X0.4 and "85+" as X85. in a header, and cut() writes [0,5).
+    plain = re.sub(r"^x(\d+)\.(\d*)$", lambda found: f"{found[1]}-{found[2]}", plain)
+    plain = re.sub(
+        r"^\[(\d+), ?(\d+)\)$", r"\1-<\2", re.sub(r"^\[(\d+), ?inf[)\]]$", r"\1+", plain)
+    )
     text = " ".join(_FILLER.sub(" ", plain).split())
     text = re.sub(r"(?<=[>≥=]) ", "", text)
 

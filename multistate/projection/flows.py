@@ -27,7 +27,7 @@ from multistate.labels.names import (
 )
 from multistate.projection.trends import TRENDS, extrapolate
 from multistate.spatial.components import compose, decompose, term_name
-from multistate.spatial.frame import USUAL, Term
+from multistate.spatial.frame import USUAL, Term, without_blank_diagonal
 from multistate.spatial.margins import fit_margins
 
 DEFAULT_COMPONENTS = ("O", "D", "A", "OD", "ODA")
@@ -40,7 +40,7 @@ def as_history(flows: xr.DataArray) -> xr.DataArray:
     require_dims(history, "flows", *MATRIX, YEAR)
     if YEAR not in history.indexes or history[YEAR].dtype.kind not in "iuf":
         raise LabelError("The years of `flows` must be numbers: each period's start.")
-    return history.sortby(YEAR)
+    return without_blank_diagonal(history.sortby(YEAR))
 
 
 def _target_years(year: ArrayLike, last: float) -> xr.DataArray:

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from multistate.convert.repairs import report_linear
-from multistate.errors import LabelError, MultistateError
+from multistate.errors import LabelError, MultistateError, warn
 from multistate.kernels.cohorts import ACCOUNTS
 from multistate.kernels.projection import Plan, run
 from multistate.kernels.stacks import is_sparse
@@ -35,6 +35,7 @@ from multistate.projection.inputs import (
 )
 
 OPEN_GROUPS = ("pooled", "classic")
+HIGHEST = {"fertility": 1.0, "rates": 5.0}
 CELLS = (SEX, AGE, ORIGIN)
 
 
@@ -57,6 +58,14 @@ def _controls(totals: xr.DataArray, years: np.ndarray) -> xr.DataArray:
     if not np.isin(wanted[YEAR].values, years[1:]).any():
         raise LabelError(f"`totals` has none of the projected years ({listing(years[1:])}).")
     return wanted.astype(float).reindex({YEAR: years[1:]}).assign_coords({YEAR: years[:-1]})
+
+
+def _warn_if_high(rates: xr.DataArray, name: str) -> None:
+    if rates.values.max() > HIGHEST[name]:
+        warn(
+            f"`{name}` reaches {float(rates.max()):g} per person-year. If these are counts or "
+            "per 1,000, convert them; `rates_from_counts` gives rates."
+        )
 
 
 def _check_classic(mortality: xr.DataArray, emigration: xr.DataArray) -> None:
@@ -182,6 +191,8 @@ def project_population(
         require_dims(given["immigration"], "immigration", *cells)
     if measure == "moves":
         require_dims(given["rates"], "rates", *cells)
+    for name in ("fertility", *(["rates"] if measure == "rates" and sparse is None else [])):
+        given[name] = checked(partial(_warn_if_high, name=name), given[name])
     if open_group == "classic":
         given["mortality"] = checked(_check_classic, given["mortality"], given["emigration"])
 

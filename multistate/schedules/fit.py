@@ -126,6 +126,13 @@ def _limits(
     limits = dict(bounds or {}) | {name: (value, value) for name, value in (fixed or {}).items()}
     for name, pair in limits.items():
         choice(name, tuple(names), "fixed` or `bounds")
+        if np.shape(pair) == (2,):  # None keeps the usual limit; a shape needs a finite one.
+            usual, most = (
+                SHAPE_BOUNDS.get(name, (0.0, np.inf)),
+                150.0 if name in SHAPE_BOUNDS else np.inf,
+            )
+            lower, upper = (usual[k] if pair[k] is None else pair[k] for k in (0, 1))
+            pair = limits[name] = lower, min(upper, most) if upper == np.inf else upper
         if np.shape(pair) != (2,) or not 0 <= pair[0] <= pair[1] or pair[0] == np.inf:
             raise MultistateError(
                 f"The limits of {name!r} must be 0 <= lower <= upper, not {pair}."

@@ -13,7 +13,7 @@ from multistate.kernels.effects import complete, effects, subsets
 from multistate.labels.align import align, nearest_hint, require_dims, total
 from multistate.labels.checks import as_non_negative, choice, flag_unknown
 from multistate.labels.names import label, listing, other_dims, show
-from multistate.spatial.frame import USUAL, Frame, Term, in_usual_order
+from multistate.spatial.frame import USUAL, Frame, Term, in_usual_order, without_blank_diagonal
 
 CODINGS = ("total", "effect", "first", "last")
 Coding = str | Mapping[Hashable, Any]
@@ -101,7 +101,7 @@ def decompose(
     >>> parts["O"].values.round(3)
     array([0.121, 0.268, 0.395, 0.216])
     """
-    flows = as_non_negative(flows, "flows").compute()
+    flows = without_blank_diagonal(as_non_negative(flows, "flows").compute())
     term = in_usual_order(set(USUAL) & set(flows.dims) if dims is None else set(dims))
     require_dims(flows, "flows", *(term or USUAL[:2]))
     parts = _total_sum(flows, term) if coding == "total" else _geometric(flows, term, coding)

@@ -43,6 +43,15 @@ def has_no_stayers(table: xr.DataArray) -> xr.DataArray:
     return ~(diagonal > 0).any([dim for dim in ("_cell", AGE) if dim in diagonal.dims])
 
 
+def without_blank_diagonal(table: xr.DataArray) -> xr.DataArray:
+    """A table whose diagonal is unknown throughout is one of moves, which have no diagonal."""
+    if not set(MATRIX) <= set(table.dims):
+        return table
+    same = same_place(table)
+    known = (table.notnull() & same).any([dim for dim in USUAL if dim in table.dims])
+    return table.where(known | ~same, 0.0)
+
+
 def migrant_status(table: xr.DataArray | xr.Dataset) -> xr.DataArray:
     """Each cell's label along `status`."""
     same = same_place(table)

@@ -48,6 +48,11 @@ def warn_unless_converged(error: xr.DataArray, tolerance: float) -> xr.DataArray
     return error <= tolerance
 
 
+def _rank(margin: xr.DataArray) -> list[tuple[bool, str]]:
+    """An order of margins that does not depend on the user's."""
+    return [(dim not in USUAL, str(dim)) for dim in in_usual_order(margin.dims)]
+
+
 def _aligned(
     margins: Sequence[xr.DataArray], **others: xr.DataArray | None
 ) -> tuple[list[xr.DataArray], dict[str, xr.DataArray]]:
@@ -57,9 +62,7 @@ def _aligned(
     for name, margin in named.items():
         if STATE in margin.dims:
             raise LabelError(f"`{name}` is by `state`. Rename that to `origin` or `destination`.")
-    order = sorted(
-        named, key=lambda n: [(d not in USUAL, str(d)) for d in in_usual_order(named[n].dims)]
-    )
+    order = sorted(named, key=lambda name: _rank(named[name]))
     given = {name: array for name, array in others.items() if array is not None}
     arrays = given | {name: named[name] for name in order}
     aligned = dict(zip(arrays, align(**arrays), strict=True))
@@ -123,7 +126,7 @@ def _start(
     if empty.any():
         if not set(MATRIX) <= set(frame.core):
             raise LabelError("`stayers=False` takes a table by `origin` and `destination`.")
-        table *= frame.values(~(empty & same_place(frame.label(table))))
+        table[frame.values(empty & same_place(frame.label(table))) == 1] = 0.0
     return table
 
 
@@ -243,6 +246,7 @@ def _fit(
     """Fit aligned margins in memory. `given` holds the offset and the fixed cells, if any."""
     batch, offset, fixed = frame.batch, given.get("offset"), given.get("fixed")
     spread = frame.label(np.zeros(frame.count), ())
+    known = sorted(known, key=_rank)
     known = reconciled([m.broadcast_like(spread).rename(m.name) for m in known], batch, reconcile)
 
     terms = [frame.ordered(margin.dims) for margin in known]

@@ -141,3 +141,19 @@ def test_a_group_with_no_such_move_is_flagged(lives):
         ms.fit_destination(rows, "never", origin="A")
     with pytest.warns(ms.ConvergenceWarning, match="do not bound"):
         ms.fit_exit(rows.assign(never=rows.destination.isna()), "never", origin="A")
+
+
+def test_one_episode_an_empty_age_group_and_calendar_years(lives):
+    one = pd.DataFrame(
+        [{"person": 1, "origin": "a", "destination": "b", "start": 2000, "stop": 2010}]
+    )
+    fit = ms.fit_exit(one.assign(birth=1990), origin="a")
+    np.testing.assert_allclose(estimate(fit, term="Intercept"), [np.log(0.1), 1], rtol=1e-6)
+    assert ms.tabulate_episodes(one.assign(birth=1990), [0, 15]).exposure[0].values.tolist() == [
+        5,
+        5,
+    ]
+    short, long = (
+        ms.fit_exit(lives, "group", baseline="piecewise", ages=a) for a in (AGES, [*AGES, 90])
+    )
+    assert_same(long.standard_error, short.standard_error, rtol=1e-4)

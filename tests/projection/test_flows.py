@@ -155,3 +155,8 @@ def test_contributions_add_up_to_the_change():
 def test_bad_options(options, message):
     with pytest.raises(ms.MultistateError, match=message):
         ms.project_flows(HISTORY, **{"year": 2010} | options)
+
+
+def test_a_blank_diagonal_is_no_unknown():
+    blank = HISTORY.where(HISTORY.origin != HISTORY.destination)
+    assert_same(ms.project_flows(blank, 2010), ms.project_flows(HISTORY, 2010))

@@ -259,3 +259,11 @@ def test_us_counties_sparse_equal_dense_on_a_subset(reference):
         for r in (rates.copy(data=sparse.COO(rates.values)), rates)
     )
     assert_same(ours, dense, rtol=1e-9)
+
+
+def test_other_measures_in_place_of_rates_warn():
+    given_ = inputs(0)
+    with pytest.warns(ms.MultistateWarning, match="as probabilities do"):
+        project(given_, rates=ms.to_probabilities(given_["rates"], 5))
+    with pytest.warns(ms.MultistateWarning, match="per 1,000"):
+        project(given_, fertility=1000 * given_["fertility"])
