@@ -1,11 +1,15 @@
 """`to_probabilities` and `to_rates`, checks included, against SciPy's matrix functions."""
 
+from collections.abc import Callable
+from unittest import mock
+
 import numpy as np
 import xarray as xr
 from scipy.linalg import expm, logm
 
 import multistate as ms
-from benchmarks.harness import peak_bytes, report, seconds
+from benchmarks.harness import peak_bytes, report, seconds, versus
+from multistate.kernels.blocks import map_blocks
 
 # states, slices, and the speed-ups wanted over expm and logm
 CASES = ((5, 100_000, 15, 500), (9, 20_000, 10, 300), (51, 2_000, 2, 80), (350, 40, 1.5, 20))
@@ -22,6 +26,35 @@ def random_rates(states: int, slices: int) -> xr.DataArray:
         dims=("draw", "origin", "destination"),
         coords={"origin": names, "destination": names},
     )
+
+
+def products(call: Callable[[], object]) -> int:
+    """How many matrix products the call makes."""
+    sizes = []
+
+    def counted(left: np.ndarray, right: np.ndarray, out: np.ndarray) -> None:
+        sizes.append(len(out))
+        matmul(left, right, out=out)
+
+    matmul = np.matmul
+    with mock.patch("numpy.matmul", counted):
+        call()
+    return sum(sizes)
+
+
+def floor(matrices: np.ndarray, count: int) -> float:
+    """The time of just `count` products for each matrix, in the same blocks on the same threads."""
+
+    def block(stack: np.ndarray) -> None:
+        left, right, out = stack.copy(), stack.copy(), np.empty_like(stack)
+        for _ in range(count):
+            np.matmul(left, right, out=out)
+
+    def copies(stack: np.ndarray) -> None:
+        stack.copy(), stack.copy(), np.empty_like(stack)
+
+    whole, setup = (seconds(lambda f=f: map_blocks(f, [(matrices, 2)], []), 9) for f in (block, copies))
+    return whole - setup
 
 
 def compare(states: int, slices: int, expm_target: float, logm_target: float) -> None:
@@ -43,16 +76,13 @@ def compare(states: int, slices: int, expm_target: float, logm_target: float) ->
     for (name, call), peer, target in zip(
         calls.items(), peers, (expm_target, logm_target), strict=True
     ):
-        ours = seconds(call, 7)
-        note = f"{ours * 1e3:.0f} ms against {peer * 1e3:.0f} ms"
-        report(f"{name}, {states} x {slices}", peer / ours, least=target, note=note)
+        ours = versus(f"{name}, {states} x {slices}", call, peer, target, 9)
         report("  working memory / input", peak_bytes(call) / rates.nbytes - 1, most=1)
+        count = products(call) / slices
+        least = floor(generators, round(count)) * count / round(count)
+        report("  time / floor", ours / least, most=2, note=f"{count:.1f} products, {least:.3g} s")
 
 
 def main() -> None:
     for case in CASES:
         compare(*case)
-
-
-if __name__ == "__main__":
-    main()

@@ -50,7 +50,3 @@ def main() -> None:
                 peer, bound = 80.0, ", unfinished, so a lower bound"
             note = f"{ours:.2f} s against {peer:.1f} s{bound}"
             report(f"aalen_johansen / R survfit, {len(rows):,} episodes", peer / ours, note=note)
-
-
-if __name__ == "__main__":
-    main()

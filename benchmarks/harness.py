@@ -28,6 +28,14 @@ def peak_bytes(work: Callable[[], object]) -> int:
         tracemalloc.stop()
 
 
+def versus(what: str, work: Callable[[], object], peer: float, least: float | None, repeats: int = 5) -> float:
+    """Time `work`, and print its speed over a peer's with its peak memory. Returns its seconds."""
+    ours = seconds(work, repeats)
+    note = f"{ours:.3g} s against {peer:.3g} s, {peak_bytes(work) / 1e6:,.0f} MB"
+    report(what, peer / ours, least=least, note=note)
+    return ours
+
+
 def reference_file(name: str) -> Path | None:
     """A file of the reference data, or None with a note if that is not at hand."""
     if folder := os.environ.get("MULTISTATE_REFERENCE_DATA"):
@@ -51,4 +59,4 @@ def report(
         verdict = f">= {least:g} {'met' if value >= least else 'MISSED'}"
     if most is not None:
         verdict = f"<= {most:g} {'met' if value <= most else 'MISSED'}"
-    print(f"  {what:<58}{value:>9.2f} {unit:<3} {verdict:<16}{note}".rstrip(), flush=True)
+    print(f"  {what:<66}{value:>9.2f} {unit:<3} {verdict:<16}{note}".rstrip(), flush=True)

@@ -139,10 +139,11 @@ def counties() -> None:
     ours, start = seconds(fit, 3), time.perf_counter()
     targets = {axis: other.values.sum(axis, keepdims=True) for axis in (1, 0)}
     sweeps, finished = plain_sweeps(table.values, targets, 50 * ours)
-    note = f"{ours:.2f} s; {sweeps} sweeps" + ("" if finished else ", unfinished, so a lower bound")
+    peer = time.perf_counter() - start
+    note = f"{ours:.2f} s, {peak_bytes(fit) / 1e6:.0f} MB; {sweeps} sweeps" + ("" if finished else ", unfinished, so a lower bound")
     report(
         "US counties: fit_margins / plain sweeps",
-        (time.perf_counter() - start) / ours,
+        peer / ours,
         least=10,
         note=note,
     )
@@ -151,7 +152,3 @@ def counties() -> None:
 def main() -> None:
     three_way()
     counties()
-
-
-if __name__ == "__main__":
-    main()

@@ -8,7 +8,7 @@ from scipy.linalg import expm
 
 import multistate as ms
 from benchmarks.conversions import random_rates
-from benchmarks.harness import peak_bytes, reference_file, report, seconds
+from benchmarks.harness import peak_bytes, reference_file, report, seconds, versus
 
 
 def leslie_loop(population, rates, mortality, fertility, steps):
@@ -70,14 +70,7 @@ def australia() -> None:
     np.testing.assert_allclose(
         ours().population[-1].transpose("draw", *base.dims), peer(), rtol=1e-8
     )
-    mine, theirs = seconds(ours), seconds(peer, 2)
-    note = f"{mine:.2f} s against {theirs:.1f} s"
-    report(
-        "Australia, 1,000 draws: project_population / Leslie loop",
-        theirs / mine,
-        least=10,
-        note=note,
-    )
+    versus("Australia, 1,000 draws: project_population / Leslie loop", ours, seconds(peer, 2), 10)
 
 
 def large() -> None:
@@ -127,7 +120,3 @@ def main() -> None:
         australia()
     large()
     backtests()
-
-
-if __name__ == "__main__":
-    main()

@@ -53,7 +53,3 @@ def main() -> None:
             cost(model)
         errors("returners", histories.returners(share=0.4, rate=0.5))
         errors("two classes", histories.movers_and_stayers(high_share=0.02, high_rate=0.9))
-
-
-if __name__ == "__main__":
-    main()

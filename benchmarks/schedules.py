@@ -8,7 +8,7 @@ from scipy.optimize import least_squares
 from scipy.special import rel_entr
 
 import multistate as ms
-from benchmarks.harness import report, seconds
+from benchmarks.harness import report, versus
 from tests import profiles
 
 START = [0.02, 0.1, 0.06, 0.1, 20, 0.4, 0.003, 0.01, 0.3, 62, 0.4]
@@ -28,18 +28,12 @@ def main() -> None:
     counts, exposure, _, _ = profiles.simulated(2000, seed=1)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        ours = seconds(lambda: ms.fit_schedule(counts, exposure, parameters=11), 2)
         deviance = ms.fit_schedule(counts, exposure, parameters=11).deviance
         start = time.perf_counter()
         theirs = [
             scipy_deviance(*pair) for pair in zip(counts.values, exposure.values, strict=True)
         ]
         peer = time.perf_counter() - start
-    note = f"{ours:.1f} s against {peer:.0f} s"
-    report("2,000 profiles: fit_schedule / least_squares", peer / ours, least=10, note=note)
+        versus("2,000 profiles: fit_schedule / least_squares", lambda: ms.fit_schedule(counts, exposure, parameters=11), peer, 10, 2)
     as_good = float((deviance <= 1.001 * np.array(theirs)).mean())
     report("  deviance as low or lower, within 0.1%", 100 * as_good, "%", least=99)
-
-
-if __name__ == "__main__":
-    main()

@@ -100,7 +100,7 @@ def map_blocks(
     inputs: Iterable[tuple[Array | float, int]],
     outputs: Sequence[tuple[int, ...]],
     *,
-    block_cells: int = BLOCK_CELLS,
+    block_cells: int | None = None,
 ) -> tuple[Array, ...]:
     """Call `kernel(*input_blocks, *output_blocks)`, each block with one leading axis.
 
@@ -113,7 +113,10 @@ def map_blocks(
     readers = [_block_reader(array, batch, rank) for array, rank in arrays]
     results = [np.empty((count, *shape)) for shape in outputs]
     shapes = [*outputs, *(array.shape[array.ndim - rank :] for array, rank in arrays)]
-    step = max(1, block_cells // max(1, *map(math.prod, shapes)))
+    cells = max(1, *map(math.prod, shapes))
+    if block_cells is None:  # Larger blocks wait less for the interpreter lock, but need memory.
+        block_cells = min(max(count * cells // 22, BLOCK_CELLS // 2), 2 * BLOCK_CELLS)
+    step = max(1, block_cells // cells)
 
     def task(start: int) -> None:
         stop = min(start + step, count)

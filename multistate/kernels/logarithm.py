@@ -44,8 +44,8 @@ def logarithm_block(probabilities: Array, out: Array) -> Array:
     part and the rounding error is NaN.
     """
     powers = polynomial.workspace(probabilities.shape, 4)
-    stay = diagonal(probabilities)
-    centre = 0.5 * (stay.min(axis=1) + np.maximum(stay.max(axis=1), 1.0))
+    # Reducing along the long axis is several times faster.
+    centre = 0.5 * (np.ascontiguousarray(diagonal(probabilities).T, dtype=float).min(axis=0) + 1.0)
     np.multiply(probabilities, (1.0 / centre)[:, None, None], out=powers[1])
     diagonal(powers[1])[...] -= 1.0
     polynomial.fill_powers(powers)

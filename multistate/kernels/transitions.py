@@ -84,7 +84,7 @@ def _backward_block(
     rates[singular] = np.nan
     report[singular, 0] = SINGULAR
     np.negative(row_sums(rates), out=mortality)
-    mortality[np.abs(mortality) < np.nan_to_num(rounding, nan=1e-12)[:, None]] = 0.0
+    mortality *= np.abs(mortality) >= np.fmax(rounding, 1e-13)[:, None]
     diagonal(rates)[...] = 0.0
 
     if not (rates.min() >= 0 and mortality.min() >= 0 and rounding.min() >= 0):
@@ -103,8 +103,8 @@ def _backward_block(
             report[invalid, 1] = lowest[invalid] / interval[invalid]
             report[invalid, 2] = np.abs(valid - rows).max(axis=(1, 2)) / interval[invalid]
             report[invalid, 3] = np.abs(implied - given).max(axis=(1, 2))
-    rates *= (1.0 / interval)[:, None, None]
-    mortality /= interval[:, None]
+    rates *= 1.0 / (interval[0] if interval.min() == interval.max() else interval[:, None, None])
+    np.abs(mortality / interval[:, None], out=mortality)
 
 
 def backward(

@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from multistate.errors import MissingDataWarning, MultistateError, warn
-from multistate.kernels.stacks import diagonal, row_sums
+from multistate.kernels.stacks import diagonal, is_plain, row_sums
 from multistate.labels.align import (
     as_array,
     as_by_origin,
@@ -70,8 +70,7 @@ def refuse(mask: xr.DataArray, values: xr.DataArray | None, problem: str, remedy
 
 def check_non_negative(data: xr.DataArray, name: str) -> None:
     """Refuse negative and infinite values."""
-    values = data.values
-    if values.min() >= 0 and values.max() < np.inf:
+    if is_plain(data.values):
         return
     refuse(
         data < 0,
@@ -99,10 +98,9 @@ def as_flows(data: object, name: str) -> xr.DataArray:
 
 def _check_rates(rates: xr.DataArray, name: str) -> None:
     values = rates.transpose(..., *MATRIX).values
-    finite = values.max() < np.inf
-    if finite and values.min() >= 0:
+    if is_plain(values):
         return
-    own = diagonal(values)
+    own, finite = diagonal(values), values.max() < np.inf
     tolerance = max(1e-6, 100 * float(np.finfo(np.result_type(values, np.float32)).eps))
     if finite and np.count_nonzero(values < 0) == np.count_nonzero(own < 0):
         with np.errstate(invalid="ignore"):
@@ -259,8 +257,9 @@ def as_conditional(data: object, name: str, reason: str) -> xr.DataArray:
     return checked(check, as_probabilities(data, name, deaths=False), whole=MATRIX)
 
 
-def _warn_if_unknown(result: xr.DataArray, dims: Dims) -> None:
-    if np.isnan(result.values.min()):
+def _warn_if_unknown(result: xr.DataArray, dims: Dims, whole: bool) -> None:
+    sample = result.variable.isel(dict.fromkeys(dims, 0)) if whole else result
+    if np.isnan(sample.values.min()):
         unknown = result.isnull().any([dim for dim in dims if dim in result.dims])
         warn(
             f"The input has unknown values (NaN), so the result is NaN where it needs them "
@@ -269,6 +268,9 @@ def _warn_if_unknown(result: xr.DataArray, dims: Dims) -> None:
         )
 
 
-def flag_unknown(result: xr.DataArray, dims: Dims = MATRIX) -> xr.DataArray:
-    """Warn once if `result` has NaN, naming the slices along the dimensions besides `dims`."""
-    return checked(partial(_warn_if_unknown, dims=dims), result)
+def flag_unknown(result: xr.DataArray, dims: Dims = MATRIX, *, whole: bool = False) -> xr.DataArray:
+    """Warn once if `result` has NaN, naming the slices along the dimensions besides `dims`.
+
+    `whole` says that a slice is NaN throughout or not at all, so that one cell tells.
+    """
+    return checked(partial(_warn_if_unknown, dims=dims, whole=whole), result)
