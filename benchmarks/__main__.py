@@ -6,12 +6,24 @@ import platform
 import sys
 from importlib.metadata import version
 
-NAMES = ("conversions", "repeat_migration", "margins", "schedules", "episodes", "projection", "national", "growth")
+NAMES = (
+    "conversions",
+    "repeat_migration",
+    "margins",
+    "schedules",
+    "episodes",
+    "projection",
+    "national",
+    "growth",
+    "validation",
+)
 
 if unknown := set(sys.argv[1:]) - set(NAMES):
     sys.exit(f"There is no benchmark {', '.join(unknown)}. Choose from {', '.join(NAMES)}.")
 libraries = ", ".join(f"{name} {version(name)}" for name in ("numpy", "scipy", "xarray"))
-print(f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}, {libraries}")
+print(
+    f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}, {libraries}"
+)
 for name in sys.argv[1:] or NAMES:
     print(name)
     importlib.import_module(f"benchmarks.{name}").main()

@@ -53,7 +53,9 @@ def floor(matrices: np.ndarray, count: int) -> float:
     def copies(stack: np.ndarray) -> None:
         stack.copy(), stack.copy(), np.empty_like(stack)
 
-    whole, setup = (seconds(lambda f=f: map_blocks(f, [(matrices, 2)], []), 9) for f in (block, copies))
+    whole, setup = (
+        seconds(lambda f=f: map_blocks(f, [(matrices, 2)], []), 9) for f in (block, copies)
+    )
     return whole - setup
 
 

@@ -19,7 +19,9 @@ Work = Callable[[], object]
 
 def conversions(function: Callable, slices: int) -> Work:
     rates = random_rates(9, slices)
-    return partial(function, rates if function is ms.to_probabilities else ms.to_probabilities(rates, 5), 5)
+    return partial(
+        function, rates if function is ms.to_probabilities else ms.to_probabilities(rates, 5), 5
+    )
 
 
 def over_ages(slices: int, *, projected: bool) -> Work:
@@ -27,7 +29,15 @@ def over_ages(slices: int, *, projected: bool) -> Work:
     rates = xr.DataArray(np.linspace(0.5, 2, slices), dims="draw") * us.rates
     if not projected:
         return partial(ms.life_table, rates, us.mortality)
-    return partial(ms.project_population, us.population, rates, us.mortality, us.fertility, start=1985, steps=10)
+    return partial(
+        ms.project_population,
+        us.population,
+        rates,
+        us.mortality,
+        us.fertility,
+        start=1985,
+        steps=10,
+    )
 
 
 def margins(slices: int) -> Work:
@@ -42,12 +52,15 @@ CASES: dict[str, tuple[Callable[[int], Work], int]] = {
     "life_table": (partial(over_ages, projected=False), 1_000),
     "project_population": (partial(over_ages, projected=True), 1_000),
     "fit_margins": (margins, 5_000),
-    "fit_schedule": (lambda n: partial(ms.fit_schedule, *profiles.simulated(n)[:2], parameters=7), 500),
+    "fit_schedule": (
+        lambda n: partial(ms.fit_schedule, *profiles.simulated(n)[:2], parameters=7),
+        500,
+    ),
 }
 
 
 def import_seconds(code: str) -> float:
-    timed = f"import time, xarray; start = time.perf_counter(); {code}; print(time.perf_counter() - start)"
+    timed = f"import xarray, timeit; print(timeit.timeit({code!r}, number=1))"
     return min(float(subprocess.check_output([sys.executable, "-c", timed])) for _ in range(3))
 
 
@@ -55,8 +68,14 @@ def main() -> None:
     for name, (make, size) in CASES.items():
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", ms.MultistateWarning)
-            small, large = ((seconds(work, 3), peak_bytes(work)) for work in map(make, (size, 10 * size)))
-        note = f"memory {large[1] / small[1]:.1f} x, to {large[0]:.2f} s and {large[1] / 1e6:.0f} MB"
-        report(f"{name}, {size:,} slices and ten times as many: time", large[0] / small[0], note=note)
+            small, large = (
+                (seconds(work, 3), peak_bytes(work)) for work in map(make, (size, 10 * size))
+            )
+        note = (
+            f"memory {large[1] / small[1]:.1f} x, to {large[0]:.2f} s and {large[1] / 1e6:.0f} MB"
+        )
+        report(
+            f"{name}, {size:,} slices and ten times as many: time", large[0] / small[0], note=note
+        )
     report("import multistate, after xarray", import_seconds("import multistate"), "s", most=0.15)
     report("  and its first function", import_seconds("from multistate import life_table"), "s")

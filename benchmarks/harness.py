@@ -28,7 +28,9 @@ def peak_bytes(work: Callable[[], object]) -> int:
         tracemalloc.stop()
 
 
-def versus(what: str, work: Callable[[], object], peer: float, least: float | None, repeats: int = 5) -> float:
+def versus(
+    what: str, work: Callable[[], object], peer: float, least: float | None, repeats: int = 5
+) -> float:
     """Time `work`, and print its speed over a peer's with its peak memory. Returns its seconds."""
     ours = seconds(work, repeats)
     note = f"{ours:.3g} s against {peer:.3g} s, {peak_bytes(work) / 1e6:,.0f} MB"

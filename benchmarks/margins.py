@@ -140,7 +140,9 @@ def counties() -> None:
     targets = {axis: other.values.sum(axis, keepdims=True) for axis in (1, 0)}
     sweeps, finished = plain_sweeps(table.values, targets, 50 * ours)
     peer = time.perf_counter() - start
-    note = f"{ours:.2f} s, {peak_bytes(fit) / 1e6:.0f} MB; {sweeps} sweeps" + ("" if finished else ", unfinished, so a lower bound")
+    note = f"{ours:.2f} s, {peak_bytes(fit) / 1e6:.0f} MB; {sweeps} sweeps" + (
+        "" if finished else ", unfinished, so a lower bound"
+    )
     report(
         "US counties: fit_margins / plain sweeps",
         peer / ours,

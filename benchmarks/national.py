@@ -1,4 +1,4 @@
-"""The 3,141 US counties: conversions against SciPy, and a sparse projection against the dense one."""
+"""The 3,141 US counties: conversions against SciPy, and the sparse projection against the dense."""
 
 import time
 import warnings
@@ -16,14 +16,23 @@ DENSE_AGES = 3
 
 def projection(rates: xr.DataArray, persons: xr.DataArray) -> None:
     us = ms.datasets.illustrative_us().isel(state=0, drop=True)
-    population = persons * us.population / us.population.sum() * xr.DataArray([0.5, 0.5], {"sex": ["F", "M"]})
+    population = (
+        persons
+        * us.population
+        / us.population.sum()
+        * xr.DataArray([0.5, 0.5], {"sex": ["F", "M"]})
+    )
     shape = ms.schedule_rates(ms.STANDARD_SCHEDULE, us.age)
-    shape = (shape / shape.weighted(us.population).mean() * xr.DataArray([1, 1.05], {"sex": ["F", "M"]})).T
+    shape = (
+        shape / shape.weighted(us.population).mean() * xr.DataArray([1, 1.05], {"sex": ["F", "M"]})
+    ).T
     data = sparse.COO(rates.values) * shape.values[..., None, None]
     by_age = xr.DataArray(data, {**shape.coords, **rates.coords}, (*shape.dims, *rates.dims))
 
     def project(moving: xr.DataArray, **part: object) -> xr.Dataset:
-        people, mortality = (x.isel(part, missing_dims="ignore") for x in (population, us.mortality))
+        people, mortality = (
+            x.isel(part, missing_dims="ignore") for x in (population, us.mortality)
+        )
         fertility = 2.05 * us.fertility.isel(part, missing_dims="ignore")
         return ms.project_population(people, moving, mortality, fertility, start=2017, steps=10)
 
@@ -36,7 +45,9 @@ def projection(rates: xr.DataArray, persons: xr.DataArray) -> None:
     dense, start = few.as_numpy(), time.perf_counter()
     expected = project(dense, **part).population
     peer = (time.perf_counter() - start) * 36 / DENSE_AGES
-    report("  sparse / dense route", peer / ours, least=10, note=f"{ours:.1f} s against {peer:.0f} s")
+    report(
+        "  sparse / dense route", peer / ours, least=10, note=f"{ours:.1f} s against {peer:.0f} s"
+    )
     error = abs(project(few, **part).population / expected.where(expected > 0) - 1).max()
     report("  largest relative difference, in billionths", 1e9 * float(error), "", most=1)
 
@@ -57,9 +68,18 @@ def main() -> None:
         generator = 5 * ms.to_generator(rates).values
         ours, peer = seconds(chain, 1), seconds(lambda: expm(generator), 1)
         note = f"{ours:.1f} s against {peer:.1f} s"
-        report("counties: read, probabilities, rates, five years: calls of expm", ours / peer, "", most=10, note=note)
+        report(
+            "counties: read, probabilities, rates, five years: calls of expm",
+            ours / peer,
+            "",
+            most=10,
+            note=note,
+        )
         report("  peak memory", peak_bytes(chain) / 1e9, "GB", most=2)
     persons = table.sum("destination").rename(origin="state")
     observed = ms.rates_from_counts(table, persons)
-    print(f"  the logarithm's rates fill {np.mean(rates.values > 0):.1%} of the cells, the observed {np.mean(observed.values > 0):.1%}")
+    print(
+        f"  the logarithm's rates fill {np.mean(rates.values > 0):.1%} of the cells, the observed "
+        f"{np.mean(observed.values > 0):.1%}"
+    )
     projection(observed, persons)

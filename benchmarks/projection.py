@@ -110,7 +110,7 @@ def backtests() -> None:
         for recipe, error in ms.backtest_flows(flows).mean_misplaced.to_series().items():
             report(f"{name}: moves in the wrong cell, {recipe}", 100 * error, "%")
         for level in (0.8, 0.95):
-            coverage = ms.flow_intervals(flows, int(flows.year[-1]) + 1, level=level).coverage
+            coverage = ms.flow_uncertainty(flows, int(flows.year[-1]) + 1, level=level).coverage
             report(f"{name}: coverage of {level:.0%} intervals", 100 * float(coverage), "%")
 
 

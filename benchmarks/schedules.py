@@ -34,6 +34,12 @@ def main() -> None:
             scipy_deviance(*pair) for pair in zip(counts.values, exposure.values, strict=True)
         ]
         peer = time.perf_counter() - start
-        versus("2,000 profiles: fit_schedule / least_squares", lambda: ms.fit_schedule(counts, exposure, parameters=11), peer, 10, 2)
+        versus(
+            "2,000 profiles: fit_schedule / least_squares",
+            lambda: ms.fit_schedule(counts, exposure, parameters=11),
+            peer,
+            10,
+            2,
+        )
     as_good = float((deviance <= 1.001 * np.array(theirs)).mean())
     report("  deviance as low or lower, within 0.1%", 100 * as_good, "%", least=99)

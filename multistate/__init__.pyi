@@ -25,8 +25,8 @@ from .convert.intervals import (
 )
 from .convert.lexis import chain_cohorts as chain_cohorts, change_age_plan as change_age_plan
 from .convert.moves import (
-    expected_moves as expected_moves,
     move_frequencies as move_frequencies,
+    moves_from_rates as moves_from_rates,
     moves_from_transitions as moves_from_transitions,
     transitions_from_moves as transitions_from_moves,
 )
@@ -35,8 +35,8 @@ from .convert.repeat import (
     fit_repeat_migration as fit_repeat_migration,
 )
 from .convert.sampling import (
-    probability_intervals as probability_intervals,
-    rate_intervals as rate_intervals,
+    probability_uncertainty as probability_uncertainty,
+    rate_uncertainty as rate_uncertainty,
     resample as resample,
     summarize_draws as summarize_draws,
 )
@@ -74,7 +74,7 @@ from .lifetable.tables import (
 from .projection.backtest import (
     backtest_flows as backtest_flows,
     explain_change as explain_change,
-    flow_intervals as flow_intervals,
+    flow_uncertainty as flow_uncertainty,
 )
 from .projection.flows import project_flows as project_flows
 from .projection.leslie import (

@@ -79,9 +79,9 @@ def _regroup(table: Table, split: bool, merge: tuple[str, ...], **groups: Any) -
 
 def _exact(table: Table, target: str, level: float, sample_size: Any) -> xr.Dataset:
     if (table.kind, target) == ("moves", "rates") and sample_size is None:
-        return ms.rate_intervals(table.data, table.exposure(), level=level)
+        return ms.rate_uncertainty(table.data, table.exposure(), level=level)
     if (table.kind, target) == ("transitions", "probabilities"):
-        return ms.probability_intervals(table.data, level=level, sample_size=sample_size)
+        return ms.probability_uncertainty(table.data, level=level, sample_size=sample_size)
     raise BadInput("--exact is for moves to rates, or transitions to probabilities. Use --draws.")
 
 
@@ -115,7 +115,7 @@ def _converted(
         if target == "frequencies":
             return ms.move_frequencies(values, years, model=model)
         if target == "moves":
-            return ms.expected_moves(
+            return ms.moves_from_rates(
                 values, years, table.people(), mortality=mortality, model=model
             )
         how["repair"] = how["repair"] and "exponential"
@@ -153,7 +153,7 @@ def _converted(
 @click.option("--chain", is_flag=True, help="Reach --to-interval along cohorts of single ages.")
 @click.option("--ages", callback=numbers, metavar="0,15,65", help="Merge into these age groups.")
 @click.option("--merge", multiple=True, metavar="NEW=OLD,OLD", help="Merge states; may repeat.")
-@click.option("--pool", callback=words, metavar="sex,age", help="Pool these dimensions.")
+@click.option("--over", callback=words, metavar="sex,age", help="Pool these dimensions.")
 @click.option("--split-ages", is_flag=True, help="Split counts into single years of age.")
 @click.option("--draws", type=int, help="Give intervals from this many resampled tables.")
 @click.option("--seed", type=int, default=0, help="For --draws.")
@@ -180,7 +180,7 @@ def convert(
     chain: bool,
     ages: list[float] | None,
     merge: tuple[str, ...],
-    pool: list[str] | None,
+    over: list[str] | None,
     split_ages: bool,
     draws: int | None,
     seed: int,
@@ -206,7 +206,7 @@ def convert(
         table.data, table.population = with_stayers(table.data, persons), None
     if mortality and not (table.of_events and target in ("probabilities", "transitions", "moves")):
         raise BadInput("--mortality has no part in this conversion. Leave it out.")
-    _regroup(table, split_ages, merge, ages=ages, over=pool)
+    _regroup(table, split_ages, merge, ages=ages, over=over)
     cases = run.number_or_table(sample_size)
     values = table.per_person(table.data)
     weights = table.people() if kind == "transitions" else table.population

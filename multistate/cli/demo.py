@@ -42,9 +42,9 @@ def demo(out: Path | None, report: Path | None) -> None:
             run.page.inputs |= {"flows": census.attrs["source"], "ages": example.attrs["note"]}
 
         run.say("1. Estimate US migration in 1985-90 from that of 1975-80 and the regions' sizes.")
-        flows = ms.estimate_from_past(past, start=now.sum("destination"), end=now.sum("origin"))[
-            "fitted"
-        ]
+        flows = ms.estimate_from_past(
+            past, start_population=now.sum("destination"), end_population=now.sum("origin")
+        )["fitted"]
         run.show("Estimated persons", flows, 0)
         draw_flows(run, flows.rename("persons"))
 

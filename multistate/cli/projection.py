@@ -84,7 +84,7 @@ def project_flows(
             ORIGIN,
         )
         return run.save(projected)
-    intervals = ms.flow_intervals(flows, years, level=level, **recipe)
+    intervals = ms.flow_uncertainty(flows, years, level=level, **recipe)
     run.show("Projected flows, all ages", summed(intervals["estimate"], AGE), 0)
     run.say(
         f"In the backtest, such intervals held {float(intervals['coverage']):.0%} of the flows."

@@ -96,6 +96,7 @@ READING = (
     "decimal",
     "dash",
     "missing",
+    "total_rows",
     "repeats",
     "encoding",
     "max_cells",
@@ -139,7 +140,7 @@ def _chosen_options(context: click.Context) -> dict[str, Any]:
     chosen = {}
     for option in context.command.params:
         value = context.params.get(str(option.name))
-        routine = option.name in (*READING, "total_rows") and value == option.default
+        routine = option.name in READING and value == option.default
         if not (
             value is None
             or value is False
@@ -207,9 +208,7 @@ def runs(body: Callable[..., None]) -> Command:
     def command(
         out: Path | None, layout: str, report: Path | None, scheduler: str | None, **options: Any
     ) -> None:
-        reading = {name: options.pop(name) for name in READING} | {
-            "totals": options.pop("total_rows")
-        }
+        reading = {name: options.pop(name) for name in READING}
         with running(out, report, reading, scheduler) as run:
             run.layout = layout
             body(run, **options)

@@ -94,8 +94,8 @@ def describe(
 @click.option("--margin", "margins", multiple=True, metavar=TABLE, help="Any margin; may repeat.")
 @click.option("--departures", metavar=TABLE, help="Migrants out of each state.")
 @click.option("--arrivals", metavar=TABLE, help="Migrants into each state.")
-@click.option("--start", metavar=TABLE, help="The population at the start.")
-@click.option("--end", metavar=TABLE, help="The same people at the end.")
+@click.option("--start-population", metavar=TABLE, help="The population at the start.")
+@click.option("--end-population", metavar=TABLE, help="The same people at the end.")
 @click.option(
     "--age-profile", metavar=TABLE, help="The ages of the migrants, or of the population."
 )
@@ -134,7 +134,8 @@ def estimate(
         fit = ms.estimate_from_past(structure, **known, **options)
     else:
         raise BadInput(
-            "Give --margin; or --offset with --departures and --arrivals, or --start and --end."
+            "Give --margin; or --offset with --departures and --arrivals, or --start-population "
+            "and --end-population."
         )
     run.show("Estimated flows", fit["fitted"], 1)
     if set(MATRIX) <= set(fit.dims):

@@ -96,7 +96,12 @@ def to_probabilities(
     else:
         result = model_step(rates, interval, model)[0]
     return label(
-        flag_unknown(result, whole=True), "probabilities", rates, units="1", interval=interval, method=method
+        flag_unknown(result, whole=True),
+        "probabilities",
+        rates,
+        units="1",
+        interval=interval,
+        method=method,
     )
 
 
@@ -150,7 +155,13 @@ def to_rates(
             rates = rates * factor(model, "rate_factor", rates, interval=interval)
     else:
         rates = model_rates(probabilities, interval, model, repair)
-    return label(flag_unknown(rates, whole=model is None), "rates", probabilities, units="1/year", method=method)
+    return label(
+        flag_unknown(rates, whole=model is None),
+        "rates",
+        probabilities,
+        units="1/year",
+        method=method,
+    )
 
 
 def implied_mortality(

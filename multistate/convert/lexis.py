@@ -181,16 +181,16 @@ def change_age_plan(
 
 
 def chain_cohorts(
-    probabilities: xr.DataArray, years: int = 5, *, age_at: str = "start", period: bool = False
+    probabilities: xr.DataArray, to: int = 5, *, age_at: str = "start", period: bool = False
 ) -> xr.DataArray:
-    """Probabilities over `years` years, from one-year ones by single year of age.
+    """Probabilities over `to` years, from one-year ones by single year of age.
 
     Each cohort meets the matrix of the next age each year, and stays in the open group. With a
     `year` dimension it meets the next year's too, unless `period` is true. The result has the
     cohorts that can be followed throughout, by age at the "start" or "end" as `age_at` says.
     Like any Markov conversion, this overstates the migrants if people tend to return.
     """
-    years = as_count(years, "years")
+    years = as_count(to, "to")
     choice(age_at, PLANS[:2], "age_at")
     single = as_probabilities(probabilities)
     require_dims(single, "probabilities", AGE)

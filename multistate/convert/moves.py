@@ -51,7 +51,7 @@ def _exposure(
     return as_origin(total(years * population, ORIGIN))
 
 
-def expected_moves(
+def moves_from_rates(
     rates: xr.DataArray,
     interval: float,
     population: xr.DataArray,

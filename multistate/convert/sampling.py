@@ -120,7 +120,7 @@ def summarize_draws(data: xr.DataArray, *, level: float = 0.95) -> xr.Dataset:
     return _summary(data.mean(DRAW, skipna=False), spread, lower, upper).assign_attrs(level=level)
 
 
-def rate_intervals(
+def rate_uncertainty(
     counts: xr.DataArray, exposure: xr.DataArray, *, level: float = 0.95
 ) -> xr.Dataset:
     """Rates with their `standard_error`, and exact Poisson `lower` and `upper` limits.
@@ -140,7 +140,7 @@ def rate_intervals(
     return _summary(*rates).assign_attrs(level=level)
 
 
-def probability_intervals(
+def probability_uncertainty(
     transitions: xr.DataArray,
     population: xr.DataArray | None = None,
     *,

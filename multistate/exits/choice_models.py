@@ -15,7 +15,7 @@ from multistate.exits.estimators import over_states
 from multistate.exits.profiles import (
     PROFILE,
     TERM,
-    Covariates,
+    Profiles,
     as_profiles,
     design_for,
     finished,
@@ -132,7 +132,7 @@ def fit_destination(
     origin: Hashable | None = None,
     reference: Hashable | None = None,
     ages: ArrayLike | None = None,
-    covariates: Covariates | None = None,
+    profiles: Profiles | None = None,
 ) -> xr.Dataset:
     """For each origin, a multinomial logit of where those who leave go.
 
@@ -144,10 +144,10 @@ def fit_destination(
     -------
     xarray.Dataset
         `coefficient` and `standard_error` by `destination` and `term`, NaN where no one goes;
-        `reference`; `log_likelihood`. With `covariates`, the predicted `destination_share`, at
+        `reference`; `log_likelihood`. With `profiles`, the predicted `destination_share`, at
         the middle of each group if `ages` are given.
     """
-    coded, wanted = as_episodes(episodes), as_profiles(covariates)
+    coded, wanted = as_episodes(episodes), as_profiles(profiles)
     moves, bounds = coded.take(coded.destination >= 0), None
     if wanted is not None and ages is not None:
         bounds, widths = age_groups(ages)
@@ -163,7 +163,7 @@ def fit_destination(
         result.update(over_states({"destination_share": by_age}, coded.states, bounds))
     elif wanted is not None:
         result["destination_share"] = (PROFILE, *MATRIX), shares
-    return finished(result, origin, covariates)
+    return finished(result, origin, profiles)
 
 
 def _seen_at(episodes: Episodes, age: float) -> Episodes:
@@ -186,7 +186,7 @@ def fit_state(
     age: float,
     from_age: float | None = None,
     reference: Hashable | None = None,
-    covariates: Covariates | None = None,
+    profiles: Profiles | None = None,
 ) -> xr.Dataset:
     """A multinomial logit of the state occupied at exact `age`, among those then observed.
 
@@ -198,7 +198,7 @@ def fit_state(
     Returns
     -------
     xarray.Dataset
-        As `fit_destination`, by `state` if there is no `from_age`. With `covariates`, the
+        As `fit_destination`, by `state` if there is no `from_age`. With `profiles`, the
         predicted `state_probability` or `probabilities`.
     """
     coded = as_episodes(episodes)
@@ -213,9 +213,9 @@ def fit_state(
         reached, cases = cases.destination[now], before.take(then)
         cases.origin[:], cases.destination[:] = cases.destination, reached
     result, shares = _fit_choices(
-        cases, cases.covariates(), formula, None, reference, as_profiles(covariates)
+        cases, cases.covariates(), formula, None, reference, as_profiles(profiles)
     )
-    if covariates is not None:
+    if profiles is not None:
         name = "state_probability" if from_age is None else "probabilities"
         result[name] = (
             (PROFILE, *MATRIX),
@@ -223,4 +223,4 @@ def fit_state(
         )
     if from_age is None:
         result = result.isel({ORIGIN: 0}, drop=True).rename({DESTINATION: STATE})
-    return finished(result, None, covariates)
+    return finished(result, None, profiles)

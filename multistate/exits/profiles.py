@@ -13,25 +13,23 @@ from multistate.formulas import design
 from multistate.labels.names import ORIGIN, cells
 
 PROFILE, TERM = "profile", "term"
-Covariates = pd.DataFrame | Mapping[str, Any]
+Profiles = pd.DataFrame | Mapping[str, Any]
 
 
-def as_profiles(covariates: Covariates | None) -> pd.DataFrame | None:
+def as_profiles(profiles: Profiles | None) -> pd.DataFrame | None:
     """The people to predict for, one a row."""
-    if covariates is None or isinstance(covariates, pd.DataFrame):
-        return covariates
-    if not isinstance(covariates, Mapping) or any(np.ndim(value) for value in covariates.values()):
-        raise MultistateError(
-            "`covariates` is a mapping for one person, or a DataFrame for several."
-        )
-    return pd.DataFrame([dict(covariates)], index=[0])
+    if profiles is None or isinstance(profiles, pd.DataFrame):
+        return profiles
+    if not isinstance(profiles, Mapping) or any(np.ndim(value) for value in profiles.values()):
+        raise MultistateError("`profiles` is a mapping for one person, or a DataFrame for several.")
+    return pd.DataFrame([dict(profiles)], index=[0])
 
 
-def with_profiles(result: xr.Dataset, covariates: Covariates | None) -> xr.Dataset:
+def with_profiles(result: xr.Dataset, profiles: Profiles | None) -> xr.Dataset:
     """`result`, its `profile` labelled by a DataFrame's index or dropped for a mapping."""
-    if isinstance(covariates, pd.DataFrame):
-        return result.assign_coords({PROFILE: covariates.index.to_numpy()})
-    return result if covariates is None else result.isel({PROFILE: 0})
+    if isinstance(profiles, pd.DataFrame):
+        return result.assign_coords({PROFILE: profiles.index.to_numpy()})
+    return result if profiles is None else result.isel({PROFILE: 0})
 
 
 def origins(episodes: Episodes, origin: Hashable | None) -> list[int]:
@@ -49,9 +47,7 @@ def design_for(formula: Any, rows: pd.DataFrame, state: Hashable, *, fitting: bo
         raise MultistateError(f"In the model for origin {state!r}: {error}") from error
 
 
-def finished(
-    result: xr.Dataset, origin: Hashable | None, covariates: Covariates | None
-) -> xr.Dataset:
+def finished(result: xr.Dataset, origin: Hashable | None, profiles: Profiles | None) -> xr.Dataset:
     """Warn of estimates that run off to infinity, and drop the dimensions not asked for."""
     error, value = result["standard_error"], result["coefficient"]
     if (loose := value.notnull() & ~((error < 30) | (error < abs(value)))).any():
@@ -60,7 +56,7 @@ def finished(
             "no such move. Merge categories, or use fewer terms.",
             ConvergenceWarning,
         )
-    result = with_profiles(result, covariates)
+    result = with_profiles(result, profiles)
     return (
         result
         if origin is None

@@ -14,7 +14,7 @@ from multistate.exits.estimators import over_states
 from multistate.exits.profiles import (
     PROFILE,
     TERM,
-    Covariates,
+    Profiles,
     as_profiles,
     design_for,
     finished,
@@ -50,7 +50,7 @@ def fit_exit(
     origin: Hashable | None = None,
     cause_specific: bool = False,
     ages: ArrayLike | None = None,
-    covariates: Covariates | None = None,
+    profiles: Profiles | None = None,
 ) -> xr.Dataset:
     """For each origin, the rate of leaving as a baseline in age times exp(covariate effects).
 
@@ -67,7 +67,7 @@ def fit_exit(
         Fit this one only.
     cause_specific
         One model for each destination, the other moves counting as censoring.
-    ages, covariates
+    ages, profiles
         To predict for: age groups, and a mapping of one person's covariates or a DataFrame of
         several, which adds the dimension `profile`.
 
@@ -75,19 +75,19 @@ def fit_exit(
     -------
     xarray.Dataset
         `coefficient` and `standard_error` by `term`, on the log scale; `log_likelihood`; `events`.
-        With `covariates`, the predicted `exit` rate, or if cause-specific the `rates`.
+        With `profiles`, the predicted `exit` rate, or if cause-specific the `rates`.
     """
     from lifelines.exceptions import ConvergenceError
 
     from multistate.exits.hazards import fit_hazard
 
     choice(baseline, BASELINES, "baseline")
-    if ages is None and (baseline == "piecewise" or covariates is not None):
+    if ages is None and (baseline == "piecewise" or profiles is not None):
         raise MultistateError("Give `ages`, the lower bounds of the age groups.")
-    groups, coded, profiles = (
+    groups, coded, wanted = (
         age_groups(0 if ages is None else ages),
         as_episodes(episodes),
-        as_profiles(covariates),
+        as_profiles(profiles),
     )
     if baseline == "piecewise":
         coded = coded.from_age(groups[0][0])
@@ -97,7 +97,7 @@ def fit_exit(
     size, chosen = len(coded.states), origins(coded, origin)
     shape = (size, size if cause_specific else 1)
     events, likelihood = np.zeros(shape), np.full(shape, np.nan)
-    rates = np.zeros((1 if profiles is None else len(profiles), *shape, len(groups[0])))
+    rates = np.zeros((1 if wanted is None else len(wanted), *shape, len(groups[0])))
     estimates: dict[Hashable, Array] = {}
     for i in chosen:
         own = coded.take(coded.origin == i)
@@ -124,8 +124,8 @@ def fit_exit(
             events[i, j], likelihood[i, j] = own.weight @ moved, fit.log_likelihood
             for term, pair in fit.estimates.items():
                 estimates.setdefault(term, np.full((*shape, 2), np.nan))[i, j] = pair
-            if profiles is not None:
-                new = design_for(matrix.model_spec, profiles, coded.states[i], fitting=False)
+            if wanted is not None:
+                new = design_for(matrix.model_spec, wanted, coded.states[i], fitting=False)
                 risk = new[list(effects)].to_numpy(dtype=float) @ [
                     fit.estimates[t][0] for t in effects
                 ]
@@ -138,7 +138,7 @@ def fit_exit(
         "log_likelihood": (MATRIX, likelihood),
         "events": (MATRIX, events),
     }
-    if profiles is not None:
+    if wanted is not None:
         variables["rates" if cause_specific else "exit"] = (PROFILE, *MATRIX, AGE), rates
         if baseline in ("piecewise", "cox"):
             _warn_of_empty_groups(coded, groups[0], chosen)
@@ -151,7 +151,7 @@ def fit_exit(
             for name, (dims, values) in variables.items()
         }
     result = over_states(variables, coded.states, groups[0]).assign_coords({TERM: list(estimates)})
-    return finished(result, origin, covariates).assign_attrs(baseline=baseline, formula=formula)
+    return finished(result, origin, profiles).assign_attrs(baseline=baseline, formula=formula)
 
 
 def predict_rates(
@@ -159,18 +159,16 @@ def predict_rates(
     formula: str,
     *,
     ages: ArrayLike,
-    covariates: Covariates,
+    profiles: Profiles,
     baseline: str = "piecewise",
     destination_formula: str | None = None,
 ) -> xr.DataArray:
-    """Rates by origin, destination and age for given `covariates`, ready for `life_table`.
+    """Rates by origin, destination and age for given `profiles`, ready for `life_table`.
 
     They are the exit rates of `fit_exit` times the shares of `fit_destination`, which takes
     `destination_formula`, or else `formula` too.
     """
-    exits = fit_exit(episodes, formula, baseline=baseline, ages=ages, covariates=covariates)["exit"]
-    shares = fit_destination(
-        episodes, destination_formula or formula, ages=ages, covariates=covariates
-    )
+    exits = fit_exit(episodes, formula, baseline=baseline, ages=ages, profiles=profiles)["exit"]
+    shares = fit_destination(episodes, destination_formula or formula, ages=ages, profiles=profiles)
     rates = join_exit(exits, shares["destination_share"])
     return label(rates.transpose(..., *MATRIX, AGE), "rates", units="1/year")

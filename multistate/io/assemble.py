@@ -50,7 +50,7 @@ def _filled_down(down: dict[str, Array], lines: Array, options: Options) -> dict
                 f"there is no `{dim}` label. Fill it in, or remove the row.", lines[unknown][0]
             )
     in_total = np.zeros(len(lines), dtype=bool)
-    for texts in filled.values() if options.totals != "keep" else ():
+    for texts in filled.values() if options.total_rows != "keep" else ():
         codes, found = pd.factorize(texts)
         in_total |= np.array([is_total(text) for text in found])[codes]
     if in_total.sum() == 1 < len(lines):  # In a row of totals, a spreadsheet sums the ages too.
@@ -146,7 +146,7 @@ def _check_totals(
                 f"the total over {listing(array.dims[axis] for axis in axes)} is {stated[k]:.12g}, "
                 "but its cells add "
                 f"up to {sums[0][k]:.12g}. Correct it, or leave totals unchecked with "
-                f"{option('totals', repr('drop'))}.",
+                f"{option('total_rows', repr('drop'))}.",
                 lines[own][k],
             )
 
@@ -275,10 +275,10 @@ def assemble(grid: Grid, roles: Roles, delimiter: str | None, options: Options) 
         data, {dim: axis.labels for dim, axis in axes.items()}, list(axes), roles.name
     )
 
-    if totals.any() and options.totals == "check":
+    if totals.any() and options.total_rows == "check":
         short = np.flatnonzero((codes == DROPPED).any(axis=1)).tolist()
         _check_totals(array, codes[:, totals], values[totals], lines[totals], short, options)
-    elif options.totals == "check":
+    elif options.total_rows == "check":
         _warn_of_hidden_total(array, options)
     if np.isnan(data.min()):
         marked = lines[used & np.isnan(values)]

@@ -51,7 +51,8 @@ def text_axis(dim: str, cells: Array, lines: Array, options: Options) -> Axis:
         for text in map(str, found)
     ]
     totals = [
-        text is not None and options.totals != "keep" and is_total(str(text), dim) for text in texts
+        text is not None and options.total_rows != "keep" and is_total(str(text), dim)
+        for text in texts
     ]
     if all(totals) and dim != AGE:  # Nothing for it to be the total of.
         totals = [False] * len(texts)

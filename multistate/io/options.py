@@ -9,12 +9,7 @@ from multistate.labels.names import listing, show
 Labels = Mapping[str, str | None] | Callable[[str], str | None]
 MOST_CELLS = 10**9
 MOST_BYTES = 2 * 10**9
-FLAGS = {
-    "value": "FILE:COLUMN",
-    "columns": "--column",
-    "labels": "--label",
-    "totals": "--total-rows",
-}
+FLAGS = {"value": "FILE:COLUMN", "columns": "--column", "labels": "--label"}
 
 
 class SeveralValuesError(ReadError):
@@ -36,7 +31,7 @@ class Options:
     decimal: str | None = None
     dash: float = 0.0
     missing: Sequence[str] = ()
-    totals: str = "check"
+    total_rows: str = "check"
     repeats: str = "error"
     encoding: str | None = None
     max_cells: float = MOST_CELLS

@@ -75,7 +75,7 @@ def read_table(
     decimal: str | None = None,
     dash: float = 0.0,
     missing: Sequence[str] = (),
-    totals: str = "check",
+    total_rows: str = "check",
     repeats: str = "error",
     encoding: str | None = None,
     max_cells: float = MOST_CELLS,
@@ -105,7 +105,7 @@ def read_table(
         What "-" stands for: 0, or `float("nan")`.
     missing
         Further marks of a missing value, such as "-999".
-    totals
+    total_rows
         "check" compares rows and columns of totals with their cells and drops them; "drop" does
         not compare; "keep" takes them as labels.
     repeats
@@ -126,7 +126,7 @@ def read_table(
            [ 5.,  0.]])
     """
     choice(decimal, (".", ",", None), "decimal")
-    choice(totals, ("check", "drop", "keep"), "totals")
+    choice(total_rows, ("check", "drop", "keep"), "total_rows")
     choice(repeats, ("error", "sum"), "repeats")
     if not isinstance(source, str | os.PathLike | pd.DataFrame):
         raise MultistateError(
@@ -142,7 +142,7 @@ def read_table(
         decimal=decimal,
         dash=dash,
         missing=[missing] if isinstance(missing, str) else [str(mark) for mark in missing],
-        totals=totals,
+        total_rows=total_rows,
         repeats=repeats,
         encoding=encoding,
         max_cells=as_positive(max_cells, "max_cells", "number"),

@@ -64,7 +64,10 @@ def is_sparse(array: object) -> bool:
 
 
 def is_plain(values: Array) -> bool:
-    """A quick yes if all values are known, finite and not negative. No may be wrong, as for -0.0."""
+    """A quick yes if all values are known, finite and not negative.
+
+    No may be wrong, as for -0.0.
+    """
     if values.dtype == float:  # In one pass: as integers, such floats are below infinity's bits.
         return bool(values.view(np.uint64).max() < np.float64(np.inf).view(np.uint64))
     return bool(values.min() >= 0 and values.max() < np.inf)

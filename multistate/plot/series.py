@@ -90,7 +90,7 @@ def fan_chart(
 ) -> Axes:
     """A projection by `year` with its intervals, after what was `observed`.
 
-    `data` is by `draw`, or has `estimate`, `lower` and `upper` as from `flow_intervals`.
+    `data` is by `draw`, or has `estimate`, `lower` and `upper` as from `flow_uncertainty`.
     """
     if isinstance(data, xr.Dataset):
         if not {"estimate", "lower", "upper"} <= set(data):

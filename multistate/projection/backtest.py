@@ -99,7 +99,7 @@ def _limits(errors: Array, sizes: Array, wanted: Array, level: float) -> Array:
     )
 
 
-def flow_intervals(
+def flow_uncertainty(
     flows: xr.DataArray, year: ArrayLike, *, level: float = 0.95, min_years: int = 3, **recipe: Any
 ) -> xr.Dataset:
     """`project_flows` with prediction intervals from the same recipe's backtest errors.

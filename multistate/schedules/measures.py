@@ -60,8 +60,8 @@ def _measure(rates: Array, ages: Array) -> list[float]:
     return [*found, ages[low], ages[peak], rates[peak], rates[peak] - rates[low], shift]
 
 
-def _measures(parameters: Array, terms: list[curves.Term], last_age: float) -> tuple[Array, ...]:
-    ages = (np.arange(round(last_age / STEP)) + 0.5) * STEP
+def _measures(parameters: Array, terms: list[curves.Term], end_age: float) -> tuple[Array, ...]:
+    ages = (np.arange(round(end_age / STEP)) + 0.5) * STEP
 
     def block(rows: Array, out: Array) -> None:
         for row, figures in zip(rows, out, strict=True):
@@ -75,8 +75,8 @@ def _measures(parameters: Array, terms: list[curves.Term], last_age: float) -> t
     return map_blocks(block, [(parameters, 1)], [(len(MEASURES),)])
 
 
-def schedule_measures(schedule: Schedule, *, last_age: float = 90) -> xr.Dataset:
-    """Measures of a fit, or of a mapping of parameters, over the ages 0 to `last_age`.
+def schedule_measures(schedule: Schedule, *, end_age: float = 90) -> xr.Dataset:
+    """Measures of a fit, or of a mapping of parameters, over the ages 0 to `end_age`.
 
     Returns
     -------
@@ -95,7 +95,7 @@ def schedule_measures(schedule: Schedule, *, last_age: float = 90) -> xr.Dataset
     terms, values = schedule_parameters(schedule)
     parts = xr.broadcast(*(values[name].astype(float) for name in curves.parameter_names(terms)))
     (figures,) = apply_kernel(
-        partial(_measures, terms=terms, last_age=max(as_positive(last_age, "last_age"), 1.0)),
+        partial(_measures, terms=terms, end_age=max(as_positive(end_age, "end_age"), 1.0)),
         [(xr.concat(parts, "_name", coords="minimal", compat="override"), ["_name"])],
         [["_measure"]],
         {"_measure": len(MEASURES)},

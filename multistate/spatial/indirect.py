@@ -30,9 +30,11 @@ def _estimate(
     options: dict[str, Any],
 ) -> xr.Dataset:
     given = [key for key, side in sides.items() if side is not None]
-    if given not in (["departures", "arrivals"], ["start", "end"]):
-        raise MultistateError("Give either `departures` and `arrivals`, or `start` and `end`.")
-    stocks, offset = given[0] == "start", as_flows(offset, name)
+    if given not in (["departures", "arrivals"], ["start_population", "end_population"]):
+        raise MultistateError(
+            "Give either `departures` and `arrivals`, or `start_population` and `end_population`."
+        )
+    stocks, offset = given[0] == "start_population", as_flows(offset, name)
     margins = [
         _side(as_array(sides[key], key), key, dim)
         for key, dim in zip(given, (ORIGIN, DESTINATION), strict=True)
@@ -50,11 +52,13 @@ def _estimate(
         margins.append(by_age)
     if migrant_share is not None:
         if not stocks:
-            raise MultistateError("`migrant_share` goes with `start` and `end`. Leave it out.")
+            raise MultistateError(
+                "`migrant_share` goes with `start_population` and `end_population`. Leave it out."
+            )
         share = as_non_negative(migrant_share, "migrant_share")
         refuse(share > 1, share, "`migrant_share` exceeds 1", "Give it as a fraction.")
-        require_dims(by_age, "start` or `age_profile", *share.dims)
-        by_age, share = align(start=by_age, migrant_share=share)
+        require_dims(by_age, "start_population` or `age_profile", *share.dims)
+        by_age, share = align(start_population=by_age, migrant_share=share)
         both = xr.concat([by_age * share, by_age * (1 - share)], STATUS)
         margins.append(both.assign_coords({STATUS: list(STATUSES)}).rename("migrant_share"))
     elif stocks and AGE in by_age.dims and AGE not in offset.dims:
@@ -70,8 +74,8 @@ def estimate_from_past(
     *,
     departures: xr.DataArray | None = None,
     arrivals: xr.DataArray | None = None,
-    start: xr.DataArray | None = None,
-    end: xr.DataArray | None = None,
+    start_population: xr.DataArray | None = None,
+    end_population: xr.DataArray | None = None,
     age_profile: xr.DataArray | None = None,
     migrant_share: xr.DataArray | None = None,
     **options: Any,
@@ -84,7 +88,7 @@ def estimate_from_past(
         Flows by `origin`, `destination` and perhaps `age`.
     departures, arrivals
         Migrants out of and into each `state`. This is the more accurate way.
-    start, end
+    start_population, end_population
         In their place, the population by `state` at both ends of the interval: the same people,
         so without births, deaths and international migrants. `past` then needs its stayers.
     age_profile
@@ -99,12 +103,19 @@ def estimate_from_past(
     >>> us = ms.datasets.us_regions()
     >>> now = us.sel(year=1985)
     >>> fit = ms.estimate_from_past(
-    ...     us.sel(year=1975), start=now.sum("destination"), end=now.sum("origin")
+    ...     us.sel(year=1975),
+    ...     start_population=now.sum("destination"),
+    ...     end_population=now.sum("origin"),
     ... )
     >>> round(float(fit.fitted.sel(origin="Northeast", destination="South")))
     1464622
     """
-    sides = {"departures": departures, "arrivals": arrivals, "start": start, "end": end}
+    sides = {
+        "departures": departures,
+        "arrivals": arrivals,
+        "start_population": start_population,
+        "end_population": end_population,
+    }
     return _estimate(past, "past", sides, age_profile, migrant_share, options)
 
 
@@ -113,8 +124,8 @@ def estimate_from_infants(
     *,
     departures: xr.DataArray | None = None,
     arrivals: xr.DataArray | None = None,
-    start: xr.DataArray | None = None,
-    end: xr.DataArray | None = None,
+    start_population: xr.DataArray | None = None,
+    end_population: xr.DataArray | None = None,
     age_profile: xr.DataArray | None = None,
     migrant_share: xr.DataArray | None = None,
     **options: Any,
@@ -126,5 +137,10 @@ def estimate_from_infants(
     """
     if AGE in as_array(infants, "infants").dims:
         raise MultistateError("`infants` is one age group. Select or sum the ages under five.")
-    sides = {"departures": departures, "arrivals": arrivals, "start": start, "end": end}
+    sides = {
+        "departures": departures,
+        "arrivals": arrivals,
+        "start_population": start_population,
+        "end_population": end_population,
+    }
     return _estimate(infants, "infants", sides, age_profile, migrant_share, options)

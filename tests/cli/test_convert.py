@@ -81,7 +81,7 @@ def test_moves_and_frequencies(command):
 
 def test_ages_and_groups(command):
     ms.write_table(CENSUS.expand_dims(sex=["F", "M"], age=[5, 10, 15]), "census.csv")
-    line = "convert census.csv --from transitions --to probabilities --out out.csv --pool sex"
+    line = "convert census.csv --from transitions --to probabilities --out out.csv --over sex"
     command(line, "--interval 5 --age-at end --to-age-at move --youngest copy --ages 5,15")
     assert ms.read_table("out.csv").age.values.tolist() == [0, 5, 15]
     command(line, "--merge all=A,B")
@@ -107,7 +107,7 @@ def test_deaths_and_the_period_of_moves_are_honoured(command):
         "convert five.csv --from probabilities --interval 5 --to moves --population people.csv",
         "--out moves.csv",
     )
-    moves = ms.expected_moves(RATES, 5, people, mortality=0.02)
+    moves = ms.moves_from_rates(RATES, 5, people, mortality=0.02)
     assert_same(ms.read_table("moves.csv"), moves)
     command(
         "convert moves.csv --from moves --interval 5 --to rates --population people.csv",

@@ -21,7 +21,13 @@ def test_estimate(command):
     ms.write_table(now.sum("destination"), "rows.csv")
     ms.write_table(now.sum("origin"), "columns.csv")
     command("estimate --offset past.csv --margin rows.csv --margin columns.csv --out a.csv")
-    command("estimate --offset past.csv --start rows.csv --end columns.csv --out b.csv")
+    command(
+        "estimate --offset past.csv --start-population rows.csv --end-population columns.csv "
+        "--out b.csv"
+    )
     assert round(ms.read_table("a.csv")[0, 2].item()) == 1_464_622
     assert_same(ms.read_table("a.csv"), ms.read_table("b.csv"))
-    assert "Give either" in command("estimate --offset past.csv --start rows.csv", status=2).stderr
+    assert (
+        "Give either"
+        in command("estimate --offset past.csv --start-population rows.csv", status=2).stderr
+    )

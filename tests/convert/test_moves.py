@@ -10,7 +10,7 @@ PEOPLE = per_state([500, 300, 20])
 
 
 def test_expected_moves_in_closed_form():
-    moves = ms.expected_moves(matrix([[0, 0.1], [0, 0]]), 5, per_state([100, 7]), mortality=0.02)
+    moves = ms.moves_from_rates(matrix([[0, 0.1], [0, 0]]), 5, per_state([100, 7]), mortality=0.02)
     assert_same(moves, matrix([[0, 100 * 0.1 / 0.12 * -np.expm1(-0.6)], [0, 0]]))
 
 
@@ -18,7 +18,7 @@ def test_expected_moves_in_closed_form():
 def test_moves_and_migrants_both_ways(model):
     rates = random_rates(0, 3, top=0.2, sex=["F", "M"])
     people = PEOPLE.expand_dims(sex=["F", "M"])
-    moves = ms.expected_moves(rates, 5, people, model=model)
+    moves = ms.moves_from_rates(rates, 5, people, model=model)
     table = ms.counts_from_probabilities(ms.to_probabilities(rates, 5, model=model), people)
     assert_same(ms.moves_from_transitions(table, 5, model=model), moves, rtol=1e-7)
     assert_same(ms.transitions_from_moves(moves, 5, people, model=model), table, rtol=1e-7)

@@ -50,7 +50,7 @@ def test_moves_within_states_can_be_named():
 
 def test_exact_poisson_limits():
     # R: poisson.test(10)$conf.int and poisson.test(0)$conf.int
-    result = ms.rate_intervals(per_state([10, 0]), per_state([100, 100]))
+    result = ms.rate_uncertainty(per_state([10, 0]), per_state([100, 100]))
     np.testing.assert_allclose(result.lower, [0.04795389, 0], atol=1e-8)
     np.testing.assert_allclose(result.upper, [0.18390356, 0.03688879], atol=1e-8)
     np.testing.assert_allclose(result.standard_error, [10**0.5 / 100, 0])
@@ -58,7 +58,7 @@ def test_exact_poisson_limits():
 
 def test_exact_binomial_limits():
     table = matrix([[37, 3], [0, 12]])
-    result = ms.probability_intervals(table * 10, sample_size=52, level=0.9)
+    result = ms.probability_uncertainty(table * 10, sample_size=52, level=0.9)
     for i, j in np.ndindex(2, 2):
         limits = binomtest(int(table[i, j]), int(table[i].sum())).proportion_ci(0.9)
         np.testing.assert_allclose([result.lower[i, j], result.upper[i, j]], limits, atol=1e-9)

@@ -66,12 +66,12 @@ def test_exponential_and_piecewise_in_closed_form(lives):
 
     table = ms.tabulate_episodes(lives, AGES)
     for baseline in ("piecewise", "cox"):
-        fit = ms.fit_exit(lives, baseline=baseline, cause_specific=True, ages=AGES, covariates={})
+        fit = ms.fit_exit(lives, baseline=baseline, cause_specific=True, ages=AGES, profiles={})
         assert_same(fit.rates, ms.rates_from_counts(table.moves, table.exposure), rtol=1e-5)
 
 
 def test_weighted_logit_in_closed_form(lives):
-    fit = ms.fit_destination(lives, "group", origin="A", covariates={"group": "y"})
+    fit = ms.fit_destination(lives, "group", origin="A", profiles={"group": "y"})
     moves = ms.tabulate_episodes(lives[lives.group == "x"], [0]).moves.sel(origin="A", age=0).values
     expected = [np.log(moves[1] / moves[2]), (1 / moves[1:]).sum() ** 0.5]
     np.testing.assert_allclose(estimate(fit, term="Intercept", destination="B"), expected)
@@ -87,7 +87,7 @@ def test_a_baseline_in_age_is_recovered(baseline):
     rates = shape * matrix([[0, 1], [1, 0]])
     rows = two_groups(rates, 2 * rates, persons=8000, end_age=80)
     fit = ms.fit_exit(
-        rows, "group", baseline=baseline, origin="A", ages=ages, covariates={"group": "x"}
+        rows, "group", baseline=baseline, origin="A", ages=ages, profiles={"group": "x"}
     )
     truth = {"group[T.y]": np.log(2)} | (
         {"age": 0.04} if baseline == "gompertz" else {"log(mu2)": np.log(20)}
@@ -102,9 +102,7 @@ def test_predictions_feed_a_life_table():
     exits = per_state([[0.02, 0.03, 0.05], [0.06, 0.05, 0.04], [0.02, 0.01, 0.03]], age=AGES)
     rates = ms.join_exit(exits, matrix([[0, 0.7, 0.3], [0.5, 0, 0.5], [0.2, 0.8, 0]]))
     people = pd.DataFrame({"group": ["x", "y"]}, index=["low", "high"])
-    predicted = ms.predict_rates(
-        two_groups(rates, 2 * rates), "group", ages=AGES, covariates=people
-    )
+    predicted = ms.predict_rates(two_groups(rates, 2 * rates), "group", ages=AGES, profiles=people)
     assert_same(predicted.sel(profile="high"), 2 * rates, rtol=0.1)
     ours, truth = (
         ms.life_table(r, 0.02).life_expectancy for r in (predicted.sel(profile="low"), rates)
@@ -120,9 +118,9 @@ def test_the_state_occupied_and_reached(lives):
     pairs = pd.crosstab(
         state_at[10].origin, state_at[30].origin, state_at[30].weight, aggfunc="sum"
     ).to_numpy()
-    occupied = ms.fit_state(lives, "group", age=30, covariates={"group": "y"})
+    occupied = ms.fit_state(lives, "group", age=30, profiles={"group": "y"})
     np.testing.assert_allclose(occupied.state_probability, pairs.sum(axis=0) / pairs.sum())
-    reached = ms.fit_state(lives, "group", age=30, from_age=10, covariates={"group": "y"})
+    reached = ms.fit_state(lives, "group", age=30, from_age=10, profiles={"group": "y"})
     np.testing.assert_allclose(reached.probabilities, pairs / pairs.sum(axis=1, keepdims=True))
 
 
@@ -130,7 +128,7 @@ def test_bad_covariates(lives):
     with pytest.raises(ms.MultistateError, match="origin 'A'.*income"):
         ms.fit_exit(lives, "income")
     with pytest.raises(ms.MultistateError, match="'z'"):
-        ms.fit_destination(lives, "group", covariates={"group": "z"})
+        ms.fit_destination(lives, "group", profiles={"group": "z"})
     with pytest.raises(ms.MultistateError, match="missing value"):
         ms.fit_exit(lives.assign(group=lives.group.where(lives.person > 0)), "group")
 

@@ -216,7 +216,11 @@ def test_a_dash_can_mean_unknown_and_an_absent_table_is_not_zero(read):
             "line 5: 'São Tmé'",
             {"labels": {"São Tmé": "São Tomé"}},
         ),
-        (CLEAN + "Total,,3800\n", "line 11.*3800.*3701.5.*totals='drop'", {"totals": "drop"}),
+        (
+            CLEAN + "Total,,3800\n",
+            "line 11.*3800.*3701.5.*total_rows='drop'",
+            {"total_rows": "drop"},
+        ),
         (CLEAN.replace("900", "9oo"), "line 2: '9oo'.*missing=", {"missing": ["9oo"]}),
         (
             "age,n\n0-4,1\nnot stated,2\n",

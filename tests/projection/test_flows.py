@@ -93,7 +93,7 @@ def test_intervals_cover_a_random_walk():
         * xr.DataArray(np.exp(steps.cumsum(0)), dims=["year", "origin", "destination"])
     )
     flows = flows.assign_coords(year=range(14))
-    result = ms.flow_intervals(flows.sel(year=slice(9)), range(10, 14), level=0.8)
+    result = ms.flow_uncertainty(flows.sel(year=slice(9)), range(10, 14), level=0.8)
     truth = flows.sel(year=result.year)
     inside = ((result.lower <= truth) & (truth <= result.upper)).where(truth > 0)
     assert inside.mean() == pytest.approx(0.8, abs=0.06)

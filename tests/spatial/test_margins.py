@@ -105,8 +105,8 @@ def test_margins_that_are_not_axes():
     persons = truth.sum(["origin", "destination"])
     fit = ms.estimate_from_infants(
         random_flows(1, 4, stayers=3000),
-        start=truth.sum(["destination", "age"]),
-        end=truth.sum(["origin", "age"]),
+        start_population=truth.sum(["destination", "age"]),
+        end_population=truth.sum(["origin", "age"]),
         age_profile=persons / persons.sum(),
         migrant_share=migrants / persons,
     )
