@@ -24,6 +24,10 @@ class Grid:
     lines: Array
     line: int
 
+    def title(self, column: int) -> str:
+        """The lowest text in a column's header."""
+        return str(next((text for text in self.header[::-1, column] if text), ""))
+
 
 def column_role(text: str, options: Options) -> str | None:
     """The dimension that a header cell names, by the user's word or the usual ones; "" to ignore
