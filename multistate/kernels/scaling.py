@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from multistate.kernels.blocks import BLOCK_CELLS
+from multistate.kernels.blocks import BLOCK_CELLS, run_all
 from multistate.kernels.stacks import Array
 from multistate.kernels.tables import Margin, solve_normal, split, spread_all, sum_margins
 from multistate.kernels.threeway import sweep_three_way
@@ -119,6 +119,18 @@ def scale_to_margins(
     Returns the log factors, laid out as the targets, and for each problem the largest relative
     error in a margin and the number of iterations.
     """
+    step = BLOCK_CELLS * len(table) // max(table.size, 1)
+    if 16 <= step < len(table):  # Many small problems: keep each batch in cache.
+        logs, error, iterations = np.empty_like(targets), np.empty(len(table)), np.empty(len(table))
+
+        def block(start: int) -> None:
+            part = slice(start, start + step)
+            logs[part], error[part], iterations[part] = scale_to_margins(
+                table[part], margins, targets[part], tolerance=tolerance, most=most
+            )
+
+        run_all(block, range(0, len(table), step))
+        return logs, error, iterations
     if table.size < 10_000 or np.count_nonzero(table[:, ::7]) > SPARSE * table[:, ::7].size:
         return _dense(table, margins, targets, tolerance, most)
     cells = np.nonzero(table.any(axis=0))

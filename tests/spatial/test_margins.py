@@ -86,6 +86,16 @@ def test_slices_are_independent():
     assert_same(fit.fitted.sel(draw=1, year=2), alone.fitted, rtol=1e-8)
 
 
+def test_more_slices_than_a_block_holds():
+    offset = random_flows(0, 4, stayers=500)
+    # Scaling rows keeps the odds ratios, so each table is the fit to its own margins.
+    rows = np.random.default_rng(0).uniform(0.5, 2, (9000, 4))
+    tables = xr.DataArray(rows, dims=("draw", "origin")) * offset
+    fit = ms.fit_margins([tables.sum("origin"), tables.sum("destination")], offset=offset)
+    assert fit.converged.all()
+    np.testing.assert_allclose(fit.fitted.transpose(*tables.dims), tables, rtol=1e-7)
+
+
 def test_fixed_cells_missing_entries_and_an_empty_row():
     truth = random_flows(0, 5) * np.array([0, 1, 1, 1, 1])[:, None]
     rows, columns = sums(truth, "origin", "destination")
