@@ -41,6 +41,10 @@ CASES = {
         TABLE,
         lambda x: ms.fit_margins([x.sum("origin"), x.sum("destination")], offset=TABLE[0]),
     ),
+    "one margin": (
+        TABLE,
+        lambda x: ms.fit_margins([x.sum("origin"), TABLE.sum("destination")], offset=TABLE[0]),
+    ),
     "offset": (
         TABLE,
         lambda x: ms.fit_margins([TABLE[0].sum("origin"), TABLE[0].sum("destination")], offset=x),
@@ -97,7 +101,8 @@ def test_lazy_and_equal_on_a_cluster(data, call, cluster):
         "rates_from_counts",
         "to_rates",
         "life_table",
-        "fit_margins",
+        "one margin",  # Of two faulty margins, either may be checked first.
+        "offset",
         "fit_schedule",
         "project_population",
     ],
