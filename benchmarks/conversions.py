@@ -1,6 +1,7 @@
 """`to_probabilities` and `to_rates`, checks included, against SciPy's matrix functions."""
 
 from collections.abc import Callable
+from functools import partial
 from unittest import mock
 
 import numpy as np
@@ -8,7 +9,7 @@ import xarray as xr
 from scipy.linalg import expm, logm
 
 import multistate as ms
-from benchmarks.harness import peak_bytes, report, seconds, versus
+from benchmarks.harness import in_turns, peak_bytes, report, seconds, versus
 from multistate.kernels.blocks import map_blocks
 
 # states, slices, and the speed-ups wanted over expm and logm
@@ -42,21 +43,22 @@ def products(call: Callable[[], object]) -> int:
     return sum(sizes)
 
 
-def floor(matrices: np.ndarray, count: int) -> float:
-    """The time of just `count` products for each matrix, in the same blocks on the same threads."""
+def against_floor(call: Callable[[], object], matrices: np.ndarray) -> None:
+    """Compare `call` with just its matrix products, in the same blocks on the same threads."""
+    count = products(call) / len(matrices)
 
     def block(stack: np.ndarray) -> None:
         left, right, out = stack.copy(), stack.copy(), np.empty_like(stack)
-        for _ in range(count):
+        for _ in range(round(count)):
             np.matmul(left, right, out=out)
 
     def copies(stack: np.ndarray) -> None:
         stack.copy(), stack.copy(), np.empty_like(stack)
 
-    whole, setup = (
-        seconds(lambda f=f: map_blocks(f, [(matrices, 2)], []), 9) for f in (block, copies)
-    )
-    return whole - setup
+    bare = [partial(map_blocks, kernel, [(matrices, 2)], []) for kernel in (block, copies)]
+    ours, whole, setup = in_turns(call, *bare, rounds=6)
+    floor = (whole - setup) * count / round(count)
+    report("  time / floor", ours / floor, most=2, note=f"{count:.1f} products, {floor:.3g} s")
 
 
 def compare(states: int, slices: int, expm_target: float, logm_target: float) -> None:
@@ -78,11 +80,9 @@ def compare(states: int, slices: int, expm_target: float, logm_target: float) ->
     for (name, call), peer, target in zip(
         calls.items(), peers, (expm_target, logm_target), strict=True
     ):
-        ours = versus(f"{name}, {states} x {slices}", call, peer, target, 9)
+        versus(f"{name}, {states} x {slices}", call, peer, target, 9)
         report("  working memory / input", peak_bytes(call) / rates.nbytes - 1, most=1)
-        count = products(call) / slices
-        least = floor(generators, round(count)) * count / round(count)
-        report("  time / floor", ours / least, most=2, note=f"{count:.1f} products, {least:.3g} s")
+        against_floor(call, generators)
 
 
 def main() -> None:

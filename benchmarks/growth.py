@@ -11,7 +11,7 @@ import xarray as xr
 
 import multistate as ms
 from benchmarks.conversions import random_rates
-from benchmarks.harness import peak_bytes, report, seconds
+from benchmarks.harness import in_turns, peak_bytes, report
 from tests import profiles
 
 Work = Callable[[], object]
@@ -68,9 +68,8 @@ def main() -> None:
     for name, (make, size) in CASES.items():
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", ms.MultistateWarning)
-            small, large = (
-                (seconds(work, 3), peak_bytes(work)) for work in map(make, (size, 10 * size))
-            )
+            works = make(size), make(10 * size)
+            small, large = zip(in_turns(*works, rounds=2), map(peak_bytes, works), strict=True)
         note = (
             f"memory {large[1] / small[1]:.1f} x, to {large[0]:.2f} s and {large[1] / 1e6:.0f} MB"
         )

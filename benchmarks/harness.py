@@ -18,6 +18,12 @@ def seconds(work: Callable[[], object], repeats: int = 5) -> float:
     return min(times)
 
 
+def in_turns(*works: Callable[[], object], rounds: int) -> list[float]:
+    """The best time of each, taken in turns so that a busy spell of the machine hits all alike."""
+    times = [[seconds(work, 2) for work in works] for _ in range(rounds)]
+    return [min(column) for column in zip(*times, strict=True)]
+
+
 def peak_bytes(work: Callable[[], object]) -> int:
     """The most memory that `work` holds at once, its result included."""
     tracemalloc.start()

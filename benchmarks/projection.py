@@ -8,7 +8,7 @@ from scipy.linalg import expm
 
 import multistate as ms
 from benchmarks.conversions import random_rates
-from benchmarks.harness import peak_bytes, reference_file, report, seconds, versus
+from benchmarks.harness import in_turns, peak_bytes, reference_file, report, seconds
 
 
 def leslie_loop(population, rates, mortality, fertility, steps):
@@ -70,7 +70,13 @@ def australia() -> None:
     np.testing.assert_allclose(
         ours().population[-1].transpose("draw", *base.dims), peer(), rtol=1e-8
     )
-    versus("Australia, 1,000 draws: project_population / Leslie loop", ours, seconds(peer, 2), 10)
+    fast, slow = in_turns(ours, peer, rounds=4)
+    report(
+        "Australia, 1,000 draws: project_population / Leslie loop",
+        slow / fast,
+        least=10,
+        note=f"{fast:.3g} s against {slow:.3g} s, {peak_bytes(ours) / 1e6:,.0f} MB",
+    )
 
 
 def large() -> None:

@@ -34,11 +34,17 @@ def structure() -> Rows:
     offset = ms.fit_margins([now.sum("origin"), now.sum("destination")], offset=past).fitted
     yield "US: overall effect", "2,157,393", ms.decompose(now, coding="effect")["T"]
     yield "US, Northeast to South: 1975-80 as offset", "1,464,622", offset.sel(cell)
-    yield "US, Northeast to South: quasi-independence", "1,349,561", ms.fit_loglinear(now, "quasi-independence").fitted.sel(cell)
+    yield (
+        "US, Northeast to South: quasi-independence",
+        "1,349,561",
+        ms.fit_loglinear(now, "quasi-independence").fitted.sel(cell),
+    )
     yield "US, Northeast to South: neutral", "1,033,664", ms.neutral_flows(now).sel(cell)
     flows = ms.datasets.us_divisions_1995()
     sides = {"departures": flows.sum("destination"), "arrivals": flows.sum("origin")}
-    fit = ms.goodness_of_fit(flows, ms.estimate_from_infants(ms.datasets.us_divisions_infants_2000(), **sides).fitted)
+    fit = ms.goodness_of_fit(
+        flows, ms.estimate_from_infants(ms.datasets.us_divisions_infants_2000(), **sides).fitted
+    )
     yield "US divisions from infants: R²", "0.985", fit.r2
     yield "US divisions from infants: G²", "132,799", fit.g2
 
@@ -47,9 +53,17 @@ def italy(folder: Path) -> Rows:
     flows = ms.read_table(folder / "italy_moves.csv")
     future = ms.project_flows(flows, 2010, components="O,D,A", trend="linear", match="O")
     net = ms.explain_change(future, flows.sel(year=2000)).net_change.sum("age")
-    yield "Italy 2010: Northwest to South, 65-69", "565", future.sel(origin="Northwest", destination="South", age=65)
+    yield (
+        "Italy 2010: Northwest to South, 65-69",
+        "565",
+        future.sel(origin="Northwest", destination="South", age=65),
+    )
     yield "Italy 2010: change in the Northwest's net migration", "-16,832", net[0]
-    yield "Italy 2010: total by a straight line", "155,993", ms.project_flows(flows, 2010, components="T", trend="linear").sum()
+    yield (
+        "Italy 2010: total by a straight line",
+        "155,993",
+        ms.project_flows(flows, 2010, components="T", trend="linear").sum(),
+    )
 
 
 def other_programs(folder: Path) -> Rows:
@@ -57,12 +71,32 @@ def other_programs(folder: Path) -> Rows:
     cox = ms.fit_exit(episodes, "I(cohort == '1960+')", baseline="cox", origin="parental home")
     occupied = ms.aalen_johansen(episodes, [25]).state_probability
     yield "Netherlands: Cox, leaving home (R survival)", "-0.140200", cox.coefficient[0]
-    yield "Netherlands: married at 25 (R survival)", "0.26697072", occupied.sel(age=25, state="married")
-    flows, distance, near = (ms.read_table(folder / "korea_moves.csv", value=v) for v in ("count", "distance_km", "contiguous"))
-    gravity = ms.fit_flow_regression(flows, "origin + destination + log(km) + near", {"km": distance, "near": near})
-    yield "Korea 2020: distance decay (R glm)", "-0.573419", gravity.coefficient.sel(year=2020, term="log(km)")
-    profiles = (ms.read_table(folder / "census_age_profiles.csv", value=v).sel(age=slice(5, 90)) for v in ("migrants", "population"))
-    yield "Brazil 2000: deviance, 11 parameters (SciPy, 60 starts)", "1,700.1", ms.fit_schedule(*profiles, parameters=11).deviance[0]
+    yield (
+        "Netherlands: married at 25 (R survival)",
+        "0.26697072",
+        occupied.sel(age=25, state="married"),
+    )
+    flows, distance, near = (
+        ms.read_table(folder / "korea_moves.csv", value=v)
+        for v in ("count", "distance_km", "contiguous")
+    )
+    gravity = ms.fit_flow_regression(
+        flows, "origin + destination + log(km) + near", {"km": distance, "near": near}
+    )
+    yield (
+        "Korea 2020: distance decay (R glm)",
+        "-0.573419",
+        gravity.coefficient.sel(year=2020, term="log(km)"),
+    )
+    profiles = (
+        ms.read_table(folder / "census_age_profiles.csv", value=v).sel(age=slice(5, 90))
+        for v in ("migrants", "population")
+    )
+    yield (
+        "Brazil 2000: deviance, 11 parameters (SciPy, 60 starts)",
+        "1,700.1",
+        ms.fit_schedule(*profiles, parameters=11).deviance[0],
+    )
 
 
 def main() -> None:
@@ -70,5 +104,10 @@ def main() -> None:
         return
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ms.RepairWarning)
-        for what, theirs, ours in (*yugoslavia(folder), *structure(), *italy(folder), *other_programs(folder)):
+        for what, theirs, ours in (
+            *yugoslavia(folder),
+            *structure(),
+            *italy(folder),
+            *other_programs(folder),
+        ):
             print(f"| {what} | {theirs} | {float(ours):,.{len(theirs.partition('.')[2])}f} |")
