@@ -11,7 +11,7 @@ STANDARD = dict(ms.STANDARD_SCHEDULE)
 
 def test_measures_in_closed_form():
     labour = {name: STANDARD[name] for name in ("a2", "alpha2", "mu2", "lambda2")}
-    alone = ms.schedule_measures(labour, last_age=300)
+    alone = ms.schedule_measures(labour, end_age=300)
     assert alone.gross_migraproduction == pytest.approx(0.06 / 0.4 * gamma(0.25))
     assert alone.peak_age == pytest.approx(20 + np.log(4) / 0.4, abs=0.01)
     assert alone.peak_height == pytest.approx(0.06 * 0.25**0.25 * np.exp(-0.25), rel=1e-5)
