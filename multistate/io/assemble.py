@@ -175,9 +175,8 @@ def _with_widths(
 ) -> xr.DataArray:
     widths = ages.widths
     if stated is not None:
-        given = pd.to_numeric(pd.Series(stated).str.replace(",", "."), errors="coerce").to_numpy(
-            dtype=float
-        )
+        texts = pd.Series([str(text).replace(",", ".") for text in stated])
+        given = pd.to_numeric(texts, errors="coerce").to_numpy(dtype=float)
         by_age = (
             pd.Series(given).groupby(ages.codes.reshape(rows, -1)[:, 0]).agg(["first", "nunique"])
         )
