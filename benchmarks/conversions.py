@@ -10,7 +10,7 @@ from scipy.linalg import expm, logm
 
 import multistate as ms
 from benchmarks.harness import in_turns, peak_bytes, report, seconds, versus
-from multistate.kernels.blocks import map_blocks
+from multistate.kernels.matrices.blocks import map_blocks
 
 # states, slices, and the speed-ups wanted over expm and logm
 CASES = ((5, 100_000, 15, 500), (9, 20_000, 10, 300), (51, 2_000, 2, 80), (350, 40, 1.5, 20))

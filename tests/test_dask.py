@@ -9,7 +9,7 @@ import xarray as xr
 from distributed import Client, LocalCluster
 
 import multistate as ms
-from multistate.kernels.blocks import thread_count
+from multistate.kernels.matrices.blocks import thread_count
 from multistate.labels.apply import apply_kernel
 from tests.build import assert_same, per_state, random_flows, random_rates
 

@@ -9,7 +9,7 @@ from contextlib import contextmanager
 import pandas as pd
 import xarray as xr
 
-from multistate.kernels.blocks import watching
+from multistate.kernels.matrices.blocks import watching
 from multistate.labels.names import DESTINATION, ORIGIN, STATE
 
 QUIET_SECONDS = 1.5

@@ -7,7 +7,7 @@ import xarray as xr
 
 from multistate.convert.models import CONDITIONAL
 from multistate.errors import LabelError, MultistateError, warn
-from multistate.kernels.transitions import power
+from multistate.kernels.matrices.transitions import power
 from multistate.labels.align import align, stayers, total
 from multistate.labels.checks import as_conditional, as_per_state, as_positive, refuse
 from multistate.labels.names import (

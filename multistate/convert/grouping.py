@@ -7,8 +7,8 @@ import numpy as np
 import xarray as xr
 
 from multistate.errors import LabelError, MultistateError
-from multistate.kernels.splitting import split_groups
-from multistate.kernels.stacks import Array
+from multistate.kernels.curves.splitting import split_groups
+from multistate.kernels.matrices.stacks import Array
 from multistate.labels.ages import age_widths, by_age, combine, combine_ages, with_ages
 from multistate.labels.align import (
     align,

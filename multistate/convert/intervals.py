@@ -25,7 +25,7 @@ from multistate.convert.repairs import (
     valid_rates,
 )
 from multistate.errors import MultistateError
-from multistate.kernels import transitions
+from multistate.kernels.matrices import transitions
 from multistate.labels.align import by_state
 from multistate.labels.apply import apply_kernel, checked
 from multistate.labels.checks import (

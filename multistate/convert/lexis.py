@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 
 from multistate.errors import LabelError, MultistateError
-from multistate.kernels.stacks import Array
+from multistate.kernels.matrices.stacks import Array
 from multistate.labels.ages import age_widths, by_age, combine_ages, with_ages
 from multistate.labels.align import (
     align,

@@ -7,8 +7,8 @@ import numpy as np
 import xarray as xr
 
 from multistate.errors import InvalidRatesError, MultistateError, RepairWarning, warn
-from multistate.kernels import repeat
-from multistate.kernels.stacks import Array
+from multistate.kernels.chains import repeat_chains as repeat
+from multistate.kernels.matrices.stacks import Array
 from multistate.labels.align import align, on_diagonal, total, without_stayers
 from multistate.labels.apply import apply_kernel, checked
 from multistate.labels.checks import as_per_state, refuse

@@ -9,7 +9,8 @@ from multistate.convert.generators import rates_and_mortality
 from multistate.convert.intervals import to_probabilities, to_rates
 from multistate.convert.models import factor, is_factors, model_step, run_model
 from multistate.errors import MultistateError
-from multistate.kernels import repeat, transitions
+from multistate.kernels.chains import repeat_chains as repeat
+from multistate.kernels.matrices import transitions
 from multistate.labels.align import (
     align,
     as_destination,

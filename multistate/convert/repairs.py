@@ -5,7 +5,7 @@ from functools import partial
 import xarray as xr
 
 from multistate.errors import InvalidRatesError, MissingDataWarning, RepairWarning, warn
-from multistate.kernels import transitions
+from multistate.kernels.matrices import transitions
 from multistate.labels.align import align, as_array, total
 from multistate.labels.apply import apply_kernel, checked
 from multistate.labels.checks import METHODS, as_flows, as_per_state, choice, refuse

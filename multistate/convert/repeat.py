@@ -9,8 +9,8 @@ from multistate.convert.evidence import Matched, match_evidence, refuse_too_few
 from multistate.convert.models import CHAINS, PARAMETERS
 from multistate.convert.repairs import solve_for_rates, valid_probabilities
 from multistate.errors import AssumptionWarning, ConvergenceWarning, MultistateError, warn
-from multistate.kernels.calibration import SPEEDS, Evidence, calibrate
-from multistate.kernels.stacks import Array
+from multistate.kernels.chains.calibration import SPEEDS, Evidence, calibrate
+from multistate.kernels.matrices.stacks import Array
 from multistate.labels.align import by_state, stayers, total
 from multistate.labels.checks import as_positive, choice, flag_unknown, refuse
 from multistate.labels.names import DESTINATION, MATRIX, ORIGIN, cells, other_dims

@@ -21,8 +21,8 @@ from multistate.exits.profiles import (
     finished,
     origins,
 )
-from multistate.kernels.curves import closed_widths
-from multistate.kernels.stacks import Array
+from multistate.kernels.curves.rogers_castro import closed_widths
+from multistate.kernels.matrices.stacks import Array
 from multistate.labels.ages import age_groups
 from multistate.labels.checks import as_positive
 from multistate.labels.names import AGE, DESTINATION, MATRIX, ORIGIN, STATE, listing

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from multistate.errors import MultistateError, RepairWarning, warn
-from multistate.kernels.stacks import Array
+from multistate.kernels.matrices.stacks import Array
 from multistate.labels.align import nearest_hint
 from multistate.labels.names import DESTINATION, ORIGIN, listing, show
 from multistate.labels.spelling import OLDEST

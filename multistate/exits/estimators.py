@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 
 from multistate.errors import MissingDataWarning, MultistateError, warn
 from multistate.exits.episodes import Episodes, as_episodes
-from multistate.kernels.histories import RiskSets, exposure, group_of
-from multistate.kernels.stacks import Array
+from multistate.kernels.likelihoods.risk_sets import RiskSets, exposure, group_of
+from multistate.kernels.matrices.stacks import Array
 from multistate.labels.ages import age_groups, with_ages
 from multistate.labels.checks import as_count, as_level
 from multistate.labels.names import AGE, DESTINATION, MATRIX, ORIGIN, STATE, listing

@@ -13,9 +13,9 @@ from lifelines import CoxPHFitter
 from lifelines.fitters import ParametricRegressionFitter
 
 from multistate.exits.episodes import Episodes
-from multistate.kernels.curves import closed_widths
-from multistate.kernels.histories import exposure, group_of
-from multistate.kernels.stacks import Array
+from multistate.kernels.curves.rogers_castro import closed_widths
+from multistate.kernels.likelihoods.risk_sets import exposure, group_of
+from multistate.kernels.matrices.stacks import Array
 from multistate.labels.names import AGE
 from multistate.schedules.fit import BASIC, SHAPE_BOUNDS, fit_schedule
 

@@ -21,8 +21,8 @@ from multistate.exits.profiles import (
     origins,
 )
 from multistate.exits.split import join_exit
-from multistate.kernels.histories import exposure
-from multistate.kernels.stacks import Array
+from multistate.kernels.likelihoods.risk_sets import exposure
+from multistate.kernels.matrices.stacks import Array
 from multistate.labels.ages import age_groups
 from multistate.labels.checks import choice
 from multistate.labels.names import AGE, DESTINATION, MATRIX, ORIGIN, cells, label

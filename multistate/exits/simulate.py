@@ -9,8 +9,8 @@ import xarray as xr
 from multistate.convert.generators import rates_and_mortality
 from multistate.errors import LabelError, MultistateError
 from multistate.exits.episodes import CENSORED, COLUMNS
-from multistate.kernels.histories import group_of
-from multistate.kernels.stacks import Array
+from multistate.kernels.likelihoods.risk_sets import group_of
+from multistate.kernels.matrices.stacks import Array
 from multistate.labels.align import align, without_stayers
 from multistate.labels.checks import as_count, as_per_state, as_positive, refuse
 from multistate.labels.names import AGE, DESTINATION, MATRIX, ORIGIN, listing, other_dims

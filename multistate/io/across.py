@@ -11,7 +11,7 @@ from multistate.io.layout import Grid, column_role
 from multistate.io.numbers import Stored
 from multistate.io.options import Options, option
 from multistate.io.words import is_total, spelling_key, words
-from multistate.kernels.stacks import Array
+from multistate.kernels.matrices.stacks import Array
 from multistate.labels.names import AGE, DESTINATION, MATRIX, ORIGIN, SEX, STATE, YEAR
 from multistate.labels.spelling import parse_age, parse_year
 

@@ -11,7 +11,7 @@ from multistate.io.layout import Grid
 from multistate.io.numbers import parse_numbers
 from multistate.io.options import Options, option
 from multistate.io.words import STAYERS, is_total, words
-from multistate.kernels.stacks import Array
+from multistate.kernels.matrices.stacks import Array
 from multistate.labels.names import (
     AGE,
     AGE_WIDTH,

@@ -14,7 +14,7 @@ import pandas as pd
 from multistate.io.numbers import looks_numeric
 from multistate.io.options import Options, option
 from multistate.io.words import is_total, spelling_key
-from multistate.kernels.stacks import Array
+from multistate.kernels.matrices.stacks import Array
 from multistate.labels.names import AGE, MATRIX, SEX, STATE, YEAR
 from multistate.labels.spelling import parse_age, parse_year
 

@@ -13,7 +13,7 @@ from multistate.io.layout import Grid, column_role
 from multistate.io.numbers import is_marker, looks_numeric
 from multistate.io.options import Options, option
 from multistate.io.words import words
-from multistate.kernels.stacks import Array
+from multistate.kernels.matrices.stacks import Array
 from multistate.labels.names import DESTINATION, MATRIX, ORIGIN, STATE, listing
 
 

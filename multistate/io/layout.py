@@ -8,7 +8,7 @@ from multistate.io.numbers import Stored, is_marker, looks_numeric
 from multistate.io.options import Options
 from multistate.io.sources import Rows
 from multistate.io.words import clean, dimension_named, is_note, words
-from multistate.kernels.stacks import Array
+from multistate.kernels.matrices.stacks import Array
 from multistate.labels.names import ORIGIN
 
 Row = list[str]

@@ -6,7 +6,7 @@ import re
 import numpy as np
 
 from multistate.io.options import Options, option
-from multistate.kernels.stacks import Array
+from multistate.kernels.matrices.stacks import Array
 
 MISSING = {
     "",

@@ -7,7 +7,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from multistate.errors import LabelError
-from multistate.kernels.stacks import Array
+from multistate.kernels.matrices.stacks import Array
 from multistate.labels.apply import apply_kernel
 from multistate.labels.names import AGE, AGE_WIDTH, listing
 

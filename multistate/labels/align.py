@@ -9,7 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from multistate.errors import LabelError, MultistateError
-from multistate.kernels.stacks import is_sparse
+from multistate.kernels.matrices.stacks import is_sparse
 from multistate.labels.names import (
     AGE,
     AGE_WIDTH,

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from multistate.kernels.blocks import serial
+from multistate.kernels.matrices.blocks import serial
 from multistate.labels.names import MATRIX
 
 Dims = Sequence[Hashable]

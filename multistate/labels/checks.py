@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from multistate.errors import MissingDataWarning, MultistateError, warn
-from multistate.kernels.stacks import diagonal, is_plain, row_sums
+from multistate.kernels.matrices.stacks import diagonal, is_plain, row_sums
 from multistate.labels.align import (
     as_array,
     as_by_origin,

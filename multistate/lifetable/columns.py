@@ -6,8 +6,8 @@ from functools import cache
 import xarray as xr
 
 from multistate.errors import LabelError, MultistateError
-from multistate.kernels import lifetable as kernel
-from multistate.kernels.stacks import Array
+from multistate.kernels.cohorts import life_recursions as kernel
+from multistate.kernels.matrices.stacks import Array
 from multistate.labels.align import align, as_destination, require_dims, total, without_stayers
 from multistate.labels.apply import apply_kernel, checked, matrix_product
 from multistate.labels.checks import as_per_state, as_positive, choice, flag_unknown, refuse

@@ -7,8 +7,8 @@ import xarray as xr
 
 from multistate.convert.repairs import LINEAR_REPAIRS, report_linear
 from multistate.errors import LabelError, MultistateError, RepairWarning, warn
-from multistate.kernels import lifetable as kernel
-from multistate.kernels.stacks import Array
+from multistate.kernels.cohorts import life_recursions as kernel
+from multistate.kernels.matrices.stacks import Array
 from multistate.labels.ages import age_widths, by_age
 from multistate.labels.align import align, total
 from multistate.labels.apply import apply_kernel, checked

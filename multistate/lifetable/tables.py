@@ -8,7 +8,7 @@ import xarray as xr
 
 from multistate.convert.generators import rates_and_mortality
 from multistate.convert.repairs import valid_rates
-from multistate.kernels import lifetable as kernel
+from multistate.kernels.cohorts import life_recursions as kernel
 from multistate.labels.align import align
 from multistate.labels.apply import apply_kernel, checked
 from multistate.labels.checks import (

@@ -10,7 +10,7 @@ from matplotlib.path import Path
 
 from multistate.convert.intervals import change_interval
 from multistate.errors import MultistateError
-from multistate.kernels.stacks import Array, off_diagonal
+from multistate.kernels.matrices.stacks import Array, off_diagonal
 from multistate.labels.align import align, as_matrix, stayers
 from multistate.labels.checks import as_probabilities
 from multistate.labels.names import MATRIX, ORIGIN

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter
 
 from multistate.errors import LabelError, MultistateError
-from multistate.kernels.curves import closed_widths
+from multistate.kernels.curves.rogers_castro import closed_widths
 from multistate.labels.ages import age_widths, by_age
 from multistate.labels.align import align, as_array, as_matrix, require_dims
 from multistate.labels.names import AGE, DESTINATION, MATRIX, ORIGIN, SEX, listing, other_dims

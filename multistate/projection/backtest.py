@@ -9,7 +9,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from multistate.errors import MultistateError, RepairWarning, warn
-from multistate.kernels.stacks import Array
+from multistate.kernels.matrices.stacks import Array
 from multistate.labels.align import align, total
 from multistate.labels.checks import as_count, as_flows, as_level
 from multistate.labels.names import YEAR

@@ -9,7 +9,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from multistate.errors import LabelError, MultistateError, RepairWarning, warn
-from multistate.kernels.effects import subsets
+from multistate.kernels.margins.effects import subsets
 from multistate.labels import align as labels
 from multistate.labels.align import align, require_dims
 from multistate.labels.apply import by_chunk, is_lazy

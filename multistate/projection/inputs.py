@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from multistate.errors import LabelError, MultistateError
-from multistate.kernels.stacks import Array
+from multistate.kernels.matrices.stacks import Array
 from multistate.labels.ages import age_widths, by_age, combine
 from multistate.labels.align import as_array, match_labels, require_dims
 from multistate.labels.checks import as_per_state

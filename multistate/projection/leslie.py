@@ -10,7 +10,7 @@ import xarray as xr
 
 from multistate.convert.generators import rates_and_mortality
 from multistate.errors import LabelError
-from multistate.kernels.stacks import Array
+from multistate.kernels.matrices.stacks import Array
 from multistate.labels.ages import age_widths, by_age
 from multistate.labels.align import align, as_destination, as_matrix, by_state, total
 from multistate.labels.apply import apply_kernel, checked, matrix_product

@@ -8,9 +8,9 @@ import xarray as xr
 
 from multistate.convert.repairs import report_linear
 from multistate.errors import LabelError, MultistateError, warn
-from multistate.kernels.cohorts import ACCOUNTS
-from multistate.kernels.projection import Plan, run
-from multistate.kernels.stacks import is_sparse
+from multistate.kernels.cohorts.cohort_step import ACCOUNTS
+from multistate.kernels.cohorts.projection_runs import Plan, run
+from multistate.kernels.matrices.stacks import is_sparse
 from multistate.labels.ages import by_age
 from multistate.labels.align import align, by_state, require_dims
 from multistate.labels.apply import apply_kernel, checked

@@ -9,7 +9,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from multistate.errors import MultistateError
-from multistate.kernels.curves import TERMS, Term, parameter_names, quadrature
+from multistate.kernels.curves.rogers_castro import TERMS, Term, parameter_names, quadrature
 from multistate.labels.ages import age_groups, combine_ages, with_ages
 from multistate.labels.align import align
 from multistate.labels.checks import as_non_negative, choice

@@ -8,12 +8,12 @@ import numpy as np
 import xarray as xr
 
 from multistate.errors import ConvergenceWarning, MissingDataWarning, MultistateError, warn
-from multistate.kernels import curves
-from multistate.kernels.blocks import map_blocks
-from multistate.kernels.curves import Term, parameter_names, quadrature
-from multistate.kernels.optimiser import Profiles
-from multistate.kernels.schedules import search, uncertainty
-from multistate.kernels.stacks import Array
+from multistate.kernels.curves import rogers_castro as curves
+from multistate.kernels.curves.optimiser import Profiles
+from multistate.kernels.curves.rogers_castro import Term, parameter_names, quadrature
+from multistate.kernels.curves.schedule_search import search, uncertainty
+from multistate.kernels.matrices.blocks import map_blocks
+from multistate.kernels.matrices.stacks import Array
 from multistate.labels.ages import age_widths, by_age
 from multistate.labels.align import align, as_by_origin, by_state, require_dims
 from multistate.labels.apply import apply_kernel, checked

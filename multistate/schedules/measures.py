@@ -6,9 +6,9 @@ import numpy as np
 import xarray as xr
 
 from multistate.errors import LabelError, MultistateError
-from multistate.kernels import curves
-from multistate.kernels.blocks import map_blocks
-from multistate.kernels.stacks import Array
+from multistate.kernels.curves import rogers_castro as curves
+from multistate.kernels.matrices.blocks import map_blocks
+from multistate.kernels.matrices.stacks import Array
 from multistate.labels.align import (
     align,
     as_array,

@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from multistate.errors import LabelError, MultistateError
-from multistate.kernels.effects import complete, effects, subsets
+from multistate.kernels.margins.effects import complete, effects, subsets
 from multistate.labels.align import align, nearest_hint, require_dims, total
 from multistate.labels.checks import as_non_negative, choice, flag_unknown
 from multistate.labels.names import label, listing, other_dims, show

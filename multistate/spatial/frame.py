@@ -9,9 +9,9 @@ import pandas as pd
 import xarray as xr
 
 from multistate.errors import LabelError
-from multistate.kernels.effects import product
-from multistate.kernels.stacks import Array
-from multistate.kernels.tables import Margin
+from multistate.kernels.margins.contingency import Margin
+from multistate.kernels.margins.effects import product
+from multistate.kernels.matrices.stacks import Array
 from multistate.labels.names import AGE, DESTINATION, MATRIX, ORIGIN, listing
 
 STATUS = "status"

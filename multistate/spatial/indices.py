@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 
 from multistate.convert.counts import with_stayers
-from multistate.kernels.stacks import Array
+from multistate.kernels.matrices.stacks import Array
 from multistate.labels.align import (
     align,
     as_destination,

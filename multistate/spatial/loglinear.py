@@ -7,10 +7,10 @@ import numpy as np
 import xarray as xr
 
 from multistate.errors import LabelError, MissingDataWarning, MultistateError, warn
-from multistate.kernels.effects import rank
-from multistate.kernels.scaling import scale_to_margins
-from multistate.kernels.stacks import Array
-from multistate.kernels.tables import Margin, add_spread, sum_margins
+from multistate.kernels.margins.contingency import Margin, add_spread, sum_margins
+from multistate.kernels.margins.effects import rank
+from multistate.kernels.margins.scaling import scale_to_margins
+from multistate.kernels.matrices.stacks import Array
 from multistate.labels.align import align, as_matrix, by_state, require_dims
 from multistate.labels.checks import as_non_negative, refuse
 from multistate.labels.names import MATRIX, ORIGIN, cells, label, listing, other_dims

@@ -8,9 +8,9 @@ import numpy as np
 import xarray as xr
 
 from multistate.errors import ConvergenceWarning, LabelError, MultistateError, warn
-from multistate.kernels.scaling import out_of_reach, scale_to_margins
-from multistate.kernels.stacks import Array
-from multistate.kernels.tables import Margin, add_spread, split, sum_margins
+from multistate.kernels.margins.contingency import Margin, add_spread, split, sum_margins
+from multistate.kernels.margins.scaling import out_of_reach, scale_to_margins
+from multistate.kernels.matrices.stacks import Array
 from multistate.labels.align import align
 from multistate.labels.apply import by_chunk, is_lazy
 from multistate.labels.checks import as_count, as_non_negative, as_positive, flag_unknown, refuse

@@ -6,9 +6,9 @@ import numpy as np
 import xarray as xr
 
 from multistate.errors import MissingDataWarning, MultistateError, warn
-from multistate.kernels.effects import LARGEST_DENSE, complete, effects
-from multistate.kernels.stacks import Array
-from multistate.kernels.tables import Margin, cross_products, spread_all
+from multistate.kernels.margins.contingency import Margin, cross_products, spread_all
+from multistate.kernels.margins.effects import LARGEST_DENSE, complete, effects
+from multistate.kernels.matrices.stacks import Array
 from multistate.labels.names import DESTINATION, ORIGIN, cells
 from multistate.spatial.frame import Frame, Term
 from multistate.spatial.terms import PAIR

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from multistate.errors import MultistateError, RepairWarning, warn
-from multistate.kernels.scaling import scale_to_margins
+from multistate.kernels.margins.scaling import scale_to_margins
 from multistate.labels.align import total
 from multistate.labels.names import cells, other_dims
 from multistate.spatial.frame import Frame, in_usual_order

@@ -9,7 +9,7 @@ import xarray as xr
 
 import multistate as ms
 from multistate.cli import display, main
-from multistate.kernels.blocks import run_all
+from multistate.kernels.matrices.blocks import run_all
 from tests.build import random_flows
 
 STATES = ["<script>alert(1)</script>", "=SUM(A1)", "$a_$"]

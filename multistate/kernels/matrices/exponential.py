@@ -9,9 +9,9 @@ from functools import cache
 
 import numpy as np
 
-from multistate.kernels import polynomial
-from multistate.kernels.blocks import map_blocks
-from multistate.kernels.stacks import Array, diagonal, row_sums, times_vector
+from multistate.kernels.matrices import polynomial
+from multistate.kernels.matrices.blocks import map_blocks
+from multistate.kernels.matrices.stacks import Array, diagonal, row_sums, times_vector
 
 # (largest exit rate x interval, highest power, degree): the Poisson tail is below 2e-15.
 SCHEMES = ((0.02, 3, 6), (0.14, 3, 9), (0.42, 4, 12), (1.0, 4, 16))

@@ -9,8 +9,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from multistate.kernels.curves import Term
-from multistate.kernels.stacks import Array, diagonal
+from multistate.kernels.curves.rogers_castro import Term
+from multistate.kernels.matrices.stacks import Array, diagonal
 
 
 @dataclass(frozen=True)

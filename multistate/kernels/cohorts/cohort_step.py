@@ -11,8 +11,8 @@ from typing import Protocol
 
 import numpy as np
 
-from multistate.kernels.stacks import Array, generator, inverse, off_diagonal, row_sums
-from multistate.kernels.transitions import forward
+from multistate.kernels.matrices.stacks import Array, generator, inverse, off_diagonal, row_sums
+from multistate.kernels.matrices.transitions import forward
 
 ACCOUNTS = (
     "births",

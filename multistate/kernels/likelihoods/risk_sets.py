@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from multistate.kernels.stacks import Array
+from multistate.kernels.matrices.stacks import Array
 
 
 def group_of(times: Array, ages: Array) -> Array:

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from multistate.kernels.stacks import Array
+from multistate.kernels.matrices.stacks import Array
 
 MEMORY = 6
 

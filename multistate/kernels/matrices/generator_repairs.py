@@ -8,8 +8,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from multistate.kernels.exponential import exponential
-from multistate.kernels.stacks import Array, generator
+from multistate.kernels.matrices.exponential import exponential
+from multistate.kernels.matrices.stacks import Array, generator
 
 
 def diagonal_adjustment(rows: Array) -> Array:

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from threadpoolctl import threadpool_info
 
-from multistate.kernels.blocks import map_blocks, serial, thread_count
+from multistate.kernels.matrices.blocks import map_blocks, serial, thread_count
 
 
 def add(matrices, vectors, out):

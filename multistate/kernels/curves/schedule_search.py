@@ -10,7 +10,15 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from multistate.kernels.curves import (
+from multistate.kernels.curves.optimiser import (
+    Profiles,
+    basis,
+    curve,
+    levels_of,
+    minimise,
+    normal_equations,
+)
+from multistate.kernels.curves.rogers_castro import (
     CHILDHOOD,
     CONSTANT,
     LABOUR,
@@ -20,15 +28,7 @@ from multistate.kernels.curves import (
     Term,
     parameter_names,
 )
-from multistate.kernels.optimiser import (
-    Profiles,
-    basis,
-    curve,
-    levels_of,
-    minimise,
-    normal_equations,
-)
-from multistate.kernels.stacks import Array, diagonal
+from multistate.kernels.matrices.stacks import Array, diagonal
 
 Values = dict[str, Array]
 Limits = Mapping[str, tuple[Array | float, Array | float]]

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from multistate.kernels.exponential import exponential_block
-from multistate.kernels.stacks import Array, diagonal, generator, has_unknown
+from multistate.kernels.matrices.exponential import exponential_block
+from multistate.kernels.matrices.stacks import Array, diagonal, generator, has_unknown
 
 
 def linear_block(

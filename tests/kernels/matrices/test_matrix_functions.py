@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 from scipy.linalg import expm, logm
 
-from multistate.kernels.exponential import exponential, exponential_with_years
-from multistate.kernels.logarithm import logarithm_block
+from multistate.kernels.matrices.exponential import exponential, exponential_with_years
+from multistate.kernels.matrices.logarithm import logarithm_block
 from tests.build import generator_of, random_rates
 
 EPS = np.finfo(float).eps

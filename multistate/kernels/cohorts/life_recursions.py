@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from multistate.kernels.stacks import Array, generator, has_unknown, inverse, times_vector
-from multistate.kernels.transitions import forward
+from multistate.kernels.matrices.stacks import Array, generator, has_unknown, inverse, times_vector
+from multistate.kernels.matrices.transitions import forward
 
 
 def _open_group(rates: Array, mortality: Array) -> tuple[Array, Array]:

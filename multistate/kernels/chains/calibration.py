@@ -9,9 +9,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from multistate.kernels import repeat
-from multistate.kernels.fixedpoint import fixed_point
-from multistate.kernels.stacks import Array, diagonal, row_sums
+from multistate.kernels.chains import repeat_chains as repeat
+from multistate.kernels.chains.fixedpoint import fixed_point
+from multistate.kernels.matrices.stacks import Array, diagonal, row_sums
 
 SPEEDS = (0.02, 50.0)
 

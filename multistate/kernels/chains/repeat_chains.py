@@ -8,11 +8,11 @@ from collections.abc import Callable
 
 import numpy as np
 
-from multistate.kernels.blocks import map_blocks
-from multistate.kernels.exponential import exponential, exponential_with_years
-from multistate.kernels.fixedpoint import fixed_point
-from multistate.kernels.repair import weighted_adjustment
-from multistate.kernels.stacks import Array, diagonal, has_unknown, off_diagonal, row_sums
+from multistate.kernels.chains.fixedpoint import fixed_point
+from multistate.kernels.matrices.blocks import map_blocks
+from multistate.kernels.matrices.exponential import exponential, exponential_with_years
+from multistate.kernels.matrices.generator_repairs import weighted_adjustment
+from multistate.kernels.matrices.stacks import Array, diagonal, has_unknown, off_diagonal, row_sums
 
 # The chain's rates; each origin's start in it; and the state in which each of its members lives.
 Chain = tuple[Array, Array, Array]

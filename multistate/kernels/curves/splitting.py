@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from multistate.kernels.stacks import Array
+from multistate.kernels.matrices.stacks import Array
 
 
 def split_groups(totals: Array, widths: Array) -> Array:

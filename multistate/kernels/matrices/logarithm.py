@@ -10,8 +10,8 @@ import warnings
 
 import numpy as np
 
-from multistate.kernels import polynomial
-from multistate.kernels.stacks import Array, diagonal, row_sums
+from multistate.kernels.matrices import polynomial
+from multistate.kernels.matrices.stacks import Array, diagonal, row_sums
 
 LARGEST_RADIUS = 0.75
 TRUNCATION = 1e-15

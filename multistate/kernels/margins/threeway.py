@@ -6,9 +6,9 @@ sums are matrix products on slabs that stay in cache.
 
 import numpy as np
 
-from multistate.kernels.blocks import run_all, serial
-from multistate.kernels.fixedpoint import Anderson
-from multistate.kernels.stacks import Array
+from multistate.kernels.chains.fixedpoint import Anderson
+from multistate.kernels.matrices.blocks import run_all, serial
+from multistate.kernels.matrices.stacks import Array
 
 SLAB_CELLS = 440_000
 PIECES = 4

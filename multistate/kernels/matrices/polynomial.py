@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from multistate.kernels.stacks import Array, diagonal
+from multistate.kernels.matrices.stacks import Array, diagonal
 
 
 def workspace(shape: tuple[int, ...], highest: int) -> Array:

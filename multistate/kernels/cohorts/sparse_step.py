@@ -13,9 +13,9 @@ from scipy.sparse import csr_array, diags_array
 from scipy.sparse.linalg import LinearOperator, gmres
 
 from multistate.errors import InvalidRatesError
-from multistate.kernels.cohorts import EVERY
-from multistate.kernels.exponential import series
-from multistate.kernels.stacks import Array
+from multistate.kernels.cohorts.cohort_step import EVERY
+from multistate.kernels.matrices.exponential import series
+from multistate.kernels.matrices.stacks import Array
 
 TERMS = 140
 LARGEST_SHIFT = 40.0

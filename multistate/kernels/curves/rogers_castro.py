@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from multistate.kernels.stacks import Array
+from multistate.kernels.matrices.stacks import Array
 
 
 @dataclass(frozen=True)

@@ -5,10 +5,16 @@ from typing import Any
 
 import numpy as np
 
-from multistate.kernels.blocks import BLOCK_CELLS, run_all
-from multistate.kernels.stacks import Array
-from multistate.kernels.tables import Margin, solve_normal, split, spread_all, sum_margins
-from multistate.kernels.threeway import sweep_three_way
+from multistate.kernels.margins.contingency import (
+    Margin,
+    solve_normal,
+    split,
+    spread_all,
+    sum_margins,
+)
+from multistate.kernels.margins.threeway import sweep_three_way
+from multistate.kernels.matrices.blocks import BLOCK_CELLS, run_all
+from multistate.kernels.matrices.stacks import Array
 
 SLOW = 0.35  # A sweep that leaves more than this share of the error hands over to Newton.
 SPARSE = 0.1

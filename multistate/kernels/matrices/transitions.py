@@ -4,12 +4,12 @@ from functools import partial
 
 import numpy as np
 
-from multistate.kernels import repair as repairs
-from multistate.kernels.blocks import map_blocks
-from multistate.kernels.exponential import exponential_block
-from multistate.kernels.linear import linear_block, linear_logarithm_block
-from multistate.kernels.logarithm import logarithm_block
-from multistate.kernels.stacks import Array, diagonal, has_unknown, row_sums
+from multistate.kernels.matrices import generator_repairs as repairs
+from multistate.kernels.matrices.blocks import map_blocks
+from multistate.kernels.matrices.exponential import exponential_block
+from multistate.kernels.matrices.linear import linear_block, linear_logarithm_block
+from multistate.kernels.matrices.logarithm import logarithm_block
+from multistate.kernels.matrices.stacks import Array, diagonal, has_unknown, row_sums
 
 # What became of a slice on the way to rates.
 VALID, NEGATIVE, COMPLEX, NOT_CONVERGED, SINGULAR = range(5)

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from multistate.kernels.stacks import Array
+from multistate.kernels.matrices.stacks import Array
 
 BLOCK_CELLS = 65_536
 MOST_THREADS = 8  # Beyond this the threads wait for the interpreter lock.

@@ -7,8 +7,14 @@ from typing import TypeVar
 
 import numpy as np
 
-from multistate.kernels.stacks import Array
-from multistate.kernels.tables import Margin, add_spread, cross_products, solve_normal, sum_margins
+from multistate.kernels.margins.contingency import (
+    Margin,
+    add_spread,
+    cross_products,
+    solve_normal,
+    sum_margins,
+)
+from multistate.kernels.matrices.stacks import Array
 
 Item = TypeVar("Item")
 Axes = tuple[int, ...]

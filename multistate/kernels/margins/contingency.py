@@ -11,8 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from multistate.kernels.blocks import BLOCK_CELLS, run_all
-from multistate.kernels.stacks import Array
+from multistate.kernels.matrices.blocks import BLOCK_CELLS, run_all
+from multistate.kernels.matrices.stacks import Array
 
 PIECES = 8  # Fixed, so that sums do not depend on the number of threads.
 

@@ -6,9 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from multistate.kernels.blocks import map_blocks
-from multistate.kernels.cohorts import ACCOUNTS, DenseStep, Step, Vitals, advance, project
-from multistate.kernels.stacks import Array, off_diagonal
+from multistate.kernels.cohorts.cohort_step import (
+    ACCOUNTS,
+    DenseStep,
+    Step,
+    Vitals,
+    advance,
+    project,
+)
+from multistate.kernels.matrices.blocks import map_blocks
+from multistate.kernels.matrices.stacks import Array, off_diagonal
 
 BLOCK_CELLS = 600_000
 
@@ -53,7 +60,7 @@ def _block(*arrays: Array, plan: Plan) -> None:
                 moving, np.broadcast_to(loss, (*loss.shape[:2], *shape[2:])), *options
             )
         else:
-            from multistate.kernels.sparse_step import SparseStep
+            from multistate.kernels.cohorts.sparse_step import SparseStep
 
             positions = np.broadcast_to(moving[0, :, :, 0, 0], shape[1:3]).astype(int)
             chosen = [[plan.sparse[position] for position in ages] for ages in positions]

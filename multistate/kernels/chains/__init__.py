@@ -1,0 +1,1 @@
+"""Markov chains with unseen classes, and their calibration."""

@@ -1,0 +1,1 @@
+"""Cohorts through age and time: life tables and projection steps."""

@@ -1,0 +1,1 @@
+"""Exposure and risk sets of individual histories."""

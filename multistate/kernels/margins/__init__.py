@@ -1,0 +1,1 @@
+"""Contingency tables, and fitting them to margins."""
