@@ -1,4 +1,10 @@
 from . import datasets as datasets, plot as plot
+from .ages.grouping import (
+    regroup_counts as regroup_counts,
+    regroup_rates as regroup_rates,
+    split_ages as split_ages,
+)
+from .ages.lexis import chain_cohorts as chain_cohorts, change_age_plan as change_age_plan
 from .convert.counts import (
     counts_from_probabilities as counts_from_probabilities,
     counts_from_rates as counts_from_rates,
@@ -11,11 +17,6 @@ from .convert.generators import (
     to_generator as to_generator,
     to_m_matrix as to_m_matrix,
 )
-from .convert.grouping import (
-    regroup_counts as regroup_counts,
-    regroup_rates as regroup_rates,
-    split_ages as split_ages,
-)
 from .convert.intervals import (
     change_interval as change_interval,
     implied_mortality as implied_mortality,
@@ -23,16 +24,11 @@ from .convert.intervals import (
     to_probabilities as to_probabilities,
     to_rates as to_rates,
 )
-from .convert.lexis import chain_cohorts as chain_cohorts, change_age_plan as change_age_plan
 from .convert.moves import (
     move_frequencies as move_frequencies,
     moves_from_rates as moves_from_rates,
     moves_from_transitions as moves_from_transitions,
     transitions_from_moves as transitions_from_moves,
-)
-from .convert.repeat import (
-    conversion_factors as conversion_factors,
-    fit_repeat_migration as fit_repeat_migration,
 )
 from .convert.sampling import (
     probability_uncertainty as probability_uncertainty,
@@ -83,6 +79,10 @@ from .projection.leslie import (
     stable_population as stable_population,
 )
 from .projection.population import project_population as project_population
+from .repeat.repeat_fit import (
+    conversion_factors as conversion_factors,
+    fit_repeat_migration as fit_repeat_migration,
+)
 from .schedules.curve import (
     STANDARD_SCHEDULE as STANDARD_SCHEDULE,
     rogers_castro as rogers_castro,
@@ -98,6 +98,7 @@ from .spatial.components import (
     compose as compose,
     decompose as decompose,
 )
+from .spatial.flow_regression import fit_flow_regression as fit_flow_regression
 from .spatial.goodness import goodness_of_fit as goodness_of_fit
 from .spatial.indices import (
     compare_with_neutral as compare_with_neutral,
@@ -115,4 +116,3 @@ from .spatial.loglinear import (
     fit_loglinear as fit_loglinear,
 )
 from .spatial.margins import fit_margins as fit_margins
-from .spatial.regression import fit_flow_regression as fit_flow_regression

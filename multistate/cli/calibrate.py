@@ -9,9 +9,9 @@ import xarray as xr
 import multistate as ms
 from multistate.cli.options import TABLE, together
 from multistate.cli.run import BadInput, Run
-from multistate.convert.models import FACTORS, PARAMETERS
-from multistate.io.options import SeveralValuesError
+from multistate.io.read_options import SeveralValuesError
 from multistate.labels.names import MATRIX, STATE
+from multistate.repeat.repeat_models import FACTORS, PARAMETERS
 
 STORED = (
     *PARAMETERS["return"],

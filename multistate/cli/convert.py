@@ -7,12 +7,12 @@ import click
 import xarray as xr
 
 import multistate as ms
+from multistate.ages.lexis import PLANS
 from multistate.cli.calibrate import choose_model, model_options
 from multistate.cli.options import TABLE, age_options, method_option, numbers, repair_option, words
 from multistate.cli.run import BadInput, Run, needed
-from multistate.cli.shared import runs
+from multistate.cli.running import runs
 from multistate.convert.counts import with_stayers
-from multistate.convert.lexis import PLANS
 from multistate.labels.align import total
 from multistate.labels.checks import as_positive
 from multistate.labels.names import DESTINATION, DRAW, MATRIX

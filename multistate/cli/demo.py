@@ -8,7 +8,7 @@ import multistate as ms
 from multistate.cli.lifetable import show_life_table
 from multistate.cli.projection import show_projection
 from multistate.cli.run import BadInput
-from multistate.cli.shared import report_option, running
+from multistate.cli.running import report_option, running
 from multistate.cli.spatial import draw_flows
 
 

@@ -8,7 +8,7 @@ import xarray as xr
 import multistate as ms
 from multistate.cli.options import TABLE, age_options, method_option, repair_option, words
 from multistate.cli.run import BadInput, Run, needed, one_of
-from multistate.cli.shared import runs
+from multistate.cli.running import runs
 from multistate.labels.names import AGE, DESTINATION, MATRIX, ORIGIN
 
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import click
 
-from multistate.convert.lexis import PLANS
+from multistate.ages.lexis import PLANS
 from multistate.convert.repairs import REPAIRS
 from multistate.labels.align import nearest_hint
 from multistate.labels.checks import METHODS

@@ -9,7 +9,7 @@ import xarray as xr
 import multistate as ms
 from multistate.cli.options import TABLE, config_option, method_option, numbers, words
 from multistate.cli.run import BadInput, Run, needed, one_of, summed
-from multistate.cli.shared import runs
+from multistate.cli.running import runs
 from multistate.labels.names import AGE, MATRIX, ORIGIN, SEX, STATE, YEAR
 from multistate.projection.inputs import female_position
 from multistate.projection.population import OPEN_GROUPS

@@ -9,10 +9,10 @@ import click
 import xarray as xr
 
 from multistate.cli.display import Progress, as_text
-from multistate.cli.report import Report
-from multistate.io.options import SeveralValuesError
 from multistate.io.read import read_table
+from multistate.io.read_options import SeveralValuesError
 from multistate.io.write import write_table
+from multistate.report.page import Report
 
 
 class BadInput(click.ClickException):

@@ -9,7 +9,7 @@ import xarray as xr
 import multistate as ms
 from multistate.cli.options import TABLE, numbers
 from multistate.cli.run import BadInput, Run
-from multistate.cli.shared import runs
+from multistate.cli.running import runs
 from multistate.labels.names import AGE
 from multistate.schedules.curve import NAMES
 from multistate.schedules.fit import FAMILIES

@@ -8,7 +8,7 @@ import xarray as xr
 import multistate as ms
 from multistate.cli.options import TABLE
 from multistate.cli.run import BadInput, Run, summed
-from multistate.cli.shared import runs
+from multistate.cli.running import runs
 from multistate.labels.names import AGE, MATRIX, ORIGIN, YEAR
 from multistate.spatial.components import CODINGS
 

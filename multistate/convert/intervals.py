@@ -6,15 +6,6 @@ from functools import partial
 import xarray as xr
 
 from multistate.convert.generators import rates_and_mortality
-from multistate.convert.models import (
-    CONDITIONAL,
-    factor,
-    is_factors,
-    model_rates,
-    model_step,
-    require_exponential,
-    scale_leaving,
-)
 from multistate.convert.repairs import (
     LINEAR_REPAIRS,
     REPAIRS,
@@ -37,6 +28,15 @@ from multistate.labels.checks import (
     flag_unknown,
 )
 from multistate.labels.names import MATRIX, ORIGIN, label
+from multistate.repeat.repeat_models import (
+    CONDITIONAL,
+    factor,
+    is_factors,
+    model_rates,
+    model_step,
+    require_exponential,
+    scale_leaving,
+)
 
 
 def _as_convertible(probabilities: object, method: str, model: xr.Dataset | None) -> xr.DataArray:

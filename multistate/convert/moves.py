@@ -7,7 +7,6 @@ import xarray as xr
 from multistate.convert.counts import probabilities_from_counts, with_stayers
 from multistate.convert.generators import rates_and_mortality
 from multistate.convert.intervals import to_probabilities, to_rates
-from multistate.convert.models import factor, is_factors, model_step, run_model
 from multistate.errors import MultistateError
 from multistate.kernels.chains import repeat_chains as repeat
 from multistate.kernels.matrices import transitions
@@ -31,6 +30,7 @@ from multistate.labels.checks import (
     warn_if_repeated,
 )
 from multistate.labels.names import DESTINATION, MATRIX, ORIGIN, label
+from multistate.repeat.repeat_models import factor, is_factors, model_step, run_model
 
 
 def _exposure(

@@ -9,8 +9,8 @@ import xarray as xr
 
 from multistate.errors import ConvergenceWarning, MultistateError, warn
 from multistate.exits.episodes import Episodes
-from multistate.formulas import design
 from multistate.labels.names import ORIGIN, cells
+from multistate.regression.formulas import design
 
 PROFILE, TERM = "profile", "term"
 Profiles = pd.DataFrame | Mapping[str, Any]

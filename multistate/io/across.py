@@ -9,7 +9,7 @@ from multistate.errors import AssumptionWarning, warn
 from multistate.io import words as usual
 from multistate.io.layout import Grid, column_role
 from multistate.io.numbers import Stored
-from multistate.io.options import Options, option
+from multistate.io.read_options import Options, option
 from multistate.io.words import is_total, spelling_key, words
 from multistate.kernels.matrices.stacks import Array
 from multistate.labels.names import AGE, DESTINATION, MATRIX, ORIGIN, SEX, STATE, YEAR

@@ -6,10 +6,10 @@ import xarray as xr
 
 from multistate.errors import MissingDataWarning, warn
 from multistate.io.axes import DROPPED, TOTAL, Axis, check_spelling, interpreted, text_axis
-from multistate.io.columns import Roles
+from multistate.io.column_roles import Roles
 from multistate.io.layout import Grid
 from multistate.io.numbers import parse_numbers
-from multistate.io.options import Options, option
+from multistate.io.read_options import Options, option
 from multistate.io.words import STAYERS, is_total, words
 from multistate.kernels.matrices.stacks import Array
 from multistate.labels.names import (

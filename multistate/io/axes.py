@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from multistate.io.numbers import looks_numeric
-from multistate.io.options import Options, option
+from multistate.io.read_options import Options, option
 from multistate.io.words import is_total, spelling_key
 from multistate.kernels.matrices.stacks import Array
 from multistate.labels.names import AGE, MATRIX, SEX, STATE, YEAR

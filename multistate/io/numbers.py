@@ -5,7 +5,7 @@ import re
 
 import numpy as np
 
-from multistate.io.options import Options, option
+from multistate.io.read_options import Options, option
 from multistate.kernels.matrices.stacks import Array
 
 MISSING = {

@@ -10,9 +10,9 @@ import xarray as xr
 
 from multistate.errors import MultistateError
 from multistate.io.assemble import assemble
-from multistate.io.columns import assign_roles
+from multistate.io.column_roles import assign_roles
 from multistate.io.layout import column_role, find_table
-from multistate.io.options import MOST_BYTES, MOST_CELLS, Labels, Options, option
+from multistate.io.read_options import MOST_BYTES, MOST_CELLS, Labels, Options, option
 from multistate.io.sources import file_rows, frame_rows, reading
 from multistate.labels.checks import as_positive, choice
 from multistate.labels.names import AGE, YEAR

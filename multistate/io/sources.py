@@ -19,7 +19,7 @@ import pandas as pd
 
 from multistate.errors import AssumptionWarning, MultistateError, warn
 from multistate.io.numbers import Stored, looks_numeric
-from multistate.io.options import Options, option
+from multistate.io.read_options import Options, option
 from multistate.labels.names import listing, show
 
 DELIMITERS = ("\t", ";", "|", ",", " ", "  ")

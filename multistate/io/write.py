@@ -15,7 +15,7 @@ import pandas as pd
 import xarray as xr
 
 from multistate.errors import MultistateError
-from multistate.io.options import MOST_CELLS
+from multistate.io.read_options import MOST_CELLS
 from multistate.io.words import escape
 from multistate.labels.checks import choice
 from multistate.labels.names import AGE_WIDTH, DESTINATION, MATRIX, listing

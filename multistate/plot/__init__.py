@@ -1,6 +1,6 @@
 """Pictures, on matplotlib. Each function takes axes to draw on, or makes them, and returns them."""
 
-from multistate.plot.flows import chord_diagram, flow_heatmap, interval_comparison
+from multistate.plot.flow_pictures import chord_diagram, flow_heatmap, interval_comparison
 from multistate.plot.lives import age_profiles, life_expectancy, pyramid, survivors
 from multistate.plot.series import component_trends, fan_chart
 from multistate.plot.style import state_colors

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 
 import xarray as xr
 
-from multistate.convert.models import CONDITIONAL
 from multistate.errors import LabelError, MultistateError, warn
 from multistate.kernels.matrices.transitions import power
 from multistate.labels.align import align, stayers, total
@@ -21,6 +20,7 @@ from multistate.labels.names import (
     listing,
     other_dims,
 )
+from multistate.repeat.repeat_models import CONDITIONAL
 
 NEVER_POOLED = (DRAW, YEAR, SCENARIO)
 

@@ -5,8 +5,6 @@ import math
 import numpy as np
 import xarray as xr
 
-from multistate.convert.evidence import Matched, match_evidence, refuse_too_few
-from multistate.convert.models import CHAINS, PARAMETERS
 from multistate.convert.repairs import solve_for_rates, valid_probabilities
 from multistate.errors import AssumptionWarning, ConvergenceWarning, MultistateError, warn
 from multistate.kernels.chains.calibration import SPEEDS, Evidence, calibrate
@@ -14,6 +12,8 @@ from multistate.kernels.matrices.stacks import Array
 from multistate.labels.align import by_state, stayers, total
 from multistate.labels.checks import as_positive, choice, flag_unknown, refuse
 from multistate.labels.names import DESTINATION, MATRIX, ORIGIN, cells, other_dims
+from multistate.repeat.evidence import Matched, match_evidence, refuse_too_few
+from multistate.repeat.repeat_models import CHAINS, PARAMETERS
 
 USUAL_SPEED = math.log(2)  # Half of the repeat moves come within a year.
 SLACK = 0.01

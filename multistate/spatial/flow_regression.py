@@ -8,10 +8,10 @@ import pandas as pd
 import xarray as xr
 
 from multistate.errors import ConvergenceWarning, warn
-from multistate.formulas import design
 from multistate.labels.align import align, as_by_origin, require_dims
 from multistate.labels.checks import as_non_negative, refuse
 from multistate.labels.names import DESTINATION, MATRIX, label
+from multistate.regression.formulas import design
 from multistate.spatial.frame import USUAL, same_place
 from multistate.spatial.goodness import statistics
 

@@ -11,7 +11,7 @@ from multistate.io import words as usual
 from multistate.io.across import header_levels, places_across, stray_columns
 from multistate.io.layout import Grid, column_role
 from multistate.io.numbers import is_marker, looks_numeric
-from multistate.io.options import Options, option
+from multistate.io.read_options import Options, option
 from multistate.io.words import words
 from multistate.kernels.matrices.stacks import Array
 from multistate.labels.names import DESTINATION, MATRIX, ORIGIN, STATE, listing

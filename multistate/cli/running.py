@@ -11,11 +11,11 @@ from typing import Any
 import click
 
 from multistate.cli.options import Command, together
-from multistate.cli.report import Report
 from multistate.cli.run import BadInput, Run
 from multistate.errors import MultistateError, MultistateWarning
-from multistate.io.options import MOST_BYTES, MOST_CELLS
+from multistate.io.read_options import MOST_BYTES, MOST_CELLS
 from multistate.io.write import check_format
+from multistate.report.page import Report
 
 SCHEDULERS = ("threads", "processes", "synchronous")
 

@@ -1,0 +1,1 @@
+"""Kinds of age, and wider or narrower groups."""

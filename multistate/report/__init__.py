@@ -1,0 +1,1 @@
+"""Results as tables and pages for people to read."""
