@@ -4,8 +4,10 @@ import inspect
 import os
 import warnings
 
+from multistate import relay as _relay, wording as _wording
 
-class MultistateError(ValueError):
+
+class MultistateError(_wording.Worded, ValueError):
     """Input that cannot give a right answer. The base of all the package's errors."""
 
 
@@ -21,7 +23,7 @@ class ReadError(MultistateError):
     """A file cannot be read, or could be read in more than one way."""
 
 
-class MultistateWarning(UserWarning):
+class MultistateWarning(_wording.Worded, UserWarning):
     """The base of all the package's warnings."""
 
 
@@ -43,8 +45,10 @@ class ConvergenceWarning(MultistateWarning):
 
 def warn(message: str, category: type[MultistateWarning] = MultistateWarning) -> None:
     """Warn at the caller's line, however deep in the package the cause was found."""
+    if _relay.delivered(warning := category(message)):
+        return
     package = os.path.dirname(__file__) + os.sep
     frame, level = inspect.currentframe(), 1
     while frame is not None and frame.f_code.co_filename.startswith(package):
         frame, level = frame.f_back, level + 1
-    warnings.warn(message, category, stacklevel=level)
+    warnings.warn(warning, stacklevel=level)
