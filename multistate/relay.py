@@ -2,10 +2,12 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 
 Listener = Callable[[Warning], None]
 
 _listeners: list[Listener] = []
+_muted: ContextVar[tuple[type[Warning], ...]] = ContextVar("muted", default=())
 
 
 @contextmanager
@@ -18,8 +20,20 @@ def listening(listener: Listener) -> Iterator[None]:
         _listeners.remove(listener)
 
 
+@contextmanager
+def muted(*categories: type[Warning]) -> Iterator[None]:
+    """Drop the package's warnings of these kinds, in this thread only."""
+    token = _muted.set((*_muted.get(), *categories))
+    try:
+        yield
+    finally:
+        _muted.reset(token)
+
+
 def delivered(warning: Warning) -> bool:
-    """Whether a listener took the warning."""
+    """Whether the warning is dealt with, so that Python need not show it."""
+    if isinstance(warning, _muted.get()):
+        return True
     for listener in _listeners[-1:]:
         listener(warning)
         return True

@@ -1,6 +1,5 @@
 """How well flow projections would have done, and what explains a change in flows."""
 
-import warnings
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -14,6 +13,7 @@ from multistate.labels.align import align, total
 from multistate.labels.checks import as_count, as_flows, as_level
 from multistate.labels.names import YEAR
 from multistate.projection.flows import as_history, project_flows
+from multistate.relay import muted
 from multistate.spatial.components import component_ratios, decompose
 from multistate.spatial.frame import USUAL
 from multistate.spatial.indices import migration_totals
@@ -42,8 +42,7 @@ def _replays(
         )
     for count in range(least, history.sizes[YEAR]):
         known, later = history.isel({YEAR: slice(count)}), history.isel({YEAR: slice(count, None)})
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", RepairWarning)  # Flooring is part of what is judged.
+        with muted(RepairWarning):  # Flooring is part of what is judged.
             projected = project_flows(known, later[YEAR].values, **recipe)
         yield known[YEAR].values[-1], projected, later
 
