@@ -271,9 +271,7 @@ def test_the_files_as_issued_equal_their_tidy_twins(reference, australia):
         folder / "as-issued" / "korea_moves_1970_2020.xlsx",
         labels=lambda x: re.sub(r"^\d+ ", "", x),
     )
-    # Sejong tripled in these years, so it is the tidy file that has its directions swapped.
+    # Sejong tripled in these years.
     assert ms.migration_totals(named).net.sel(state="Sejong", year=slice(2012, None)).min() > 0
     twin = ms.read_table(folder / "korea_moves.csv", value="count")
-    if ms.migration_totals(twin).net.sel(state="Sejong").max() < 0:
-        twin = twin.rename(origin="destination", destination="origin").transpose(*named.dims)
     xr.testing.assert_equal(named.sel(year=slice(2012, None)), twin)
