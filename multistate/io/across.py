@@ -134,7 +134,7 @@ def header_levels(
             ):
                 warn(
                     f"{options.name}: the rows under {corner!r} are taken as origins. If they are "
-                    f"destinations, say so with {option('columns', repr({corner: DESTINATION}))}.",
+                    f"destinations, say so with {option('columns', {corner: DESTINATION})}.",
                     AssumptionWarning,
                 )
             side, before = DESTINATION if dim == ORIGIN else ORIGIN, labels[mirror]

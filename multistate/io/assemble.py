@@ -146,7 +146,7 @@ def _check_totals(
                 f"the total over {listing(array.dims[axis] for axis in axes)} is {stated[k]:.12g}, "
                 "but its cells add "
                 f"up to {sums[0][k]:.12g}. Correct it, or leave totals unchecked with "
-                f"{option('total_rows', repr('drop'))}.",
+                f"{option('total_rows', 'drop')}.",
                 lines[own][k],
             )
 
@@ -165,7 +165,7 @@ def _warn_of_hidden_total(array: xr.DataArray, options: Options) -> None:
                 name = own[dim].item()
                 warn(
                     f"{options.name}: {name!r} equals the sum of the other states. If it is their "
-                    f"total, say so with {option('labels', repr({name: 'Total'}))}."
+                    f"total, say so with {option('labels', {name: 'Total'})}."
                 )
                 return
 
@@ -211,9 +211,7 @@ def assemble(grid: Grid, roles: Roles, delimiter: str | None, options: Options) 
     if AGE in axes and (axes[AGE].codes == TOTAL).all():
         del axes[AGE]
     if empty := [dim for dim, axis in axes.items() if not axis.labels]:
-        raise options.error(
-            f"no {listing(empty)} label is left. Check {option('labels', '{...}')}."
-        )
+        raise options.error(f"no {listing(empty)} label is left. Check {option('labels')}.")
     options.check_cells({dim: len(axis.labels) for dim, axis in axes.items()})
     axes = {dim: interpreted(dim, axis, options) for dim, axis in axes.items()}
     pairs, stayers = set(MATRIX) <= set(axes), np.zeros(rows * across, dtype=bool)
@@ -236,7 +234,7 @@ def assemble(grid: Grid, roles: Roles, delimiter: str | None, options: Options) 
         if (clash := used & on_diagonal & (values > 0)).any():
             raise options.error(
                 "there are people both on the diagonal and among the stayers. Leave one out with "
-                f"{option('columns', '{...: None}')}.",
+                f"{option('columns', {'NAME': None})}.",
                 lines[clash][0],
             )
         used &= ~on_diagonal & ~(stayers & (axes[ORIGIN].codes == TOTAL))
@@ -257,8 +255,8 @@ def assemble(grid: Grid, roles: Roles, delimiter: str | None, options: Options) 
             raise options.error(
                 f"this repeats {cell or 'the one value'} of line "
                 f"{lines[used][(flat == flat[k]).argmax()]}. Remove one; name the column "
-                f"that tells them apart with {option('columns', '{...}')}; or add them up with "
-                f"{option('repeats', repr('sum'))}.",
+                f"that tells them apart with {option('columns')}; or add them up with "
+                f"{option('repeats', 'sum')}.",
                 lines[used][k],
             )
     data = np.full(shape, np.nan)

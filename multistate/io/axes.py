@@ -45,11 +45,7 @@ def text_axis(dim: str, cells: Array, lines: Array, options: Options) -> Axis:
     """Labels in the order of the file, after the user's renaming."""
     codes, found = pd.factorize(cells)
     first = lines[np.unique(codes, return_index=True)[1]].tolist()
-    rename = options.labels
-    texts = [
-        rename.get(text, text) if isinstance(rename, Mapping) else rename(text)
-        for text in map(str, found)
-    ]
+    texts = [options.relabel(str(text)) for text in found]
     totals = [
         text is not None and options.total_rows != "keep" and is_total(str(text), dim)
         for text in texts
@@ -73,7 +69,7 @@ def _unreadable(dim: str, label: str, line: int, options: Options) -> Exception:
     example = "'5-9' or '85+'" if dim == AGE else "'1985' or '1985-90'"
     return options.error(
         f"{label!r} is no {dim} such as {example}. Say what it means, or leave it out, with "
-        f"{option('labels', repr({label: None}))}.",
+        f"{option('labels', {label: None})}.",
         line,
     )
 
@@ -107,7 +103,7 @@ def _ages(axis: Axis, options: Options) -> Axis:
         if not same and a[1] - shift > b[0]:
             raise options.error(
                 f"the age groups {a[2]!r} and {b[2]!r} overlap. Leave one out with "
-                f"{option('labels', repr({a[2]: None}))}.",
+                f"{option('labels', {a[2]: None})}.",
                 max(a[3], b[3]),
             )
     lows = sorted({group[0] for group in groups})
@@ -144,7 +140,7 @@ def _years(axis: Axis, options: Options) -> Axis:
         ):
             raise options.error(
                 f"the periods {other!r} and {label!r} start in the same year. Make them one, or "
-                f"leave one out, with {option('labels', '{...}')}.",
+                f"leave one out, with {option('labels')}.",
                 line,
             )
         starts.append(year)
@@ -191,7 +187,7 @@ def check_spelling(labels: dict[str, int], doubtful: list[str], options: Options
             raise options.error(
                 f"{label!r} looks like another spelling of {other!r} (line {labels[other]}). Make "
                 "them one with "
-                f"{option('labels', repr({label: other}))}, or keep both by mapping {label!r} to "
+                f"{option('labels', {label: other})}, or keep both by mapping {label!r} to "
                 "itself.",
                 labels[label],
             )

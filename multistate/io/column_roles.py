@@ -63,8 +63,8 @@ def _label_columns(grid: Grid, options: Options) -> tuple[dict[int, str | None],
             for text in grid.header[::-1, k]
             if text and (role := column_role(text, options)) is not None
         ]
-        named = column_role(grid.title(k), options) if grid.title(k) else None
-        if "" in roles:
+        named = column_role(grid.title(k), options)
+        if "" in (*roles, named):
             continue
         # "Destination" above the first of several columns spans them; it does not name that one.
         holds = _holds_values(grid, k, options)
@@ -159,7 +159,7 @@ def _dimensions_down(
                 continue  # Row names.
             raise options.error(
                 f"column {k + 1} holds labels but has no name. Give it one in the file, or with "
-                f"{option('columns', repr({'': 'state'}))}.",
+                f"{option('columns', {'': 'state'})}.",
                 grid.line,
             )
         if dim in chosen:  # A name and a code: the one that tells more apart.
@@ -168,7 +168,7 @@ def _dimensions_down(
                 titles = listing([grid.title(chosen[dim]), grid.title(k)])
                 raise options.error(
                     f"the columns {titles} both look like `{dim}`. Name them with "
-                    f"{option('columns', '{...}')}.",
+                    f"{option('columns')}.",
                     grid.line,
                 )
             k = k if _levels(cells) > _levels(other) else chosen[dim]
@@ -186,7 +186,7 @@ def _dimensions_down(
     if spare:
         warn(
             f"{options.name}: the columns {listing(spare[::-1])} are not needed to tell the rows "
-            f"apart, and were left out. {option('columns', '{...}')} makes one a dimension, or "
+            f"apart, and were left out. {option('columns')} makes one a dimension, or "
             "with None ignores it."
         )
     return {dim: grid.body[:, k] for dim, k in chosen.items()}
@@ -253,7 +253,7 @@ def assign_roles(grid: Grid, options: Options) -> Roles:
     if both := set(down) & set(across):
         raise options.error(
             f"{listing(both)} runs both down and across. Name the columns with "
-            f"{option('columns', '{...}')}.",
+            f"{option('columns')}.",
             grid.line,
         )
     return Roles(

@@ -114,7 +114,7 @@ def _decimal_mark(texts: dict[str, int], delimiter: str | None, options: Options
         return "," if "," in either[0] else "."
     if "," not in either[0] and delimiter != ";" and not whole:
         return "."
-    choices = " or ".join(option("decimal", repr(mark)) for mark in ".,")
+    choices = " or ".join(option("decimal", mark) for mark in ".,")
     raise options.error(
         f"{either[0]!r} could be a decimal number or thousands. Say which with {choices}.",
         texts[either[0]],
@@ -136,18 +136,20 @@ def parse_numbers(cells: Array, lines: Array, delimiter: str | None, options: Op
             values[text] = WORDS[text.lower()] if text.lower() in WORDS else float(text)
         else:
             written[text] = int(lines[position // cells.shape[1]])
+    if delimiter or any(text and not isinstance(text, Stored) for text in [*values, *written]):
+        options.used.update(("decimal", "dash"))
     mark = options.decimal or _decimal_mark(written, delimiter, options)
     for text, line in written.items():
         plain = _bare(text)
         if not _SYNTAX[mark].fullmatch(plain):
             raise options.error(
                 f"{text!r} is not a number with the decimal mark {mark!r}. Correct it; or if it "
-                f"marks a missing value, say so with {option('missing', repr([text]))}.",
+                f"marks a missing value, say so with {option('missing', [text])}.",
                 line,
             )
         digits = re.sub(rf"[^\deE+\-{mark}]", "", plain).replace(",", ".")
         values[text] = float(digits) / (100 if text.endswith("%") else 1)
-    marks = {float(mark) for mark in options.missing if re.fullmatch(r"-?\d+(\.\d+)?", mark)}
+    marks = set(options.marks())
     values |= {text: math.nan for text, value in values.items() if value in marks}
     return np.array([values[text] for text in cells.ravel().tolist()], dtype=float).reshape(
         cells.shape

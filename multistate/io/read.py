@@ -8,60 +8,87 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
-from multistate.errors import MultistateError
+from multistate.errors import MultistateError, warn
 from multistate.io.assemble import assemble
 from multistate.io.column_roles import assign_roles
-from multistate.io.layout import column_role, find_table
-from multistate.io.read_options import MOST_BYTES, MOST_CELLS, Labels, Options, option
-from multistate.io.sources import file_rows, frame_rows, reading
+from multistate.io.layout import find_table
+from multistate.io.read_options import MOST_BYTES, MOST_CELLS, Labels, Options, Unused
+from multistate.io.sources import file_rows, frame_rows
+from multistate.io.stored_arrays import array_engine, stored_array
+from multistate.labels.align import nearest_hint
 from multistate.labels.checks import as_positive, choice
-from multistate.labels.names import AGE, YEAR
+from multistate.labels.names import show
 
-NETCDF = (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF")
+Source = str | os.PathLike[str] | pd.DataFrame
+KEYED = {"columns": "column", "labels": "label", "chunks": "dimension"}
 
 
-def _stored_array(
-    path: Path, engine: str, chunks: Mapping[str, int] | None, options: Options
-) -> xr.DataArray:
-    with reading(options, "netCDF" if engine == "netcdf4" else "Zarr"):
-        how: dict[str, Any] = {"engine": engine, "decode_times": False, "decode_timedelta": False}
-        dataset = xr.open_dataset(path, create_default_indexes=False, **how)
-        with dataset:  # Its sizes are known before any label is loaded.
-            name = options.choose(list(map(str, dataset.data_vars)))
-            sizes = {str(dim): size for dim, size in dataset[name].sizes.items()}
-            options.check_bytes(sum(coord.size * 8 for coord in dataset.coords.values()))
-            if chunks is None:
-                options.check_cells(sizes)
-                options.check_bytes(dataset[name].nbytes)
-        dataset = xr.open_dataset(path, chunks=None if chunks is None else {}, **how)
-        array = dataset[name]
-        if chunks is None:
-            with dataset:
-                array = array.load()
-        roles = {
-            dim: role for dim in sizes if (role := column_role(dim, options)) and role not in sizes
-        }
-        array = array.drop_encoding().rename(roles)
-    unsorted = [
-        d
-        for d in (AGE, YEAR)
-        if d in array.indexes and not array.indexes[d].is_monotonic_increasing
+def _options(source: Source, **given: Any) -> Options:
+    """The arguments of `read_table`, checked."""
+    if not isinstance(source, str | os.PathLike | pd.DataFrame):
+        raise MultistateError(
+            f"`source` must be a path or a DataFrame, not {type(source).__name__}."
+        )
+    choice(given.get("decimal"), (".", ",", None), "decimal")
+    choice(given.get("total_rows", "check"), ("check", "drop", "keep"), "total_rows")
+    choice(given.get("repeats", "error"), ("error", "sum"), "repeats")
+    for name in given.keys() & {"max_cells", "max_bytes"}:
+        given[name] = as_positive(given[name], name, "number")
+    for name in ("columns", "labels"):
+        if not callable(rules := given.get(name) or {}):
+            given[name] = {str(theirs): ours for theirs, ours in rules.items()}
+    marks = given.get("missing", ())
+    given["missing"] = (marks,) if isinstance(marks, str) else tuple(map(str, marks))
+    name = "The DataFrame" if isinstance(source, pd.DataFrame) else os.fspath(source)
+    return Options(name, **given)
+
+
+def _table(source: pd.DataFrame | Path, options: Options) -> xr.DataArray:
+    rows = frame_rows(source) if isinstance(source, pd.DataFrame) else file_rows(source, options)
+    grid = find_table(rows, options)
+    options.met["columns"].update(grid.header.ravel(), map(grid.title, range(grid.body.shape[1])))
+    if grid.header.shape[0] > 1 and all(map(grid.title, range(grid.body.shape[1]))):
+        options.met["columns"].discard("")
+    roles = assign_roles(grid, options)
+    options.used.update(("missing", "repeats", "total_rows"))
+    if options.across in roles.across:
+        options.used.add("across")
+    return assemble(grid, roles, rows.delimiter, options)
+
+
+def _read(source: Source, options: Options) -> xr.DataArray:
+    if isinstance(source, pd.DataFrame):
+        array = _table(source, options)
+    elif engine := array_engine(path := Path(os.path.expanduser(source)), options):
+        array = stored_array(path, engine, options)
+    else:
+        array = _table(path, options)
+    if options.chunks is None:
+        return array
+    options.met["chunks"].update(map(str, array.dims))
+    return array.chunk({dim: n for dim, n in options.chunks.items() if dim in array.dims})
+
+
+def _report_unused(options: Options) -> None:
+    problems = [
+        f"`{name}` does not apply to it"
+        if key is None
+        else f"it has no {KEYED[name]} {show(key)}"
+        f"{nearest_hint(key, sorted(options.met[name]))} for `{name}`"
+        for name, key in sorted(options.unused(), key=str)
     ]
-    return (
-        array.sortby(unsorted)
-        if unsorted and all(array[d].dtype.kind in "iuf" for d in unsorted)
-        else array
-    )
+    if problems:
+        more = f"; and {len(problems) - 4} more" if len(problems) > 4 else ""
+        warn(f"{options.name}: some options had no effect: {'; '.join(problems[:4])}{more}.")
 
 
-def _engine(path: Path, options: Options) -> str | None:
-    """The xarray engine of a file that holds arrays, not rows."""
-    if path.is_dir() and any((path / name).exists() for name in ("zarr.json", ".zgroup")):
-        return "zarr"
-    if not path.is_file():
-        return None
-    with reading(options, "a file"), path.open("rb") as file:
-        return "netcdf4" if file.read(4) in NETCDF else None
+def read_with_unused(source: Source, **options: Any) -> tuple[xr.DataArray, Unused]:
+    """As `read_table`, but the options that had no effect are returned, not warned of.
+
+    They are pairs such as ("columns", "sending") and ("sheet", None).
+    """
+    checked = _options(source, **options)
+    return _read(source, checked), checked.unused()
 
 
 def read_table(
@@ -85,7 +112,8 @@ def read_table(
     """Read a table from CSV or other delimited text, Excel, Parquet, netCDF, Zarr or a DataFrame.
 
     It may be tidy, a matrix, or have destinations, ages or years across the columns. Whatever
-    could be read in two ways is a `ReadError` that names the option to settle it.
+    could be read in two ways is a `ReadError` that names the option to settle it. An option
+    that the source has no use for, or a key that matches nothing, gives a warning.
 
     Parameters
     ----------
@@ -125,46 +153,23 @@ def read_table(
     array([[ 0., 20.],
            [ 5.,  0.]])
     """
-    choice(decimal, (".", ",", None), "decimal")
-    choice(total_rows, ("check", "drop", "keep"), "total_rows")
-    choice(repeats, ("error", "sum"), "repeats")
-    if not isinstance(source, str | os.PathLike | pd.DataFrame):
-        raise MultistateError(
-            f"`source` must be a path or a DataFrame, not {type(source).__name__}."
-        )
-    options = Options(
-        name="The DataFrame" if isinstance(source, pd.DataFrame) else os.fspath(source),
+    options = _options(
+        source,
         value=value,
-        columns=columns or {},
+        columns=columns,
         sheet=sheet,
-        labels=labels or {},
+        labels=labels,
         across=across,
         decimal=decimal,
         dash=dash,
-        missing=[missing] if isinstance(missing, str) else [str(mark) for mark in missing],
+        missing=missing,
         total_rows=total_rows,
         repeats=repeats,
         encoding=encoding,
-        max_cells=as_positive(max_cells, "max_cells", "number"),
-        max_bytes=as_positive(max_bytes, "max_bytes", "number"),
+        max_cells=max_cells,
+        max_bytes=max_bytes,
+        chunks=chunks,
     )
-    path = None if isinstance(source, pd.DataFrame) else Path(os.path.expanduser(source))
-    if path is not None and (engine := _engine(path, options)):
-        if labels:
-            raise options.error(
-                f"{option('labels', '...')} is for rows of text. Use `.assign_coords`."
-            )
-        array = _stored_array(path, engine, chunks, options)
-    else:
-        rows = (
-            frame_rows(source)
-            if isinstance(source, pd.DataFrame)
-            else file_rows(str(path), options)
-        )
-        grid = find_table(rows, options)
-        array = assemble(grid, assign_roles(grid, options), rows.delimiter, options)
-    return (
-        array
-        if chunks is None
-        else array.chunk({d: n for d, n in chunks.items() if d in array.dims})
-    )
+    array = _read(source, options)
+    _report_unused(options)
+    return array

@@ -1,15 +1,40 @@
 """How to read a table, and how to say what went wrong."""
 
+import re
+import shlex
+from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 from multistate.errors import ReadError
+from multistate.io.words import clean
 from multistate.labels.names import listing, show
+from multistate.wording import either, wordings
 
 Labels = Mapping[str, str | None] | Callable[[str], str | None]
 MOST_CELLS = 10**9
 MOST_BYTES = 2 * 10**9
-FLAGS = {"value": "FILE:COLUMN", "columns": "--column", "labels": "--label"}
+FLAGS = {"columns": "--column", "labels": "--label"}
+PATTERNS = {
+    "value": "FILE:COLUMN",
+    "columns": "--column THEIRS=DIM",
+    "labels": "--label THEIRS=YOURS",
+    "across": "--across DIM",
+}
+# The options that some formats have no use for, and what each is unless it is given.
+DEFAULTS = {
+    "sheet": None,
+    "across": None,
+    "decimal": None,
+    "encoding": None,
+    "missing": (),
+    "dash": 0.0,
+    "repeats": "error",
+    "total_rows": "check",
+}
+_NUMBER = re.compile(r"[-+]?\d+(\.\d+)?(e[-+]?\d+)?", re.ASCII | re.I)
+Unused = set[tuple[str, str | None]]
 
 
 class SeveralValuesError(ReadError):
@@ -20,7 +45,11 @@ class SeveralValuesError(ReadError):
 
 @dataclass(frozen=True)
 class Options:
-    """The arguments of `read_table`, and the source's name for messages."""
+    """The arguments of `read_table`, and the source's name for messages.
+
+    Reading fills `used` with the options that bore on the source, and `met` with the names that
+    the keys of `columns`, `labels` and `chunks` could have matched.
+    """
 
     name: str
     value: str | None = None
@@ -36,6 +65,31 @@ class Options:
     encoding: str | None = None
     max_cells: float = MOST_CELLS
     max_bytes: float = MOST_BYTES
+    chunks: Mapping[str, int] | None = None
+    used: set[str] = field(default_factory=set)
+    met: defaultdict[str, set[str]] = field(default_factory=lambda: defaultdict(set))
+
+    def relabel(self, text: str) -> str | None:
+        """A label by the user's name for it, or None to leave it out."""
+        self.met["labels"].add(text)
+        new = self.labels.get(text, text) if isinstance(self.labels, Mapping) else self.labels(text)
+        return None if new is None else str(new)
+
+    def marks(self) -> list[float]:
+        """The marks of a missing value that are numbers."""
+        return [float(mark) for mark in self.missing if _NUMBER.fullmatch(mark)]
+
+    def unused(self) -> Unused:
+        """The options given, and the keys, that reading had no use for."""
+        titles = {title.casefold() for title in self.met["columns"]}
+        labels = self.labels if isinstance(self.labels, Mapping) else {}
+        given = {name for name, default in DEFAULTS.items() if getattr(self, name) != default}
+        return {
+            *((name, None) for name in given - self.used),
+            *(("columns", key) for key in self.columns if clean(key).casefold() not in titles),
+            *(("labels", key) for key in labels if key not in self.met["labels"]),
+            *(("chunks", key) for key in self.chunks or {} if key not in self.met["chunks"]),
+        }
 
     def error(self, problem: str, line: int | None = None) -> ReadError:
         """An error that names the source, and the line if there is one."""
@@ -54,12 +108,12 @@ class Options:
             else f"there is no value column {show(self.value)}"
         )
         error = SeveralValuesError(
-            str(
+            wordings(
                 self.error(
                     f"{has}; found {listing(candidates, 12)}. Choose with "
-                    f"{option('value', '...')}. If "
+                    f"{option('value')}. If "
                     "they are the labels of one dimension, name it with "
-                    f"{option('across', '...')}.",
+                    f"{option('across')}.",
                     line,
                 )
             )
@@ -76,7 +130,7 @@ class Options:
             shape = " x ".join(f"{size:,} {dim}" for dim, size in sizes.items())
             raise self.error(
                 f"the array would have {cells:,} cells ({shape}), over the limit of "
-                f"{self.max_cells:,.0f}. Check the columns, or raise {option('max_cells', '...')}."
+                f"{self.max_cells:,.0f}. Check the columns, or raise {option('max_cells')}."
             )
 
     def check_bytes(self, size: float) -> None:
@@ -84,10 +138,19 @@ class Options:
         if size > self.max_bytes:
             raise self.error(
                 f"it unpacks to more than the limit of {self.max_bytes:,.0f} bytes. If you trust "
-                f"it, raise {option('max_bytes', '...')}."
+                f"it, raise {option('max_bytes')}."
             )
 
 
-def option(name: str, value: str) -> str:
-    """An option as Python takes it, and as the command does."""
-    return f"`{name}={value}` ({FLAGS.get(name, '--' + name.replace('_', '-'))})"
+def option(name: str, value: Any = ...) -> str:
+    """An option as Python takes it, or as the commands do. Without a value, its pattern."""
+    flag = FLAGS.get(name, "--" + name.replace("_", "-"))
+    if value is ...:
+        python = "{...}" if name in FLAGS else "..."
+        return either(f"`{name}={python}`", PATTERNS.get(name, flag))
+    if isinstance(value, Mapping):
+        words = [f"{theirs}={'' if ours is None else ours}" for theirs, ours in value.items()]
+    else:
+        words = value if isinstance(value, list) else [value]
+    command = " ".join(f"{flag} {shlex.quote(str(word))}" for word in words)
+    return either(f"`{name}={value!r}`", command)

@@ -69,6 +69,7 @@ def _decode(data: bytes, options: Options) -> str:
     encoding = next(
         (name for mark, name in BOMS.items() if data.startswith(mark)), options.encoding
     )
+    options.used.add("encoding")
     if encoding is None and data[:400].count(0) * 4 > len(data[:400]):
         encoding = "utf-16-le" if data[1:400:2].count(0) > data[:400:2].count(0) else "utf-16-be"
     try:
@@ -76,14 +77,14 @@ def _decode(data: bytes, options: Options) -> str:
     except (LookupError, ValueError) as error:
         if encoding is not None:
             raise options.error(
-                f"it is not {encoding} text ({error}). Set {option('encoding', '...')}."
+                f"it is not {encoding} text ({error}). Set {option('encoding')}."
             ) from None
         valid = len(re.findall(r"[^\0-\x7f]", data.decode(errors="ignore")))
         if valid > 2 * data.decode(errors="replace").count("\ufffd"):
             line = data.count(b"\n", 0, getattr(error, "start", 0)) + 1
             raise options.error(
                 "this line is not UTF-8, though the rest is. Retype it, or set "
-                f"{option('encoding', '...')}.",
+                f"{option('encoding')}.",
                 line,
             ) from None
     from charset_normalizer import from_bytes
@@ -93,14 +94,14 @@ def _decode(data: bytes, options: Options) -> str:
     western = not re.search(rb"[\x80-\xff]{3}|[\x81\x8d\x8f\x90\x9d]", data)
     if not guesses and not western:
         raise options.error(
-            f"it is no table in a known format or encoding. Set {option('encoding', '...')}."
+            f"it is no table in a known format or encoding. Set {option('encoding')}."
         )
     encoding = "cp1252" if western else guesses[0].encoding
     text = data.decode(encoding, errors="replace")
     examples = dict.fromkeys(re.findall(r"\w*[^\0-\x7f][\w]*", text[:100_000]))
     warn(
         f"{options.name} is not UTF-8, and was read as {encoding}. If {listing(examples, 3)} looks "
-        f"wrong, set {option('encoding', '...')}.",
+        f"wrong, set {option('encoding')}.",
         AssumptionWarning,
     )
     return text
@@ -145,7 +146,8 @@ def _text_rows(data: bytes, options: Options) -> Rows:
     return Rows([row for _, row in rows], [line for line, _ in rows], delimiter)
 
 
-def _cell(value: Any) -> str:
+def cell_text(value: Any) -> str:
+    """A stored value as the text of a cell."""
     if isinstance(value, str):
         return value
     if isinstance(value, bool | int | float):
@@ -159,7 +161,7 @@ def _cell(value: Any) -> str:
 
 def frame_rows(frame: pd.DataFrame) -> Rows:
     """A DataFrame's rows. An index is kept if it has names or is the only source of labels."""
-    names = [_cell(name) for name in frame.index.names]
+    names = [cell_text(name) for name in frame.index.names]
     textual = frame.index.dtype.kind not in "iuf" or frame.index.equals(frame.columns)
     keep = any(names) or textual
     stubs = [frame.index.get_level_values(k).tolist() for k in range(len(names))] if keep else []
@@ -168,12 +170,12 @@ def frame_rows(frame: pd.DataFrame) -> Rows:
     header = [
         [
             *(names if k == levels - 1 else [""] * len(names))[: len(stubs)],
-            *map(_cell, frame.columns.get_level_values(k).tolist()),
+            *map(cell_text, frame.columns.get_level_values(k).tolist()),
         ]
         for k in range(levels)
     ]
     cells = header + [
-        list(row) for row in zip(*(map(_cell, column) for column in columns), strict=True)
+        list(row) for row in zip(*(map(cell_text, column) for column in columns), strict=True)
     ]
     return Rows(cells, list(range(1, len(cells) + 1)))
 
@@ -203,7 +205,7 @@ def _xlsx_sheets(data: bytes, options: Options) -> Sheets:
         # A code stored as a number shows its leading zeros through its format.
         if isinstance(cell.value, int) and re.fullmatch("00+", cell.number_format or ""):
             return str(cell.value).zfill(len(cell.number_format))
-        return _cell(cell.value)
+        return cell_text(cell.value)
 
     def rows(sheet: Any) -> Iterator[list[str]]:
         sheet.reset_dimensions()  # The stated ones are often wrong.
@@ -219,11 +221,11 @@ def _xls_sheets(data: bytes) -> Sheets:
 
     def shown(cell: Any) -> str:
         if cell.ctype == xlrd.XL_CELL_DATE:
-            return _cell(xlrd.xldate_as_datetime(cell.value, book.datemode))
+            return cell_text(xlrd.xldate_as_datetime(cell.value, book.datemode))
         return (
             xlrd.error_text_from_code[cell.value]
             if cell.ctype == xlrd.XL_CELL_ERROR
-            else _cell(cell.value)
+            else cell_text(cell.value)
         )
 
     def rows(sheet: Any) -> Iterator[list[str]]:
@@ -242,6 +244,7 @@ def _workbook_rows(data: bytes, options: Options) -> Rows:
                 rows.lines.append(line)
         return rows
 
+    options.used.add("sheet")
     with reading(options, "an Excel workbook"):
         sheets = _xlsx_sheets(data, options) if data.startswith(b"PK") else _xls_sheets(data)
         if options.sheet is not None:
@@ -259,7 +262,7 @@ def _workbook_rows(data: bytes, options: Options) -> Rows:
     ]
     if len(tables) > 1:
         raise options.error(
-            f"the sheets {listing(tables)} all hold tables. Choose with {option('sheet', '...')}."
+            f"the sheets {listing(tables)} all hold tables. Choose with {option('sheet')}."
         )
     return (
         loaded[tables[0]]

@@ -1,0 +1,140 @@
+"""Arrays from netCDF and Zarr, with the reading options that apply to them."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from multistate.errors import MissingDataWarning, warn
+from multistate.io.layout import column_role
+from multistate.io.read_options import Options, option
+from multistate.io.sources import cell_text, reading
+from multistate.io.words import clean, is_total
+from multistate.labels.names import AGE, YEAR, cells, listing
+
+NETCDF = (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF")
+
+
+def array_engine(path: Path, options: Options) -> str | None:
+    """The xarray engine of a file that holds arrays, not rows."""
+    with reading(options, "a file"):
+        if path.is_dir() and any((path / name).exists() for name in ("zarr.json", ".zgroup")):
+            return "zarr"
+        if not path.is_file():
+            return None
+        with path.open("rb") as file:
+            return "netcdf4" if file.read(4) in NETCDF else None
+
+
+def _variable(dataset: xr.Dataset, options: Options) -> str:
+    """The variable to read, if it is within the limits."""
+    names = list(map(str, dataset.data_vars))
+    ignored = [name for name in names if column_role(name, options) == ""]
+    options.met["columns"].update(ignored)
+    name = options.choose([name for name in names if name not in ignored])
+    options.check_bytes(sum(coord.size * 8 for coord in dataset.coords.values()))
+    if options.chunks is None:
+        options.check_cells({str(dim): size for dim, size in dataset[name].sizes.items()})
+        options.check_bytes(dataset[name].nbytes)
+    return name
+
+
+def _opened(path: Path, engine: str, options: Options) -> xr.DataArray:
+    how: dict[str, Any] = {"engine": engine, "decode_times": False, "decode_timedelta": False}
+    # Its sizes are known before any label is loaded.
+    with xr.open_dataset(path, create_default_indexes=False, **how) as dataset:
+        name = _variable(dataset, options)
+    if options.chunks is not None:
+        return xr.open_dataset(path, chunks={}, **how)[name]
+    with xr.open_dataset(path, **how) as dataset:
+        return dataset[name].load()
+
+
+def _renamed(array: xr.DataArray, options: Options) -> xr.DataArray:
+    """Dimensions by the user's names, and else by the usual ones where those are free."""
+    asked = {clean(key).casefold() for key in options.columns}
+    roles = {str(dim): column_role(str(dim), options) for dim in array.dims}
+    names = {}
+    for dim, role in roles.items():
+        if dim.casefold() not in asked:
+            free = role not in array.coords and list(roles.values()).count(role) == 1
+            names[dim] = role if role and free and role not in roles else dim
+            options.met["columns"].add(dim)
+        elif role or array.sizes[dim] == 1:
+            options.met["columns"].add(dim)
+            if role:
+                names[dim] = role
+            else:
+                array = array.squeeze(dim, drop=True)
+        else:
+            names[dim] = dim
+    if len(set(names.values())) < len(names):
+        raise options.error(
+            f"its dimensions would be {listing(names.values())}. Give each its own name with "
+            f"{option('columns')}."
+        )
+    return array.rename({old: new for old, new in names.items() if old != new})
+
+
+def _relabelled(array: xr.DataArray, dim: str, options: Options) -> xr.DataArray:
+    """Labels renamed, left out and added together, as in a table of rows."""
+    old = [cell_text(label) for label in array.indexes[dim].tolist()]
+    new = [options.relabel(str(text)) for text in old]
+    if options.total_rows != "check":
+        totals = [text is not None and is_total(text, dim) for text in new]
+        if any(totals) and not all(totals):
+            options.used.add("total_rows")
+            if options.total_rows == "drop":
+                new = [None if total else text for text, total in zip(new, totals, strict=True)]
+    if new == old:
+        return array
+    if not (kept := [k for k, text in enumerate(new) if text is not None]):
+        raise options.error(f"no {dim!r} label is left. Check {option('labels')}.")
+    labels = pd.Index([new[k] for k in kept])
+    if list(labels) == [old[k] for k in kept]:
+        return array.isel({dim: kept})
+    numeric = array[dim].dtype.kind in "iuf" or dim in (AGE, YEAR)
+    if numeric and pd.notna(numbers := pd.to_numeric(labels.values, errors="coerce")).all():
+        labels = pd.Index(numbers)
+    array = array.isel({dim: kept}).assign_coords({dim: labels})
+    if labels.is_unique:
+        return array
+    if options.repeats != "sum":
+        raise options.error(
+            f"the {dim} {listing(labels[labels.duplicated()].unique())} is repeated. Add them up "
+            f"with {option('repeats', 'sum')}."
+        )
+    options.used.add("repeats")
+    return array.groupby(dim).sum(skipna=False).sel({dim: labels.unique()})
+
+
+def _without_marks(array: xr.DataArray, options: Options) -> xr.DataArray:
+    if not options.marks() or array.dtype.kind not in "iuf":
+        return array
+    options.used.add("missing")
+    marked = array.isin(
+        np.array(options.marks(), array.dtype if array.dtype.kind == "f" else float)
+    )
+    if array.chunks is None and marked.any():
+        warn(
+            f"{options.name}: {int(marked.sum()):,} cells are marked as missing, and are NaN "
+            f"({cells(marked)}).",
+            MissingDataWarning,
+        )
+    return array.where(~marked)
+
+
+def stored_array(path: Path, engine: str, options: Options) -> xr.DataArray:
+    """One variable of a netCDF file or a Zarr store."""
+    with reading(options, "netCDF" if engine == "netcdf4" else "Zarr"):
+        array = _renamed(_opened(path, engine, options).drop_encoding(), options)
+    array = _without_marks(array, options)
+    for dim in [str(dim) for dim in array.dims if dim in array.indexes]:
+        if options.labels or options.total_rows != "check":
+            array = _relabelled(array, dim, options)
+        numeric = dim in (AGE, YEAR) and array[dim].dtype.kind in "iuf"
+        if numeric and not array.indexes[dim].is_monotonic_increasing:
+            array = array.sortby(dim)
+    return array
