@@ -1,6 +1,5 @@
 """Multinomial logit models of the destination chosen and of the state occupied, on statsmodels."""
 
-import warnings
 from collections.abc import Hashable
 from typing import Any
 
@@ -26,6 +25,7 @@ from multistate.kernels.matrices.stacks import Array
 from multistate.labels.ages import age_groups
 from multistate.labels.checks import as_positive
 from multistate.labels.names import AGE, DESTINATION, MATRIX, ORIGIN, STATE, listing
+from multistate.relay import hushed
 
 
 def _multinomial(outcome: Array, matrix: Array, weight: Array) -> tuple[Array, Array, float]:
@@ -50,10 +50,10 @@ def _multinomial(outcome: Array, matrix: Array, weight: Array) -> tuple[Array, A
     zero = np.zeros((1, matrix.shape[1]))
     if not outcome.any():
         return zero, zero, 0.0
-    with warnings.catch_warnings(), np.errstate(all="ignore"):
-        warnings.simplefilter("ignore")  # The caller judges the estimates by their errors.
+    # The caller judges the estimates by their errors.
+    with hushed("statsmodels"), np.errstate(all="ignore"):
         model = Weighted(outcome, matrix)
-        found = model.fit(disp=False, maxiter=25, skip_hessian=True).params
+        found = model.fit(disp=False, maxiter=25, skip_hessian=True, warn_convergence=False).params
         flat = found.ravel(order="F")
         if not np.isfinite(flat).all():
             raise MultistateError(

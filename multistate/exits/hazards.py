@@ -1,6 +1,5 @@
 """Proportional-hazards models of one kind of exit, on lifelines. Imported only when used."""
 
-import warnings
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass
 from typing import Any
@@ -12,11 +11,13 @@ import xarray as xr
 from lifelines import CoxPHFitter
 from lifelines.fitters import ParametricRegressionFitter
 
+from multistate.errors import MultistateWarning
 from multistate.exits.episodes import Episodes
 from multistate.kernels.curves.rogers_castro import closed_widths
 from multistate.kernels.likelihoods.risk_sets import exposure, group_of
 from multistate.kernels.matrices.stacks import Array
 from multistate.labels.names import AGE
+from multistate.relay import hushed, muted
 from multistate.schedules.fit import BASIC, SHAPE_BOUNDS, fit_schedule
 
 
@@ -172,8 +173,12 @@ def fit_hazard(
 ) -> Hazard:
     """Fit one model. `covariates` has no intercept, and `groups` are age bounds and widths."""
     ages, widths = groups
-    with warnings.catch_warnings(), np.errstate(all="ignore"):
-        warnings.simplefilter("ignore")  # The caller judges the estimates by their errors.
+    # The caller judges the estimates by their errors.
+    with (
+        hushed("lifelines", "autograd", "scipy.linalg", "scipy.optimize"),
+        muted(MultistateWarning),
+        np.errstate(all="ignore"),
+    ):
         if kind == "cox":
             values, errors, likelihood = _cox(episodes, moved, covariates)
             exits, years = _by_age(episodes, moved, ages, np.exp(covariates.to_numpy() @ values))

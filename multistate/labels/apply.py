@@ -9,6 +9,7 @@ import xarray as xr
 
 from multistate.kernels.matrices.blocks import serial
 from multistate.labels.names import MATRIX
+from multistate.relay import Relayed
 
 Dims = Sequence[Hashable]
 
@@ -23,9 +24,14 @@ def _whole(array: xr.DataArray, dims: Dims) -> xr.DataArray:
     return array.chunk({dim: -1 for dim in dims if dim in array.dims}) if is_lazy(array) else array
 
 
-def _in_task(kernel: Callable[..., Any], *arrays: Any) -> Any:
+def _serially(function: Callable[..., Any], *arrays: Any) -> Any:
     with serial():  # Dask runs the chunks in parallel already.
-        return kernel(*arrays)
+        return function(*arrays)
+
+
+def _task(function: Callable[..., Any]) -> Callable[..., Any]:
+    """`function` as Dask should run it: on one thread, with its warnings sent back."""
+    return Relayed(partial(_serially, function))
 
 
 def _as_outputs(kernel: Callable[..., Any], *arrays: Any) -> Any:
@@ -51,7 +57,7 @@ def apply_kernel(
     ]
     kernel = partial(_as_outputs, kernel)
     results = xr.apply_ufunc(
-        partial(_in_task, kernel) if is_lazy(*arrays) else kernel,
+        _task(kernel) if is_lazy(*arrays) else kernel,
         *arrays,
         input_core_dims=[list(dims) for _, dims in inputs],
         output_core_dims=[list(dims) for dims in outputs],
@@ -74,10 +80,9 @@ def _bundle(arrays: Sequence[xr.DataArray], whole: Dims) -> xr.Dataset:
 def _run_chunk(
     function: Callable[..., xr.Dataset], dims: Mapping[Hashable, Dims], chunk: xr.Dataset
 ) -> xr.Dataset:
-    with serial():
-        result = function(
-            *(chunk[f"_{position}"].rename(None) for position in range(len(chunk.data_vars)))
-        )
+    result = function(
+        *(chunk[f"_{position}"].rename(None) for position in range(len(chunk.data_vars)))
+    )
     result = result.reset_coords(drop=True)
     return xr.Dataset({name: result[name].transpose(*order) for name, order in dims.items()})
 
@@ -106,13 +111,12 @@ def by_chunk(
             empty, like.reset_coords(drop=True).coords, (*batch, *like.dims)
         )
     shapes = {name: array.dims for name, array in template.items()}
-    return xr.map_blocks(partial(_run_chunk, function, shapes), bundle, template=template)
+    return xr.map_blocks(_task(partial(_run_chunk, function, shapes)), bundle, template=template)
 
 
 def _check_chunk(check: Callable[..., xr.DataArray | None], chunk: xr.Dataset) -> xr.DataArray:
     arrays = [chunk[f"_{position}"] for position in range(len(chunk.data_vars))]
-    with serial():
-        mended = check(*arrays)
+    mended = check(*arrays)
     return (arrays[0] if mended is None else mended).transpose(*arrays[0].dims).rename("_0")
 
 
@@ -138,7 +142,7 @@ def checked(
     }
     arrays = [data.astype(float).expand_dims(spread), *(o.reset_coords(drop=True) for o in others)]
     bundle = _bundle(arrays, whole)
-    result = xr.map_blocks(partial(_check_chunk, check), bundle, template=bundle["_0"])
+    result = xr.map_blocks(_task(partial(_check_chunk, check)), bundle, template=bundle["_0"])
     return result.rename(data.name)
 
 

@@ -1,6 +1,5 @@
 """Design matrices from formulas, for the regressions."""
 
-import warnings
 from typing import Any
 
 import numpy as np
@@ -8,6 +7,7 @@ import pandas as pd
 
 from multistate.errors import MultistateError
 from multistate.labels.names import listing
+from multistate.relay import hushed
 
 
 def design(formula: Any, data: pd.DataFrame, *, fitting: bool = True) -> Any:
@@ -23,10 +23,8 @@ def design(formula: Any, data: pd.DataFrame, *, fitting: bool = True) -> Any:
             "`formula` is the right-hand side only. Leave out '~' and what precedes it."
         )
     try:
-        with np.errstate(all="ignore"), warnings.catch_warnings():
-            warnings.simplefilter(
-                "error", DataMismatchWarning
-            )  # A new category is not the reference.
+        # A new category is not the reference.
+        with np.errstate(all="ignore"), hushed("formulaic", fatal=(DataMismatchWarning,)):
             matrix: Any = formulaic.model_matrix(formula, data, na_action="raise", context={})
     except (DataMismatchWarning, FormulaicError, ValueError, TypeError) as error:
         raise MultistateError(

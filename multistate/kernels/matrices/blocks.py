@@ -6,7 +6,7 @@ import threading
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager, nullcontext
-from contextvars import ContextVar
+from contextvars import ContextVar, copy_context
 from functools import cache
 from typing import Any
 
@@ -78,7 +78,8 @@ def run_all(task: Callable[[int], None], items: Sequence[int]) -> None:
     if threads == 1:
         return work()
     with serial(), ThreadPoolExecutor(threads - 1) as pool:
-        others = [pool.submit(work) for _ in range(threads - 1)]
+        # The context says where warnings go, and which are muted.
+        others = [pool.submit(copy_context().run, work) for _ in range(threads - 1)]
         work()
         for other in others:
             other.result()

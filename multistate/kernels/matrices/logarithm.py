@@ -5,19 +5,25 @@ series of log(1 + y) about the middle of that range converges fast. SciPy takes 
 """
 
 import math
-import threading
-import warnings
+from functools import cache
 
 import numpy as np
 
 from multistate.kernels.matrices import polynomial
 from multistate.kernels.matrices.stacks import Array, diagonal, row_sums
+from multistate.relay import hushed
 
 LARGEST_RADIUS = 0.75
 TRUNCATION = 1e-15
 ROUNDING = 1e-14
 
-_warning_filters = threading.Lock()  # They are global, so threads must take turns.
+
+@cache
+def _load_logm() -> None:
+    """SciPy imports a part of `logm` on first use, and only what is imported can be hushed."""
+    from scipy.linalg import logm
+
+    logm(np.eye(2))
 
 
 def _hard_logarithm(matrix: Array) -> tuple[Array, float]:
@@ -29,8 +35,9 @@ def _hard_logarithm(matrix: Array) -> tuple[Array, float]:
     inexact = sizes[~np.isin(sizes, matrix.diagonal())].min(initial=1.0)
     if sizes.min() == 0 or inexact < 4 * len(matrix) * np.finfo(float).eps:
         return np.full_like(matrix, np.inf), 0.0
-    with _warning_filters, warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # The caller judges the result by what it reproduces.
+    _load_logm()
+    # The caller judges the result by what it reproduces.
+    with hushed("scipy.linalg"), np.errstate(all="ignore"):
         result: Array = logm(matrix)
     if np.abs(result.imag).max() > 1e-8:
         return result.real, np.nan
