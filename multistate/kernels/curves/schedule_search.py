@@ -63,6 +63,7 @@ GRIDS = {
 HEATS = ((8, 3), (10, 2), (15, 1))
 WIDE_HEATS = ((20, 6), (20, 3), (30, 1))
 SCATTERED = 12
+VANISHED = 1e-6  # Of the curve. Whether so small a term ends at exactly 0 is down to round-off.
 
 
 def _pack(terms: Sequence[Term], values: Mapping[str, Array | float], count: int) -> Array:
@@ -212,13 +213,28 @@ def search(
     ]
 
 
+def _without_vanished(
+    terms: Sequence[Term], parameters: Array, rows: Array, profiles: Profiles
+) -> Array:
+    """`parameters`, with a level of 0 for each term that is too small for the search to see."""
+    parts = parameters[:, : len(terms), None] * rows[:, : len(terms)]  # Problem, term, group.
+    fitted = parts.sum(axis=1)
+    weights = profiles.weights(fitted)
+    sizes, whole = np.einsum("btn,bn->bt", parts**2, weights), (weights * fitted**2).sum(axis=1)
+    cleared = parameters.copy()
+    cleared[:, : len(terms)][sizes <= VANISHED**2 * whole[:, None]] = 0.0
+    return cleared
+
+
 def uncertainty(
     terms: Sequence[Term], parameters: Array, limits: Limits, profiles: Profiles
 ) -> Values:
     """The fitted rates, dispersion, standard errors, and the flags `on_bound` and `identified`."""
     lower, upper = _bounds(terms, limits, len(parameters))
     rows = basis(terms, parameters, profiles)
-    fitted, levels = curve(terms, parameters, rows), levels_of(terms, parameters)
+    fitted = curve(terms, parameters, rows)
+    parameters = _without_vanished(terms, parameters, rows, profiles)
+    levels = levels_of(terms, parameters)
     information, _ = normal_equations(rows * levels[..., None], fitted, profiles)
     df = (profiles.exposure > 0).sum(axis=1) - (lower < upper).sum(axis=1)
     pearson = (profiles.weights(fitted) * (profiles.rates - fitted) ** 2).sum(axis=1)
