@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from functools import partial
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import xarray as xr
@@ -12,6 +12,7 @@ from multistate.labels.names import MATRIX
 from multistate.relay import Relayed
 
 Dims = Sequence[Hashable]
+Result = TypeVar("Result")
 
 
 def is_lazy(*arrays: xr.DataArray) -> bool:
@@ -29,7 +30,7 @@ def _serially(function: Callable[..., Any], *arrays: Any) -> Any:
         return function(*arrays)
 
 
-def _task(function: Callable[..., Any]) -> Callable[..., Any]:
+def _task(function: Callable[..., Result]) -> Callable[..., Result]:
     """`function` as Dask should run it: on one thread, with its warnings sent back."""
     return Relayed(partial(_serially, function))
 
