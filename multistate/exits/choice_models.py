@@ -8,9 +8,9 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from multistate.errors import MultistateError
+from multistate.errors import MultistateError, warn
 from multistate.exits.episodes import Episodes, as_episodes
-from multistate.exits.estimators import over_states
+from multistate.exits.estimators import open_groups, over_states
 from multistate.exits.profiles import (
     PROFILE,
     TERM,
@@ -19,12 +19,12 @@ from multistate.exits.profiles import (
     design_for,
     finished,
     origins,
+    uses,
 )
 from multistate.kernels.curves.rogers_castro import closed_widths
 from multistate.kernels.matrices.stacks import Array
-from multistate.labels.ages import age_groups
 from multistate.labels.checks import as_positive
-from multistate.labels.names import AGE, DESTINATION, MATRIX, ORIGIN, STATE, listing
+from multistate.labels.names import AGE, DESTINATION, MATRIX, ORIGIN, STATE, listing, show
 from multistate.relay import hushed
 
 
@@ -64,6 +64,23 @@ def _multinomial(outcome: Array, matrix: Array, weight: Array) -> tuple[Array, A
             found.T.shape
         )
         return np.vstack([zero, found.T]), np.vstack([zero, errors]), float(model.loglike(flat))
+
+
+def _report_reference(reference: Hashable | None, result: xr.Dataset) -> None:
+    """Say where another state stood in for `reference`, other than for moves out of it."""
+    used = result["reference"]
+    fitted, others = used != "", used != str(reference)
+    if reference is None or not (fitted & others).any():
+        return
+    if ORIGIN not in used.dims:
+        warn(f"No one is in the `reference`, {show(reference)}, so {show(used.item())} stands in.")
+        return
+    replaced = used[ORIGIN].values[(fitted & others).values].tolist()
+    if replaced != [reference] or others.all():
+        warn(
+            f"No one from {listing(replaced)} goes to {show(reference)}, so it is not the "
+            "`reference` there. The result's variable 'reference' says what is."
+        )
 
 
 def _fit_choices(
@@ -125,6 +142,11 @@ def _fit_choices(
     return result.assign_attrs(formula=formula), shares
 
 
+def _same_ages(column: "pd.Series[Any]", ages: Array) -> bool:
+    values = pd.to_numeric(column, errors="coerce").to_numpy(dtype=float, na_value=np.nan)
+    return np.allclose(values, ages, rtol=0, atol=1e-3)
+
+
 def fit_destination(
     episodes: pd.DataFrame,
     formula: str = "1",
@@ -147,17 +169,29 @@ def fit_destination(
         `reference`; `log_likelihood`. With `profiles`, the predicted `destination_share`, at
         the middle of each group if `ages` are given.
     """
-    coded, wanted = as_episodes(episodes), as_profiles(profiles)
-    moves, bounds = coded.take(coded.destination >= 0), None
-    if wanted is not None and ages is not None:
-        bounds, widths = age_groups(ages)
+    wanted, bounds = as_profiles(profiles, formula), None
+    if ages is not None and wanted is None:
+        warn("`ages` has no effect without `profiles` to predict for. Give both, or neither.")
+    elif ages is not None and wanted is not None:
+        bounds, widths = open_groups(ages)
+        if "age" in wanted and uses(formula, "age"):
+            warn("The predictions are for `ages`, not for the age in `profiles`. Give only one.")
         middles = bounds + closed_widths(widths) / 2
         wanted = wanted.iloc[np.repeat(np.arange(len(wanted)), len(bounds))].assign(
             age=np.tile(middles, len(wanted))
         )
+    coded = as_episodes(episodes, [0.0] if bounds is None else bounds)
+    moves = coded.take(coded.destination >= 0)
+    rows = moves.covariates()
+    if "age" in rows and uses(formula, "age") and not _same_ages(rows["age"], moves.stop):
+        warn(
+            "In `formula`, age is the age at the move, not the episodes' column 'age'. To use "
+            "that column, rename it."
+        )
     result, shares = _fit_choices(
-        moves, moves.covariates().assign(age=moves.stop), formula, origin, reference, wanted
+        moves, rows.assign(age=moves.stop), formula, origin, reference, wanted
     )
+    _report_reference(reference, result)
     if bounds is not None:
         by_age = (PROFILE, AGE, *MATRIX), shares.reshape(-1, len(bounds), *shares.shape[1:])
         result.update(over_states({"destination_share": by_age}, coded.states, bounds))
@@ -201,19 +235,20 @@ def fit_state(
         As `fit_destination`, by `state` if there is no `from_age`. With `profiles`, the
         predicted `state_probability` or `probabilities`.
     """
-    coded = as_episodes(episodes)
-    cases = _seen_at(coded, as_positive(age, "age"))
+    age = as_positive(age, "age")
+    if from_age is not None and not from_age < age:
+        raise MultistateError("`from_age` must be below `age`.")
+    coded = as_episodes(episodes, [age] if from_age is None else [from_age, age])
+    cases = _seen_at(coded, age)
     if from_age is None:
         cases.origin[:] = 0
-    elif not from_age < age:
-        raise MultistateError("`from_age` must be below `age`.")
     else:
-        before = _seen_at(coded, from_age)
+        before = _seen_at(coded, float(from_age))
         _, then, now = np.intersect1d(before.person, cases.person, return_indices=True)
         reached, cases = cases.destination[now], before.take(then)
         cases.origin[:], cases.destination[:] = cases.destination, reached
     result, shares = _fit_choices(
-        cases, cases.covariates(), formula, None, reference, as_profiles(profiles)
+        cases, cases.covariates(), formula, None, reference, as_profiles(profiles, formula)
     )
     if profiles is not None:
         name = "state_probability" if from_age is None else "probabilities"
@@ -223,4 +258,5 @@ def fit_state(
         )
     if from_age is None:
         result = result.isel({ORIGIN: 0}, drop=True).rename({DESTINATION: STATE})
+    _report_reference(reference, result)
     return finished(result, None, profiles)

@@ -6,16 +6,17 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from multistate.errors import MultistateError, RepairWarning, warn
+from multistate.exits.episode_times import as_times, refuse_rows, warn_before_birth
+from multistate.kernels.likelihoods.roundoff import INSTANT
 from multistate.kernels.matrices.stacks import Array
 from multistate.labels.align import nearest_hint
 from multistate.labels.names import DESTINATION, ORIGIN, listing, show
-from multistate.labels.spelling import OLDEST
 
 COLUMNS = ("person", ORIGIN, DESTINATION, "start", "stop")
 CENSORED = -1
-INSTANT = 1e-9
 
 
 @dataclass(frozen=True)
@@ -61,51 +62,6 @@ class Episodes:
         return self.frame.iloc[self.rows].reset_index(drop=True)
 
 
-def _refuse(frame: pd.DataFrame, rows: Array, problem: str, remedy: str) -> None:
-    if len(rows):
-        first = frame.iloc[rows[:1]][list(COLUMNS[1:])].to_dict("records")[0]
-        details = ", ".join(f"{name}={show(value)}" for name, value in first.items())
-        persons = pd.unique(frame["person"].to_numpy()[rows])
-        raise MultistateError(f"{problem} for person {listing(persons, 3)} ({details}). {remedy}")
-
-
-def _ages(frame: pd.DataFrame, name: str) -> Array:
-    if pd.api.types.is_numeric_dtype(frame[name]):
-        times = frame[name].to_numpy(dtype=float, na_value=np.nan)
-        dated = "birth" in frame and all(
-            pd.api.types.is_numeric_dtype(frame[c]) for c in ("birth", "start")
-        )
-        if dated and frame["start"].min() > OLDEST:  # Calendar years, not ages.
-            return np.asarray(times - frame["birth"].to_numpy(dtype=float, na_value=np.nan))
-        return times
-    if "birth" not in frame:
-        raise MultistateError(
-            f"`{name}` holds no numbers. Give ages; or dates, with a column `birth`."
-        )
-    try:
-        if pd.api.types.is_numeric_dtype(frame["birth"]):
-            raise ValueError("`birth` holds numbers")
-        when, born = (
-            pd.DatetimeIndex(pd.to_datetime(frame[c], format="ISO8601")) for c in (name, "birth")
-        )
-        unknown = np.flatnonzero((when - born).isna())
-    except (ValueError, TypeError) as error:
-        raise MultistateError(
-            f"`{name}` and `birth` must be dates such as 1990-12-31: {str(error).splitlines()[0]}"
-        ) from error
-    _refuse(frame, unknown, "A date is missing", "Fill it in.")
-    # Counted from birthdays, so that an age is whole on the day itself.
-    month = born.to_numpy().astype("datetime64[M]")
-    into_month, moment = born.to_numpy() - month, when.to_numpy()
-
-    def birthday(age: Array) -> Array:
-        return np.asarray(month + 12 * age + into_month)
-
-    years = (when.year - born.year).to_numpy().astype(np.int64)
-    years = years - (birthday(years) > moment)
-    return np.asarray(years + (moment - birthday(years)) / (birthday(years + 1) - birthday(years)))
-
-
 def _coded_states(frame: pd.DataFrame) -> tuple[list[Any], Array, Array]:
     (origin, left), (destination, entered) = (pd.factorize(frame[name]) for name in COLUMNS[1:3])
     states = list(dict.fromkeys([*left.tolist(), *(s for s in entered.tolist() if s != "")]))
@@ -120,24 +76,28 @@ def _coded_states(frame: pd.DataFrame) -> tuple[list[Any], Array, Array]:
     return states, next(codes)[origin], next(codes)[destination]
 
 
-def _check_sequence(episodes: Episodes) -> Array:
-    """Refuse impossible histories. Returns which episodes begin as the one before ends."""
+def _check_sequence(episodes: Episodes, tolerance: float) -> Array:
+    """Refuse impossible histories, and close the gaps and overlaps that are round-off.
+
+    Returns which episodes begin as the one before ends.
+    """
     same = episodes.person[1:] == episodes.person[:-1]
     gap, later = episodes.start[1:] - episodes.stop[:-1], episodes.rows[1:]
-    _refuse(
+    refuse_rows(
         episodes.frame,
-        later[same & (gap < -INSTANT)],
+        later[same & (gap < -tolerance)],
         "Episodes overlap",
         "Each must start when the last has stopped.",
     )
-    joined = same & (gap <= INSTANT)
+    joined = same & (gap <= tolerance)
     arrived = np.where(episodes.destination == CENSORED, episodes.origin, episodes.destination)
-    _refuse(
+    refuse_rows(
         episodes.frame,
         later[joined & (arrived[:-1] != episodes.origin[1:])],
         "An episode's origin is not the destination of the one before",
         "Correct one of them, or add the missing episode.",
     )
+    episodes.start[1:][joined] = episodes.stop[:-1][joined]
     return np.append(False, joined)
 
 
@@ -158,8 +118,8 @@ def _without_instants(episodes: Episodes, joined: Array) -> Episodes:
     return episodes.take(~instant)
 
 
-def as_episodes(frame: object) -> Episodes:
-    """Check a DataFrame of episodes."""
+def as_episodes(frame: object, bounds: ArrayLike = (0.0,)) -> Episodes:
+    """Check a DataFrame of episodes. A time within round-off of one of `bounds` is put on it."""
     if not isinstance(frame, pd.DataFrame) or frame.empty:
         raise MultistateError(f"`episodes` must be a DataFrame with rows of {listing(COLUMNS)}.")
     if absent := [name for name in COLUMNS if name not in frame]:
@@ -168,11 +128,8 @@ def as_episodes(frame: object) -> Episodes:
             "Use `.rename`."
         )
     states, origin, destination = _coded_states(frame)
-    person, start, stop = (
-        pd.factorize(frame["person"])[0],
-        _ages(frame, "start"),
-        _ages(frame, "stop"),
-    )
+    person, bounds = pd.factorize(frame["person"])[0], np.asarray(bounds, dtype=float)
+    start, stop, tolerance = as_times(frame, bounds)
     weight = np.ones(len(frame))
     if "weight" in frame:
         weight = pd.to_numeric(frame["weight"], errors="coerce").to_numpy(
@@ -180,22 +137,20 @@ def as_episodes(frame: object) -> Episodes:
         )
     for bad, problem, remedy in (
         ((person < 0) | (origin < 0), "The person or origin is missing", "Fill it in."),
-        (
-            ~np.isfinite(start + stop),
-            "A start or stop is missing",
-            "An open episode stops when last seen.",
-        ),
-        (stop < start, "An episode stops before its start", "Correct the times."),
+        (stop < start - tolerance, "An episode stops before its start", "Correct the times."),
         (~(np.isfinite(weight) & (weight >= 0)), "A weight is negative or missing", "Correct it."),
     ):
-        _refuse(frame, np.flatnonzero(bad), problem, remedy)
+        refuse_rows(frame, np.flatnonzero(bad), problem, remedy)
+    if bounds[0] >= 0:
+        warn_before_birth(frame, start)
+    stop = np.maximum(start, stop)
     episodes = Episodes(
         frame, states, np.arange(len(frame)), person, origin, destination, start, stop, weight
     )
     step = np.diff(person)
-    if not ((step > 0) | (step == 0) & (start[1:] >= stop[:-1])).all():
+    if not ((step > 0) | (step == 0) & (start[1:] >= stop[:-1] - tolerance)).all():
         episodes = episodes.take(np.lexsort((stop, start, person)))
-    episodes = _without_instants(episodes, _check_sequence(episodes))
+    episodes = _without_instants(episodes, _check_sequence(episodes, tolerance))
     episodes.destination[episodes.destination == episodes.origin] = CENSORED
     if not (episodes.weight > 0).all():
         episodes = episodes.take(episodes.weight > 0)

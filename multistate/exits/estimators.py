@@ -15,6 +15,8 @@ from multistate.labels.ages import age_groups, with_ages
 from multistate.labels.checks import as_count, as_level
 from multistate.labels.names import AGE, DESTINATION, MATRIX, ORIGIN, STATE, listing
 
+LEVEL = 0.95
+
 
 def over_states(
     variables: dict[str, tuple[tuple[str, ...], Array]], states: list[Hashable], ages: Array
@@ -25,6 +27,17 @@ def over_states(
     return result.assign_coords(
         {d: whole if d == AGE else states for d in result.dims if d in (AGE, STATE, *MATRIX)}
     )
+
+
+def open_groups(ages: ArrayLike) -> tuple[Array, Array]:
+    """The bounds and widths that `ages` names, for a result whose last group is open."""
+    bounds, widths = age_groups(ages)
+    if np.isfinite(end := bounds[-1] + widths[-1]):
+        warn(
+            f"`ages` ends at {end:g}, but the result's last group is open: {bounds[-1]:g} and "
+            f"over. To keep older ages out of it, give a list of bounds with {end:g} as the last."
+        )
+    return bounds, widths
 
 
 def count_moves(episodes: Episodes, ages: Array) -> Array:
@@ -46,7 +59,8 @@ def tabulate_episodes(
     ----------
     episodes
         One row for each stay: `person`, `origin`, `destination` (missing if censored), `start`,
-        `stop`, and perhaps `weight`. Times are ages; or dates, with a column `birth`.
+        `stop`, and perhaps `weight`. Times are ages; or calendar years or dates, with a
+        column `birth`.
     ages
         Lower bounds. The last group is open, and what precedes the first is left out. A move at
         exactly a bound belongs to the group that begins there.
@@ -62,8 +76,8 @@ def tabulate_episodes(
     array([[20.,  2.],
            [ 0.,  8.]])
     """
-    bounds, _ = age_groups(ages)
-    coded = as_episodes(episodes).from_age(bounds[0])
+    bounds, _ = open_groups(ages)
+    coded = as_episodes(episodes, bounds).from_age(bounds[0])
     years = exposure(coded.origin, coded.start, coded.stop, coded.weight, bounds, len(coded.states))
     variables = {
         "moves": ((*MATRIX, AGE), count_moves(coded, bounds)),
@@ -113,8 +127,8 @@ def nelson_aalen(episodes: pd.DataFrame, ages: ArrayLike) -> xr.Dataset:
     Also its `standard_error`; the persons `at_risk`; and `rates`, its mean slope from each age
     to the next, NaN at the last. `episodes` is as in `tabulate_episodes`.
     """
-    bounds, widths = age_groups(ages)
-    coded = as_episodes(episodes)
+    bounds, widths = open_groups(ages)
+    coded = as_episodes(episodes, bounds)
     size, sets = len(coded.states), _risk_sets(coded)
     moved, at_risk = sets.counts(coded.weight)
     cell = (
@@ -142,7 +156,7 @@ def aalen_johansen(
     *,
     draws: int | None = None,
     seed: int | np.random.Generator | None = None,
-    level: float = 0.95,
+    level: float = LEVEL,
 ) -> xr.Dataset:
     """Aalen-Johansen probabilities at exact ages, a move at that very age included.
 
@@ -162,7 +176,11 @@ def aalen_johansen(
         and `_upper`.
     """
     bounds, _ = age_groups(ages)
-    coded = as_episodes(episodes)
+    coded = as_episodes(episodes, bounds)
+    unused = {"`seed`": seed is not None, "`level`": as_level(level) != LEVEL}
+    if draws is None and any(unused.values()):
+        names = " or ".join(name for name, given in unused.items() if given)
+        warn(f"Without `draws` there are no intervals, and no use for {names}. Give `draws`.")
     size, sets = len(coded.states), _risk_sets(coded)
     first = sets.times[0] if len(sets.times) else coded.stop.min()
     present = np.flatnonzero((coded.start < first) & (first <= coded.stop))

@@ -1,5 +1,6 @@
 """What the regressions on episodes share: which origins to fit, and whom to predict for."""
 
+import re
 from collections.abc import Hashable, Mapping
 from typing import Any
 
@@ -9,20 +10,41 @@ import xarray as xr
 
 from multistate.errors import ConvergenceWarning, MultistateError, warn
 from multistate.exits.episodes import Episodes
-from multistate.labels.names import ORIGIN, cells
+from multistate.labels.names import ORIGIN, cells, listing
 from multistate.regression.formulas import design
 
 PROFILE, TERM = "profile", "term"
 Profiles = pd.DataFrame | Mapping[str, Any]
 
 
-def as_profiles(profiles: Profiles | None) -> pd.DataFrame | None:
-    """The people to predict for, one a row."""
-    if profiles is None or isinstance(profiles, pd.DataFrame):
-        return profiles
-    if not isinstance(profiles, Mapping) or any(np.ndim(value) for value in profiles.values()):
-        raise MultistateError("`profiles` is a mapping for one person, or a DataFrame for several.")
-    return pd.DataFrame([dict(profiles)], index=[0])
+def uses(formula: str, column: Hashable) -> bool:
+    """Whether `formula` names `column`: bare, in backticks or in `Q()`."""
+    return re.search(rf"(?<![\w.]){re.escape(str(column))}(?!\w)", str(formula)) is not None
+
+
+def as_profiles(profiles: Profiles | None, *formulas: str) -> pd.DataFrame | None:
+    """The people to predict for, one a row. Reports the columns that no formula uses."""
+    if profiles is None:
+        return None
+    if not isinstance(profiles, pd.DataFrame):
+        if not isinstance(profiles, Mapping) or any(np.ndim(value) for value in profiles.values()):
+            raise MultistateError(
+                "`profiles` is a mapping for one person, or a DataFrame for several."
+            )
+        profiles = pd.DataFrame([dict(profiles)], index=[0])
+    if unused := [name for name in profiles if not any(uses(f, name) for f in formulas)]:
+        warn(
+            f"The predictions do not depend on {listing(unused)} in `profiles`, which `formula` "
+            "does not use. Add to `formula`, or leave out of `profiles`."
+        )
+    return profiles
+
+
+def only_used(profiles: Profiles, formula: str) -> Profiles:
+    """`profiles` without what `formula` does not use."""
+    if isinstance(profiles, pd.DataFrame):
+        return profiles[[name for name in profiles if uses(formula, name)]]
+    return {name: value for name, value in profiles.items() if uses(formula, name)}
 
 
 def with_profiles(result: xr.Dataset, profiles: Profiles | None) -> xr.Dataset:

@@ -1,6 +1,7 @@
 """Regression of the rate of leaving on age and covariates."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterator
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -10,7 +11,7 @@ from numpy.typing import ArrayLike
 from multistate.errors import MissingDataWarning, MultistateError, warn
 from multistate.exits.choice_models import fit_destination
 from multistate.exits.episodes import Episodes, as_episodes
-from multistate.exits.estimators import over_states
+from multistate.exits.estimators import open_groups, over_states
 from multistate.exits.profiles import (
     PROFILE,
     TERM,
@@ -18,6 +19,7 @@ from multistate.exits.profiles import (
     as_profiles,
     design_for,
     finished,
+    only_used,
     origins,
 )
 from multistate.exits.split import join_exit
@@ -26,6 +28,9 @@ from multistate.kernels.matrices.stacks import Array
 from multistate.labels.ages import age_groups
 from multistate.labels.checks import choice
 from multistate.labels.names import AGE, DESTINATION, MATRIX, ORIGIN, cells, label
+
+if TYPE_CHECKING:
+    from multistate.exits.hazards import Hazard
 
 BASELINES = ("exponential", "piecewise", "gompertz", "cox", "rogers-castro")
 
@@ -40,6 +45,63 @@ def _warn_of_empty_groups(episodes: Episodes, ages: Array, states: list[int]) ->
             f"No one is at risk in {cells(empty)}. The rates there are set to 0.",
             MissingDataWarning,
         )
+
+
+def _groups(ages: ArrayLike | None, baseline: str, *, predicting: bool) -> tuple[Array, Array]:
+    if predicting or baseline == "piecewise":
+        if ages is None:
+            raise MultistateError("Give `ages`, the lower bounds of the age groups.")
+        return open_groups(ages)
+    if ages is not None:
+        warn(
+            f"`ages` has no effect on a fit with the baseline {baseline!r}. Give `profiles` to "
+            "predict at those ages, or use baseline='piecewise'."
+        )
+    return age_groups(0 if ages is None else ages)
+
+
+def _fits(
+    own: Episodes,
+    formula: str,
+    baseline: str,
+    cause_specific: bool,
+    groups: tuple[Array, Array],
+    wanted: pd.DataFrame | None,
+) -> Iterator[tuple[int, float, "Hazard", Array]]:
+    """For each kind of exit from one origin: its position, events, fit and risk by profile."""
+    from lifelines.exceptions import ConvergenceError
+
+    from multistate.exits.hazards import fit_hazard
+
+    if not (left := own.destination >= 0).any():
+        return
+    state = own.states[own.origin[0]]
+    matrix = design_for(formula, own.covariates(), state)
+    if "Intercept" not in matrix:
+        raise MultistateError(
+            "The baseline is the intercept. Take '0 +' or '- 1' out of `formula`."
+        )
+    effects = pd.DataFrame(matrix, dtype=float).drop(columns="Intercept")
+    for j in np.unique(own.destination[left]).tolist() if cause_specific else [0]:
+        moved = own.destination == j if cause_specific else left
+        try:
+            fit = fit_hazard(own, moved, effects, baseline, groups)
+        except (ConvergenceError, np.linalg.LinAlgError) as error:
+            to = f" to {own.states[j]!r}" if cause_specific else ""
+            raise MultistateError(
+                f"The model of the {moved.sum()} moves from {state!r}{to} did not converge. Use "
+                "fewer terms or a simpler baseline, or choose an `origin`."
+            ) from error
+        risk = np.ones(1)
+        if wanted is not None:
+            new = design_for(matrix.model_spec, wanted, state, fitting=False)[list(effects)]
+            risk = np.exp(new.to_numpy(dtype=float) @ [fit.estimates[t][0] for t in effects])
+        yield j, float(own.weight @ moved), fit, risk
+
+
+def _pooled(dims: tuple[str, ...], values: Array) -> tuple[tuple[str, ...], Array]:
+    """A variable without its one destination."""
+    return tuple(d for d in dims if d != DESTINATION), values.squeeze(dims.index(DESTINATION))
 
 
 def fit_exit(
@@ -77,21 +139,14 @@ def fit_exit(
         `coefficient` and `standard_error` by `term`, on the log scale; `log_likelihood`; `events`.
         With `profiles`, the predicted `exit` rate, or if cause-specific the `rates`.
     """
-    from lifelines.exceptions import ConvergenceError
-
-    from multistate.exits.hazards import fit_hazard
-
     choice(baseline, BASELINES, "baseline")
-    if ages is None and (baseline == "piecewise" or profiles is not None):
-        raise MultistateError("Give `ages`, the lower bounds of the age groups.")
-    groups, coded, wanted = (
-        age_groups(0 if ages is None else ages),
-        as_episodes(episodes),
-        as_profiles(profiles),
-    )
+    groups = _groups(ages, baseline, predicting=profiles is not None)
+    coded, wanted = as_episodes(episodes, groups[0]), as_profiles(profiles, formula)
     if baseline == "piecewise":
         coded = coded.from_age(groups[0][0])
         coded = coded.take(coded.stop > coded.start)
+        if not len(coded.rows):
+            raise MultistateError(f"No episode lasts beyond age {groups[0][0]:g}. Lower `ages`.")
     if coded.start.min() < 0:
         raise MultistateError("Some episodes start at a negative age. Correct the times.")
     size, chosen = len(coded.states), origins(coded, origin)
@@ -101,35 +156,11 @@ def fit_exit(
     estimates: dict[Hashable, Array] = {}
     for i in chosen:
         own = coded.take(coded.origin == i)
-        if not (own.destination >= 0).any():
-            continue
-        matrix = design_for(formula, own.covariates(), coded.states[i])
-        if "Intercept" not in matrix:
-            raise MultistateError(
-                "The baseline is the intercept. Take '0 +' or '- 1' out of `formula`."
-            )
-        effects = pd.DataFrame(matrix, dtype=float).drop(columns="Intercept")
-        for j in range(shape[1]):
-            moved = own.destination == j if cause_specific else own.destination >= 0
-            if not moved.any():
-                continue
-            try:
-                fit = fit_hazard(own, moved, effects, baseline, groups)
-            except (ConvergenceError, np.linalg.LinAlgError) as error:
-                to = f" to {coded.states[j]!r}" if cause_specific else ""
-                raise MultistateError(
-                    f"The model of the {moved.sum()} moves from {coded.states[i]!r}{to} did not "
-                    "converge. Use fewer terms or a simpler baseline, or choose an `origin`."
-                ) from error
-            events[i, j], likelihood[i, j] = own.weight @ moved, fit.log_likelihood
+        for j, count, fit, risk in _fits(own, formula, baseline, cause_specific, groups, wanted):
+            events[i, j], likelihood[i, j] = count, fit.log_likelihood
+            rates[:, i, j] = np.outer(risk, fit.rates)
             for term, pair in fit.estimates.items():
                 estimates.setdefault(term, np.full((*shape, 2), np.nan))[i, j] = pair
-            if wanted is not None:
-                new = design_for(matrix.model_spec, wanted, coded.states[i], fitting=False)
-                risk = new[list(effects)].to_numpy(dtype=float) @ [
-                    fit.estimates[t][0] for t in effects
-                ]
-                rates[:, i, j] = np.outer(np.exp(risk), fit.rates)
 
     found = np.stack([*estimates.values()], axis=2) if estimates else np.empty((*shape, 0, 2))
     variables: dict[str, tuple[tuple[str, ...], Array]] = {
@@ -143,13 +174,7 @@ def fit_exit(
         if baseline in ("piecewise", "cox"):
             _warn_of_empty_groups(coded, groups[0], chosen)
     if not cause_specific:
-        variables = {
-            name: (
-                tuple(d for d in dims if d != DESTINATION),
-                values.squeeze(dims.index(DESTINATION)),
-            )
-            for name, (dims, values) in variables.items()
-        }
+        variables = {name: _pooled(*variable) for name, variable in variables.items()}
     result = over_states(variables, coded.states, groups[0]).assign_coords({TERM: list(estimates)})
     return finished(result, origin, profiles).assign_attrs(baseline=baseline, formula=formula)
 
@@ -168,7 +193,11 @@ def predict_rates(
     They are the exit rates of `fit_exit` times the shares of `fit_destination`, which takes
     `destination_formula`, or else `formula` too.
     """
-    exits = fit_exit(episodes, formula, baseline=baseline, ages=ages, profiles=profiles)["exit"]
-    shares = fit_destination(episodes, destination_formula or formula, ages=ages, profiles=profiles)
+    where = destination_formula or formula
+    if as_profiles(profiles, formula, where) is None:
+        raise MultistateError("Give `profiles`, the people to predict for: {} with no covariates.")
+    leaving, going = only_used(profiles, formula), only_used(profiles, where)
+    exits = fit_exit(episodes, formula, baseline=baseline, ages=ages, profiles=leaving)["exit"]
+    shares = fit_destination(episodes, where, ages=ages, profiles=going)
     rates = join_exit(exits, shares["destination_share"])
     return label(rates.transpose(..., *MATRIX, AGE), "rates", units="1/year")
