@@ -11,12 +11,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from multistate.errors import AssumptionWarning, warn
 from multistate.io.numbers import looks_numeric
 from multistate.io.read_options import Options, option
 from multistate.io.words import is_total, spelling_key
 from multistate.kernels.matrices.stacks import Array
 from multistate.labels.names import AGE, MATRIX, SEX, STATE, YEAR
-from multistate.labels.spelling import parse_age, parse_year
+from multistate.labels.spelling import in_whole_years, parse_age, parse_year
 
 TOTAL, DROPPED = -1, -2
 
@@ -74,8 +75,33 @@ def _unreadable(dim: str, label: str, line: int, options: Options) -> Exception:
     )
 
 
-def _ages(axis: Axis, options: Options) -> Axis:
-    bounds = [parse_age(label) for label in axis.labels]
+def _whole_years(axis: Axis, options: Options) -> bool:
+    if (whole := in_whole_years(axis.labels)) is not None:
+        return whole
+    label, line = next(x for x in zip(axis.labels, axis.lines, strict=True) if x[0][0] == "(")
+    low, high = parse_age(label, whole=False) or (0, math.inf)
+    exact, completed = (
+        f"{start:g}-<{high + start - low:g}" if high < math.inf else f"{start:g}+"
+        for start in (low, low + 1)
+    )
+    advice = (
+        f"Say so for each group, as with {option('labels', {label: exact})} for exact ages or "
+        f"{option('labels', {label: completed})} for whole ages."
+    )
+    if label not in options.intervals:
+        raise options.error(f"{label!r} may start at {low:g} or at {low + 1:g}. {advice}", line)
+    warn(
+        f"{options.name}: {label!r} is taken to start at {low:g}, but may start at {low + 1:g}. "
+        f"{advice}",
+        AssumptionWarning,
+    )
+    return False
+
+
+def _age_groups(axis: Axis, options: Options) -> list[tuple[float, float, str, int]]:
+    """Each label's bounds, text and line."""
+    whole = _whole_years(axis, options)
+    bounds = [parse_age(label, whole=whole) for label in axis.labels]
     end = max(
         (high if high == high else low + 1 for low, high in filter(None, bounds)), default=0.0
     )
@@ -91,6 +117,11 @@ def _ages(axis: Axis, options: Options) -> Axis:
                 math.inf,
             )
         groups.append((*pair, label, line))
+    return groups
+
+
+def _ages(axis: Axis, options: Options) -> Axis:
+    groups = _age_groups(axis, options)
     ordered = sorted(groups, key=lambda group: group[0])
     pairs = list(itertools.pairwise(ordered))
     # In "0-5", "5-10" the upper bound is not part of the group.

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from multistate.io.cells import Rows
 from multistate.io.numbers import Stored, is_marker, looks_numeric
 from multistate.io.read_options import Options
-from multistate.io.sources import Rows
 from multistate.io.words import clean, dimension_named, is_note, words
 from multistate.kernels.matrices.stacks import Array
 from multistate.labels.names import ORIGIN

@@ -10,10 +10,11 @@ import xarray as xr
 
 from multistate.errors import MultistateError, warn
 from multistate.io.assemble import assemble
+from multistate.io.cells import frame_rows
 from multistate.io.column_roles import assign_roles
 from multistate.io.layout import find_table
 from multistate.io.read_options import MOST_BYTES, MOST_CELLS, Labels, Options, Unused
-from multistate.io.sources import file_rows, frame_rows
+from multistate.io.sources import file_rows
 from multistate.io.stored_arrays import array_engine, stored_array
 from multistate.labels.align import nearest_hint
 from multistate.labels.checks import as_positive, choice
@@ -44,7 +45,11 @@ def _options(source: Source, **given: Any) -> Options:
 
 
 def _table(source: pd.DataFrame | Path, options: Options) -> xr.DataArray:
-    rows = frame_rows(source) if isinstance(source, pd.DataFrame) else file_rows(source, options)
+    rows = (
+        frame_rows(source, options)
+        if isinstance(source, pd.DataFrame)
+        else file_rows(source, options)
+    )
     grid = find_table(rows, options)
     options.met["columns"].update(grid.header.ravel(), map(grid.title, range(grid.body.shape[1])))
     if grid.header.shape[0] > 1 and all(map(grid.title, range(grid.body.shape[1]))):

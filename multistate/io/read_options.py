@@ -3,11 +3,12 @@
 import re
 import shlex
 from collections import defaultdict
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any
 
-from multistate.errors import ReadError
+from multistate.errors import MultistateError, MultistateWarning, ReadError
 from multistate.io.words import clean
 from multistate.labels.names import listing, show
 from multistate.wording import either, wordings
@@ -48,7 +49,8 @@ class Options:
     """The arguments of `read_table`, and the source's name for messages.
 
     Reading fills `used` with the options that bore on the source, and `met` with the names that
-    the keys of `columns`, `labels` and `chunks` could have matched.
+    the keys of `columns`, `labels` and `chunks` could have matched. `intervals` gets the labels
+    that were pandas intervals, not text.
     """
 
     name: str
@@ -68,6 +70,7 @@ class Options:
     chunks: Mapping[str, int] | None = None
     used: set[str] = field(default_factory=set)
     met: defaultdict[str, set[str]] = field(default_factory=lambda: defaultdict(set))
+    intervals: set[str] = field(default_factory=set)
 
     def relabel(self, text: str) -> str | None:
         """A label by the user's name for it, or None to leave it out."""
@@ -140,6 +143,24 @@ class Options:
                 f"it unpacks to more than the limit of {self.max_bytes:,.0f} bytes. If you trust "
                 f"it, raise {option('max_bytes')}."
             )
+
+
+@contextmanager
+def reading(options: Options, what: str) -> Iterator[None]:
+    """Turn whatever a library raises on a damaged file into one error."""
+    try:
+        yield
+    except (MultistateError, MultistateWarning):
+        raise
+    except Exception as error:
+        cause = (
+            getattr(error, "strerror", None)
+            or str(error).partition("\n")[0]
+            or type(error).__name__
+        )
+        raise options.error(
+            f"it cannot be read as {what}: {cause}. Check the path, or save it again."
+        ) from error
 
 
 def option(name: str, value: Any = ...) -> str:

@@ -1,5 +1,8 @@
 """Arrays from netCDF and Zarr, with the reading options that apply to them."""
 
+import re
+from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -8,9 +11,11 @@ import pandas as pd
 import xarray as xr
 
 from multistate.errors import MissingDataWarning, warn
+from multistate.io.cells import cell_text
 from multistate.io.layout import column_role
-from multistate.io.read_options import Options, option
-from multistate.io.sources import cell_text, reading
+from multistate.io.netcdf import UNDECODED, lazy_variable, open_netcdf
+from multistate.io.read_options import Options, option, reading
+from multistate.io.replacing import ZARR_MARKS
 from multistate.io.words import clean, is_total
 from multistate.labels.names import AGE, YEAR, cells, listing
 
@@ -20,7 +25,7 @@ NETCDF = (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF")
 def array_engine(path: Path, options: Options) -> str | None:
     """The xarray engine of a file that holds arrays, not rows."""
     with reading(options, "a file"):
-        if path.is_dir() and any((path / name).exists() for name in ("zarr.json", ".zgroup")):
+        if path.is_dir() and any((path / name).exists() for name in ZARR_MARKS):
             return "zarr"
         if not path.is_file():
             return None
@@ -42,14 +47,50 @@ def _variable(dataset: xr.Dataset, options: Options) -> str:
 
 
 def _opened(path: Path, engine: str, options: Options) -> xr.DataArray:
-    how: dict[str, Any] = {"engine": engine, "decode_times": False, "decode_timedelta": False}
+    zarr = partial(xr.open_dataset, path, engine="zarr", consolidated=False, **UNDECODED)
+    opened: Any = zarr if engine == "zarr" else partial(open_netcdf, path)
     # Its sizes are known before any label is loaded.
-    with xr.open_dataset(path, create_default_indexes=False, **how) as dataset:
+    with opened(create_default_indexes=False) as dataset:
         name = _variable(dataset, options)
-    if options.chunks is not None:
-        return xr.open_dataset(path, chunks={}, **how)[name]
-    with xr.open_dataset(path, **how) as dataset:
-        return dataset[name].load()
+    if options.chunks is not None and engine == "zarr":
+        return zarr(chunks={})[name]
+    with opened() as dataset:
+        array: xr.DataArray = dataset[name]
+        if options.chunks is None:
+            return array.load()
+        names = {dim: column_role(str(dim), options) or str(dim) for dim in array.dims}
+        sizes = {dim: options.chunks[new] for dim, new in names.items() if new in options.chunks}
+        return lazy_variable(path, array, sizes)
+
+
+def _is_time(variable: xr.DataArray) -> bool:
+    """Whether numbers count from a date, as in "days since 2020-01-01"."""
+    return " since " in str(variable.attrs.get("units"))
+
+
+def _with_dates(array: xr.DataArray) -> xr.DataArray:
+    """Dates and durations among the labels, which the file holds as numbers with a unit."""
+    for name, coord in list(array.coords.items()):
+        units = str(coord.attrs.get("units"))
+        if start := re.match(r"years since (\d{4})", units):
+            array = array.assign_coords({name: (coord.dims, coord.values + int(start[1]))})
+        elif _is_time(coord) or "timedelta" in str(coord.attrs.get("dtype")):
+            with suppress(ValueError, OverflowError):  # Unknown units stay as they are.
+                dates = xr.decode_cf(xr.Dataset({"x": coord.variable}), decode_timedelta=True)
+                array = array.assign_coords({name: dates["x"].variable})
+    return array
+
+
+def _dates_as_years(array: xr.DataArray, dim: str) -> xr.DataArray | None:
+    """`array` with years for dates that are all on one day of the year. None if they are not."""
+    if _is_time(array[dim]):
+        return None
+    if not isinstance(dates := array.indexes.get(dim), pd.DatetimeIndex | xr.CFTimeIndex):
+        return array
+    yearly = len({(date.month, date.day) for date in dates}) == 1 and len(set(dates.year)) == len(
+        dates
+    )
+    return array.assign_coords({dim: np.asarray(dates.year, dtype=int)}) if yearly else None
 
 
 def _renamed(array: xr.DataArray, options: Options) -> xr.DataArray:
@@ -58,6 +99,9 @@ def _renamed(array: xr.DataArray, options: Options) -> xr.DataArray:
     roles = {str(dim): column_role(str(dim), options) for dim in array.dims}
     names = {}
     for dim, role in roles.items():
+        if role == YEAR:
+            yearly = _dates_as_years(array, dim)
+            array, role = (array, dim) if yearly is None else (yearly, role)
         if dim.casefold() not in asked:
             free = role not in array.coords and list(roles.values()).count(role) == 1
             names[dim] = role if role and free and role not in roles else dim
@@ -129,7 +173,7 @@ def _without_marks(array: xr.DataArray, options: Options) -> xr.DataArray:
 def stored_array(path: Path, engine: str, options: Options) -> xr.DataArray:
     """One variable of a netCDF file or a Zarr store."""
     with reading(options, "netCDF" if engine == "netcdf4" else "Zarr"):
-        array = _renamed(_opened(path, engine, options).drop_encoding(), options)
+        array = _renamed(_with_dates(_opened(path, engine, options)).drop_encoding(), options)
     array = _without_marks(array, options)
     for dim in [str(dim) for dim in array.dims if dim in array.indexes]:
         if options.labels or options.total_rows != "check":

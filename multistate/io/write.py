@@ -1,12 +1,9 @@
 """Labelled arrays to files, each written whole or not at all."""
 
+import io
 import math
 import os
-import secrets
-import shutil
-import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +13,9 @@ import xarray as xr
 
 from multistate.errors import MultistateError
 from multistate.io.read_options import MOST_CELLS
+from multistate.io.replacing import replacing as replacing
 from multistate.io.words import escape
+from multistate.io.write_arrays import write_arrays
 from multistate.labels.checks import choice
 from multistate.labels.names import AGE_WIDTH, DESTINATION, MATRIX, listing
 
@@ -31,32 +30,6 @@ def check_format(path: Path) -> None:
         raise MultistateError(
             f"Cannot tell what format to give {path}. End its name with one of {listing(FORMATS)}."
         )
-
-
-@contextmanager
-def replacing(path: Path) -> Iterator[Path]:
-    """A temporary name beside `path`, which takes its place if all goes well."""
-    target = Path(os.path.realpath(path))
-    if not target.parent.is_dir():
-        raise MultistateError(f"Cannot write {path}: its folder does not exist. Create it first.")
-    if target.is_dir() and not any((target / name).exists() for name in ("zarr.json", ".zgroup")):
-        raise MultistateError(f"Cannot write {path}: it is a folder. Choose another name.")
-    token = secrets.token_hex(4)
-    new, old = (target.with_name(f".{token}.{kind}{path.suffix}") for kind in ("new", "old"))
-    try:
-        yield new
-        if target.is_file() and new.is_file():
-            shutil.copymode(target, new)
-        elif target.exists():  # A folder cannot be replaced in one move.
-            os.replace(target, old)
-        os.replace(new, target)
-    except OSError as error:
-        raise MultistateError(f"Cannot write {path}: {error.strerror or error}.") from error
-    finally:
-        if old.exists() and not target.exists():
-            os.replace(old, target)
-        for leftover in (new, old):
-            shutil.rmtree(leftover) if leftover.is_dir() else leftover.unlink(missing_ok=True)
 
 
 def _as_frame(dataset: xr.Dataset, layout: str) -> pd.DataFrame:
@@ -142,31 +115,16 @@ def _write_workbook(frame: pd.DataFrame, path: Path) -> None:
         made.data_type = "n" if isinstance(value, int | float) and math.isfinite(value) else "s"
         return made
 
-    for row in rows:
-        sheet.append([cell(value) for value in row])
-    book.save(path)
-
-
-def _write_arrays(dataset: xr.Dataset, path: Path) -> None:
-    dataset = dataset.drop_encoding()
-    for name, variable in list(dataset.variables.items()):
-        if variable.dtype.kind not in "biufM":
-            values = (
-                dataset[name].copy(data=np.asarray(variable.values, dtype=object))
-                if name not in dataset.indexes
-                else variable.values.astype(object)
-            )
-            dataset = (
-                dataset.assign_coords({name: values})
-                if name in dataset.coords
-                else dataset.assign({name: values})
-            )
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", message="Consolidated metadata")
-        if path.suffix.lower() == ".nc":
-            dataset.to_netcdf(path, engine="netcdf4")
-        else:
-            dataset.to_zarr(path, mode="w")
+    try:
+        for row in rows:
+            sheet.append([cell(value) for value in row])
+        sheet.close()
+    except BaseException:
+        with suppress(Exception):  # Left open, the sheet prints a traceback when it is collected.
+            sheet._writer.close()
+        raise
+    book.save(buffer := io.BytesIO())
+    path.write_bytes(buffer.getvalue())
 
 
 def write_table(
@@ -197,7 +155,7 @@ def write_table(
     suffix = target.suffix.lower()
     with replacing(target) as temporary:
         if suffix in (".nc", ".zarr"):
-            _write_arrays(data, temporary)
+            write_arrays(data, temporary)
         elif suffix == ".xlsx":
             _write_workbook(_as_frame(data, layout), temporary)
         elif suffix == ".parquet":

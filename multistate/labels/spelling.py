@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Iterable
 
 MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 OTHER_MONTHS = {
@@ -32,6 +33,7 @@ _OPEN = re.compile(
 _UNDER = re.compile(rf"(?:< ?|lt_?|under |below |less than ){_NUMBER}")
 _RANGE = re.compile(rf"{_NUMBER} ?(?:-+|_|to|à|a|bis|\.\.) ?{_NUMBER}")
 _UP_TO = re.compile(rf"{_NUMBER} ?(?:-|to|bis) ?(?:<|under|less than|unter) ?{_NUMBER}")
+_RIGHT_CLOSED = re.compile(r"([(\[])(-?\d+(?:\.\d+)?|-inf), ?(\d+(?:\.\d+)?|inf)(\]|(?<=inf)\))")
 _DATE = re.compile(r"(\d{4})-(\d\d)-(\d\d)(?:[ t]00:00(?::00)?)?")
 _YEAR = re.compile(
     r"(?:(?:year|yr|[xy])[ _]?)?([12]\d{3}(?:\.\d{1,17})?)"
@@ -63,17 +65,43 @@ def _from_date(text: str) -> tuple[int, int] | None:
     return (low, high) if (low, high) in ((1, 4), (5, 9), (10, 14)) else None
 
 
-def parse_age(label: str) -> tuple[float, float] | None:
+def _right_closed(label: str) -> tuple[float, float, bool] | None:
+    """The ends of an interval such as "(14, 19]", and whether it holds the lower."""
+    if not (found := _RIGHT_CLOSED.fullmatch(_plain(label))):
+        return None
+    low, high = float(found[2]), float(found[3])
+    if math.isfinite(low) and 0 < math.ceil(low) - low < 0.0011:  # pandas' `include_lowest`.
+        return float(math.ceil(low)), high, True
+    return max(low, 0.0), high, found[1] == "[" or low < 0
+
+
+def in_whole_years(labels: Iterable[str]) -> bool | None:
+    """Whether right-closed intervals were cut from whole ages, not exact ones. None if unclear.
+
+    "(14, 19]" is surely 15 to 19, but "(15, 20]" is 16 to 20, or exactly 15 to exactly 20.
+    """
+    found = [ends for label in labels if (ends := _right_closed(label))]
+    edges = [edge for ends in found for edge in ends[:2] if math.isfinite(edge)]
+    if not all(edge.is_integer() for edge in edges):
+        return False
+    lows = [low for low, _, held in found if not held]
+    usual = any(edge % 5 == 4 for edge in edges) and not any(low and not low % 5 for low in lows)
+    return True if usual or not lows else None
+
+
+def parse_age(label: str, *, whole: bool = True) -> tuple[float, float] | None:
     """The bounds of an age label, or None.
 
-    The upper is exclusive: inf if open, NaN if not stated.
+    The upper is exclusive: inf if open, NaN if not stated. `whole` says that a right-closed
+    interval holds whole ages.
     """
+    if ends := _right_closed(label):
+        low, high = ends[0] + (whole and not ends[2]), ends[1] + whole
+        return (low, high) if low < high and low <= OLDEST else None
     plain = _plain(label)
     # R writes "0-4" as X0.4 and "85+" as X85. in a header, and cut() writes [0,5).
     plain = re.sub(r"^x(\d+)\.(\d*)$", lambda found: f"{found[1]}-{found[2]}", plain)
-    plain = re.sub(
-        r"^\[(\d+), ?(\d+)\)$", r"\1-<\2", re.sub(r"^\[(\d+), ?inf[)\]]$", r"\1+", plain)
-    )
+    plain = re.sub(r"^\[([\d.]+), ?([\d.]+)\)$", r"\1-<\2", plain)
     text = " ".join(_FILLER.sub(" ", plain).split())
     text = re.sub(r"(?<=[>≥=]) ", "", text)
 

@@ -2,7 +2,10 @@
 
 import datetime
 import gzip
+import inspect
 import re
+import tracemalloc
+import warnings
 
 import numpy as np
 import openpyxl
@@ -275,3 +278,57 @@ def test_the_files_as_issued_equal_their_tidy_twins(reference, australia):
     assert ms.migration_totals(named).net.sel(state="Sejong", year=slice(2012, None)).min() > 0
     twin = ms.read_table(folder / "korea_moves.csv", value="count")
     xr.testing.assert_equal(named.sel(year=slice(2012, None)), twin)
+
+
+def test_a_file_over_the_limit_is_refused_by_its_size(tmp_path):
+    with open(tmp_path / "large.csv", "wb") as file:
+        file.truncate(300_000_000)
+    tracemalloc.start()
+    with pytest.raises(ms.ReadError, match="max_bytes"):
+        ms.read_table(tmp_path / "large.csv", max_bytes=2e8)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 2e7
+
+
+@pytest.mark.parametrize("text", [False, True])
+@pytest.mark.parametrize(
+    ("edges", "options", "ages", "widths"),
+    [
+        ([14, 19, 24, 29], {}, [15, 20, 25], [5, 5, 5]),
+        ([-1, 0, 4, 9], {}, [0, 1, 5], [1, 4, 5]),
+        ([0, 4, 9, 14], {"include_lowest": True}, [0, 5, 10], [5, 5, 5]),
+        ([0, 5, 10, 15], {"right": False}, [0, 5, 10], [5, 5, 5]),
+        ([0, 2.5, 5, 7.5], {}, [0, 2.5, 5], [2.5, 2.5, 2.5]),
+        ([-np.inf, 14, 64, np.inf], {}, [0, 15, 65], []),
+    ],
+)
+def test_ages_cut_into_intervals(edges, options, ages, widths, text):
+    groups = pd.cut(ages, edges, **options).categories
+    table = ms.read_table(pd.DataFrame({"age": groups.astype(str) if text else groups, "n": 1}))
+    assert table.age.values.tolist() == ages
+    assert list(table.coords.get("age_width", [])) == widths
+
+
+def test_intervals_that_could_start_at_either_of_two_ages():
+    rows = pd.DataFrame({"age": pd.cut([16, 21], [15, 20, 25]), "n": [1, 2]})
+    with pytest.warns(ms.AssumptionWarning, match="may start at 16"):
+        assert ms.read_table(rows).age.values.tolist() == [15, 20]
+    with pytest.raises(ms.ReadError, match="'16-<21'"):
+        ms.read_table(rows.astype({"age": str}))
+    table = ms.read_table(rows, labels={"(15, 20]": "16-<21", "(20, 25]": "21-<26"})
+    assert table.age.values.tolist() == [16, 21]
+
+
+@pytest.mark.parametrize("suffix", ["csv", "xlsx", "parquet", "nc", "zarr"])
+def test_the_warning_filters_are_left_alone(tmp_path, monkeypatch, suffix):
+    callers, enter = [], warnings.catch_warnings.__enter__
+
+    def watched(self):
+        callers.append(inspect.currentframe().f_back.f_globals["__name__"])
+        return enter(self)
+
+    monkeypatch.setattr(warnings.catch_warnings, "__enter__", watched)
+    ms.write_table(FLOWS, tmp_path / f"a.{suffix}")
+    ms.read_table(tmp_path / f"a.{suffix}")
+    assert not [name for name in callers if name.startswith("multistate")]
