@@ -9,9 +9,9 @@ import xarray as xr
 from multistate.errors import LabelError, MultistateError
 from multistate.kernels.curves.splitting import split_groups
 from multistate.kernels.matrices.stacks import Array
+from multistate.labels.age_matching import Groups
 from multistate.labels.ages import age_widths, by_age, combine, combine_ages, with_ages
 from multistate.labels.align import (
-    align,
     as_by_origin,
     as_matrix,
     by_state,
@@ -22,17 +22,22 @@ from multistate.labels.align import (
 )
 from multistate.labels.apply import apply_kernel
 from multistate.labels.checks import as_non_negative, as_per_person, as_per_state, flag_unknown
+from multistate.labels.intake import Amount, take_in
 from multistate.labels.names import AGE, DESTINATION, MATRIX, ORIGIN, STATE, label, listing, show
+from multistate.wording import either
 
 
 def _merge_ages(counts: xr.DataArray, ages: Sequence[float]) -> xr.DataArray:
     require_dims(counts, "the table", AGE)
     counts = by_age(counts, "the table")
     old, new = counts[AGE].values, np.unique(ages)
+    if new.dtype.kind in "iuf":
+        new = Groups(new, np.inf).snapped(old.astype(float)).starts
     if not len(new) or new[0] != old[0] or not np.isin(new, old).all():
         raise LabelError(
-            f"`ages` ({listing(new)}) must be some of the table's lower bounds ({listing(old)}), "
-            "the first among them. For other bounds, use `split_ages` first."
+            f"`ages` ({listing(np.unique(ages))}) must be some of the table's lower bounds "
+            f"({listing(old)}), the first among them. For other bounds, "
+            + either("use `split_ages` first.", "add --split-ages.")
         )
     member = np.equal.outer(np.arange(len(new)), np.searchsorted(new, old, side="right") - 1)
     widths = np.diff(np.append(new, old[-1] + age_widths(counts)[-1]))
@@ -125,10 +130,13 @@ def regroup_rates(
     values = (
         as_matrix(values, "rates") if DESTINATION in values.dims else as_by_origin(values, "rates")
     )
-    values, weights = align(rates=values, population=as_per_state(population, "population"))
-    merged = [*([over] if isinstance(over, str) else over), *([AGE] * (ages is not None))]
-    require_dims(values, "rates", *merged)
-    require_dims(weights, "population", *merged)
+    weights = as_per_state(population, "population")
+    values, weights = take_in("rates", rates=values, population=Amount(weights))
+    over = [over] if isinstance(over, str) else list(over)
+    require_dims(rates, "rates", *over, *([AGE] * (ages is not None)))
+    require_dims(by_state(weights), "population", *(STATE if d == ORIGIN else d for d in over))
+    require_dims(weights, "population", *([AGE] * (ages is not None)))
+    over = [ORIGIN if dim == STATE else dim for dim in over]
     merge = partial(_merged, ages=ages, states=states, over=over)
     persons = merge(weights)
     mean = merge(values * weights) / persons.where(persons != 0)

@@ -4,7 +4,6 @@ import xarray as xr
 
 from multistate.errors import MissingDataWarning, MultistateError, warn
 from multistate.labels.align import (
-    align,
     as_array,
     by_state,
     on_diagonal,
@@ -15,15 +14,19 @@ from multistate.labels.align import (
 )
 from multistate.labels.apply import checked
 from multistate.labels.checks import (
+    ROUND_OFF,
     as_flows,
+    as_loss_rates,
     as_per_state,
     as_probabilities,
     as_rates,
     flag_unknown,
     refuse,
-    warn_if_repeated,
 )
+from multistate.labels.intake import Amount, take_in
 from multistate.labels.names import DESTINATION, MATRIX, ORIGIN, STATE, cells, label
+from multistate.labels.units import warn_unless_same_units
+from multistate.wording import either
 
 
 def _with_base(counts: xr.DataArray, base: object, names: tuple[str, str]) -> list[xr.DataArray]:
@@ -31,9 +34,7 @@ def _with_base(counts: xr.DataArray, base: object, names: tuple[str, str]) -> li
     persons = as_per_state(base, names[1])
     if ORIGIN in counts.dims and persons.ndim and ORIGIN not in persons.dims:
         require_dims(persons, names[1], STATE)
-    warn_if_repeated(**{names[0]: counts, names[1]: persons})
-    warn_if_repeated(**{names[1]: persons, names[0]: counts})
-    return align(**{names[0]: counts, names[1]: persons})
+    return take_in(**{names[0]: Amount(counts), names[1]: Amount(persons, base_of=names[0])})
 
 
 def _check_exposure(counts: xr.DataArray, exposure: xr.DataArray) -> None:
@@ -77,7 +78,8 @@ def rates_from_counts(counts: xr.DataArray, exposure: xr.DataArray) -> xr.DataAr
         `state`.
     exposure
         Person-years by `state`: the mean population times the length of the period. Where both
-        it and the count are 0 the rate is 0, with a warning.
+        it and the count are 0 the rate is 0, with a warning. It is summed over what `counts` does
+        not tell apart, and both are summed to the age groups that they have in common.
 
     Examples
     --------
@@ -91,7 +93,8 @@ def rates_from_counts(counts: xr.DataArray, exposure: xr.DataArray) -> xr.DataAr
     rates = events / exposure.where(exposure != 0, 1.0).astype(float)
     if DESTINATION in rates.dims:
         rates = without_stayers(rates)
-    return label(named_like(flag_unknown(rates), counts), "rates", counts, units="1/year")
+    rates = checked(warn_unless_same_units, flag_unknown(rates), whole=MATRIX)
+    return label(named_like(rates, counts), "rates", counts, units="1/year")
 
 
 def counts_from_rates(rates: xr.DataArray, exposure: xr.DataArray) -> xr.DataArray:
@@ -99,9 +102,8 @@ def counts_from_rates(rates: xr.DataArray, exposure: xr.DataArray) -> xr.DataArr
     if DESTINATION in as_array(rates, "rates").dims:
         valid = without_stayers(as_rates(rates))
     else:
-        valid = as_per_state(rates, "rates")
-    valid, exposure = align(rates=valid, exposure=as_per_state(exposure, "exposure"))
-    warn_if_repeated(rates=valid, exposure=exposure)
+        valid = as_loss_rates(rates, "rates")
+    valid, exposure = take_in(rates=valid, exposure=Amount(as_per_state(exposure, "exposure")))
     return label(named_like(flag_unknown(valid * exposure), rates), "count", units="events")
 
 
@@ -111,14 +113,14 @@ def _check_stayers(transitions: xr.DataArray) -> None:
         raise MultistateError(
             f"`transitions` has no stayers on its diagonal ({cells(no_stayers)}). For a table of "
             "migrants only, add them or give the starting `population`. If these are moves, treat "
-            "them as such, as `rates_from_counts` does."
+            "them as such" + either(", as `rates_from_counts` does.", ".")
         )
 
 
 def _check_population(transitions: xr.DataArray, population: xr.DataArray) -> None:
     migrants = total(without_stayers(transitions), DESTINATION)
     refuse(
-        migrants > population * (1 + 1e-12),
+        migrants > population * (1 + ROUND_OFF),
         migrants,
         "`transitions` has more migrants than `population` has people",
         "Check that both are in the same units, and that the population is the starting one.",
@@ -184,9 +186,8 @@ def counts_from_probabilities(
     probabilities: xr.DataArray, population: xr.DataArray
 ) -> xr.DataArray:
     """Expected transitions, stayers included, of a starting `population` by `state`."""
-    probabilities, population = align(
+    probabilities, population = take_in(
         probabilities=as_probabilities(probabilities),
-        population=as_per_state(population, "population"),
+        population=Amount(as_per_state(population, "population")),
     )
-    warn_if_repeated(probabilities=probabilities, population=population)
     return label(flag_unknown(probabilities * population), "count", units="persons")

@@ -3,7 +3,6 @@
 import xarray as xr
 
 from multistate.labels.align import (
-    align,
     as_matrix,
     by_state,
     on_diagonal,
@@ -11,14 +10,26 @@ from multistate.labels.align import (
     without_stayers,
 )
 from multistate.labels.apply import checked
-from multistate.labels.checks import as_non_negative, as_per_state, as_rates, flag_unknown, refuse
+from multistate.labels.checks import (
+    ROUND_OFF,
+    as_loss_rates,
+    as_non_negative,
+    as_rates,
+    flag_unknown,
+    refuse,
+)
+from multistate.labels.intake import take_in
 from multistate.labels.names import DESTINATION, MATRIX, ORIGIN, label
 
 
-def rates_and_mortality(rates: object, mortality: object) -> list[xr.DataArray]:
-    """Checked and aligned rates and mortality, which may be None."""
-    deaths = as_per_state(0.0 if mortality is None else mortality, "mortality")
-    return align(rates=as_rates(rates), mortality=deaths)
+def rates_and_mortality(
+    rates: object, mortality: object, leader: str | None = None
+) -> list[xr.DataArray]:
+    """Checked and aligned rates and mortality, which may be None.
+
+    They are on the union of their age groups, or on those of the one named as `leader`.
+    """
+    return take_in(leader, rates=as_rates(rates), mortality=as_loss_rates(mortality))
 
 
 def to_generator(
@@ -34,7 +45,7 @@ def to_generator(
     array([[-0.02,  0.02],
            [ 0.01, -0.01]])
     """
-    rates, deaths = rates_and_mortality(rates, mortality)
+    rates, deaths = rates_and_mortality(rates, mortality, "rates")
     moves = without_stayers(rates)
     generator = moves.where(~on_diagonal(moves), 0.0 - total(moves, DESTINATION) - deaths)
     return label(flag_unknown(generator), "generator", rates, units="1/year")
@@ -42,7 +53,7 @@ def to_generator(
 
 def _check_losses(losses: xr.DataArray, exits: xr.DataArray) -> None:
     refuse(
-        losses < -1e-12 - 1e-9 * exits,
+        losses < -1e-12 - ROUND_OFF * exits,
         losses,
         "The diagonal is too small for the rates out of the state, which makes mortality negative",
         "Are origin and destination swapped?",

@@ -26,6 +26,7 @@ from multistate.labels.checks import (
     as_probabilities,
     choice,
     flag_unknown,
+    report_unused,
 )
 from multistate.labels.names import MATRIX, ORIGIN, label
 from multistate.repeat.repeat_models import (
@@ -39,10 +40,14 @@ from multistate.repeat.repeat_models import (
 )
 
 
-def _as_convertible(probabilities: object, method: str, model: xr.Dataset | None) -> xr.DataArray:
+def _as_convertible(
+    probabilities: object, method: str, model: xr.Dataset | None, counts: object
+) -> xr.DataArray:
     if model is None:
         return as_probabilities(probabilities)
     require_exponential(method)
+    if counts is not None and not is_factors(model):
+        report_unused("counts", "a repeat-migration `model` takes no weights")
     return as_conditional(probabilities, "probabilities", CONDITIONAL)
 
 
@@ -64,7 +69,8 @@ def to_probabilities(
     interval
         Years.
     mortality
-        Death rates by `state`. With them, rows sum to the probability of surviving.
+        Death rates by `state`. With them, rows sum to the probability of surviving. They are
+        brought to the age groups of `rates` with life-table weights.
     method
         "exponential", exp(hQ), or "linear", (I - hQ/2)^-1 (I + hQ/2).
     repair
@@ -84,7 +90,7 @@ def to_probabilities(
     """
     interval = as_positive(interval, "interval")
     choice(repair, LINEAR_REPAIRS, "repair")
-    rates, deaths = rates_and_mortality(rates, mortality)
+    rates, deaths = rates_and_mortality(rates, mortality, "rates")
     if model is not None:
         require_exponential(method)
         if mortality is not None:
@@ -148,7 +154,7 @@ def to_rates(
            [0.0476, 0.    ]])
     """
     interval = as_positive(interval, "interval")
-    probabilities = _as_convertible(probabilities, method, model)
+    probabilities = _as_convertible(probabilities, method, model, counts)
     if model is None or is_factors(model):
         rates, _ = valid_rates(probabilities, interval, method, repair, counts)
         if model is not None:
@@ -190,7 +196,9 @@ def _markov_change(
     counts: xr.DataArray | None,
 ) -> xr.DataArray:
     steps = round(to / interval)
-    if math.isclose(steps * interval, to, rel_tol=1e-14) and (method != "linear" or steps == 1):
+    if math.isclose(steps * interval, to, rel_tol=1e-7) and (method != "linear" or steps == 1):
+        if counts is not None:
+            report_unused("counts", "a whole multiple of the interval needs no repair")
         power = partial(transitions.power, exponent=steps)
         return apply_kernel(power, [(probabilities, MATRIX)], [MATRIX])[0]
     rates, mortality = valid_rates(probabilities, interval, method, repair, counts)
@@ -226,7 +234,7 @@ def change_interval(
     interval, to = as_positive(interval, "interval"), as_positive(to, "to")
     choice(method, METHODS, "method")
     choice(repair, REPAIRS, "repair")
-    probabilities = _as_convertible(probabilities, method, model)
+    probabilities = _as_convertible(probabilities, method, model, counts)
     markov = partial(
         _markov_change, interval=interval, to=to, method=method, repair=repair, counts=counts
     )

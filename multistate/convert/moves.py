@@ -5,13 +5,11 @@ from functools import partial
 import xarray as xr
 
 from multistate.convert.counts import probabilities_from_counts, with_stayers
-from multistate.convert.generators import rates_and_mortality
 from multistate.convert.intervals import to_probabilities, to_rates
 from multistate.errors import MultistateError
 from multistate.kernels.chains import repeat_chains as repeat
 from multistate.kernels.matrices import transitions
 from multistate.labels.align import (
-    align,
     as_destination,
     as_origin,
     by_state,
@@ -22,13 +20,14 @@ from multistate.labels.align import (
 from multistate.labels.apply import apply_kernel
 from multistate.labels.checks import (
     as_flows,
+    as_loss_rates,
     as_per_state,
     as_positive,
     as_rates,
     flag_unknown,
     refuse,
-    warn_if_repeated,
 )
+from multistate.labels.intake import Amount, take_in
 from multistate.labels.names import DESTINATION, MATRIX, ORIGIN, label
 from multistate.repeat.repeat_models import factor, is_factors, model_step, run_model
 
@@ -67,11 +66,11 @@ def moves_from_rates(
     interval = as_positive(interval, "interval")
     if model is not None and mortality is not None:
         raise MultistateError("A `model` is for survivors only. Leave out `mortality`.")
-    rates, deaths = rates_and_mortality(rates, mortality)
-    _, _, start = align(
-        rates=rates, mortality=deaths, population=as_per_state(population, "population")
+    rates, deaths, start = take_in(
+        rates=as_rates(rates),
+        mortality=as_loss_rates(mortality),
+        population=Amount(as_per_state(population, "population")),
     )
-    warn_if_repeated(rates=rates, population=start)
     moves = without_stayers(rates) * _exposure(rates, interval, start, deaths, model)
     return label(flag_unknown(moves), "count", rates, units="moves")
 
@@ -90,8 +89,9 @@ def moves_from_transitions(
     in `probabilities_from_counts`; `repair` and `model` are as in `to_rates`.
     """
     table = with_stayers(transitions, population)
+    weights = table if repair == "likelihood" else None
     rates = to_rates(
-        probabilities_from_counts(table), interval, repair=repair, counts=table, model=model
+        probabilities_from_counts(table), interval, repair=repair, counts=weights, model=model
     )
     exposure = _exposure(
         rates, float(interval), total(table, DESTINATION), xr.DataArray(0.0), model
@@ -111,18 +111,16 @@ def transitions_from_moves(
     `population` is the one at the start; it changes by these moves alone.
     """
     interval = as_positive(interval, "interval")
-    events, start = align(
-        moves=without_stayers(as_flows(moves, "moves")).compute(),
-        population=as_per_state(population, "population").compute(),
+    events, start = take_in(
+        moves=Amount(without_stayers(as_flows(moves, "moves")).compute().astype(float)),
+        population=Amount(as_per_state(population, "population").compute(), base_of="moves"),
     )
-    warn_if_repeated(moves=events, population=start)
-    warn_if_repeated(population=start, moves=events)
     departures = total(events, DESTINATION)
     arrivals = as_origin(total(events, ORIGIN))
     end = start + arrivals - departures
     problem = "`moves` takes more people out of a state than start in it or arrive, leaving"
     remedy = "Check that `moves` and `population` are in the same units."
-    refuse((end < 0) | (end == 0) & (departures > 0), end, problem, remedy)
+    refuse((end <= 0) & (departures > 0), end, problem, remedy)
     # Rates need the person-years, which depend on the rates.
     exposure = interval * (start + end) / 2
     for _ in range(500):

@@ -6,10 +6,20 @@ import xarray as xr
 
 from multistate.errors import InvalidRatesError, MissingDataWarning, RepairWarning, warn
 from multistate.kernels.matrices import transitions
-from multistate.labels.align import align, as_array, total
+from multistate.labels.align import as_array, total
 from multistate.labels.apply import apply_kernel, checked
-from multistate.labels.checks import METHODS, as_flows, as_per_state, choice, refuse
+from multistate.labels.checks import (
+    METHODS,
+    ROUND_OFF,
+    as_flows,
+    as_per_state,
+    choice,
+    refuse,
+    report_unused,
+)
+from multistate.labels.intake import Amount, take_in
 from multistate.labels.names import DESTINATION, DRAW, MATRIX, ORIGIN, cells
+from multistate.wording import either
 
 REPAIRS = ("diagonal", "weighted", "nearest", "likelihood", None)
 LINEAR_REPAIRS = ("exponential", None)
@@ -22,7 +32,7 @@ def _slices(mask: xr.DataArray) -> str:
 
 def report_linear(_: xr.DataArray, lowest: xr.DataArray, *, allowed: bool) -> None:
     """Tell of the slices in which the linear method gave a negative probability."""
-    negative = lowest < 0
+    negative = lowest < -ROUND_OFF
     if not negative.any():
         return
     problem = (
@@ -30,16 +40,19 @@ def report_linear(_: xr.DataArray, lowest: xr.DataArray, *, allowed: bool) -> No
         f"({cells(negative, lowest)}), because the rate of leaving exceeds 2 / interval."
     )
     if not allowed:
-        raise InvalidRatesError(f"{problem} Use method='exponential' or a shorter interval.")
+        raise InvalidRatesError(f"{problem} Use `method='exponential'` or a shorter interval.")
     warn(f"{problem} The exponential method was used for these slices.", RepairWarning)
 
 
-def report_rates(_: xr.DataArray, report: xr.DataArray, *, repair: str | None) -> None:
-    """Tell of the slices that have no valid rates."""
+def report_rates(
+    _: xr.DataArray, report: xr.DataArray, *, repair: str | None, slight: float = ROUND_OFF
+) -> None:
+    """Tell of the slices that have no valid rates, unless no probability errs by over `slight`."""
     if not report.values.any():
         return
     status, lowest, change, error = (report.isel({REPORT: k}) for k in range(4))
-    singular, invalid = status == transitions.SINGULAR, status > transitions.VALID
+    singular = status == transitions.SINGULAR
+    invalid = (status > transitions.NEGATIVE) | (error > slight)
     if singular.any():
         problem = (
             f"`probabilities` is singular in {_slices(singular)} ({cells(singular)}): no finite "
@@ -49,8 +62,8 @@ def report_rates(_: xr.DataArray, report: xr.DataArray, *, repair: str | None) -
         if repair is None or DRAW not in singular.dims:
             raise InvalidRatesError(problem)
         warn(f"{problem} These draws are NaN.", MissingDataWarning)
-        if not (invalid := invalid & ~singular).any():
-            return
+    if not (invalid := invalid & ~singular).any():
+        return
     problem = (
         f"No valid rates give `probabilities` exactly in {_slices(invalid)} ({cells(invalid)})"
     )
@@ -64,8 +77,8 @@ def report_rates(_: xr.DataArray, report: xr.DataArray, *, repair: str | None) -
         problem += f". The likelihood search did not converge in {cells(failed)}"
     warn(
         f"{problem}. The {repair!r} repair changed rates by at most {float(change.max()):.3g} a "
-        f"year, and they reproduce the probabilities to within {float(error.max()):.3g}. "
-        "`repair_diagnostics` gives these figures for each slice.",
+        f"year, and they reproduce the probabilities to within {float(error.max()):.3g}."
+        + either(" `repair_diagnostics` gives these figures for each slice.", ""),
         RepairWarning,
     )
 
@@ -85,11 +98,16 @@ def solve_for_rates(
     choice(method, METHODS, "method")
     choice(repair, REPAIRS, "repair")
     weights = xr.DataArray(1.0)
-    if counts is not None:
+    if counts is not None and repair == "likelihood":
         if DESTINATION in as_array(counts, "counts").dims:
             counts = total(as_flows(counts, "counts"), DESTINATION)
-        _, weights = align(probabilities=probabilities, counts=as_per_state(counts, "counts"))
-        weights = checked(_check_weights, weights) if repair == "likelihood" else weights
+        at_risk = Amount(as_per_state(counts, "counts"), base_of="probabilities")
+        probabilities, weights = take_in(
+            "probabilities", probabilities=probabilities, counts=at_risk
+        )
+        weights = checked(_check_weights, weights)
+    elif counts is not None:
+        report_unused("counts", "it weights only the repair 'likelihood'")
     return apply_kernel(
         partial(
             transitions.backward, interval=interval, method=method, repair=repair or "diagonal"
@@ -106,10 +124,11 @@ def valid_rates(
     method: str,
     repair: str | None,
     counts: xr.DataArray | None = None,
+    slight: float = ROUND_OFF,
 ) -> tuple[xr.DataArray, xr.DataArray]:
     """Rates and mortality for checked probabilities, with any repair reported on the rates."""
     rates, mortality, report = solve_for_rates(probabilities, interval, method, repair, counts)
-    tell = partial(report_rates, repair=repair)
+    tell = partial(report_rates, repair=repair, slight=slight)
     return checked(tell, rates, report, whole=[*MATRIX, REPORT]), mortality
 
 

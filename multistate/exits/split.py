@@ -88,7 +88,7 @@ def competing_risks(
         if AGE not in (*rates.dims, *deaths.dims):
             raise MultistateError("`rates` has no ages. Give an `interval` in years.")
         (rates, deaths), widths = sorted_with_widths(rates=rates, mortality=deaths)
-        years = along_age(widths, rates if AGE in rates.dims else deaths)
+        years = along_age(widths, (rates if AGE in rates.dims else deaths)[AGE].values)
     else:
         years = xr.DataArray(as_positive(interval, "interval"))
     moves = without_stayers(rates)

@@ -10,6 +10,9 @@ from multistate.errors import LabelError
 from multistate.kernels.matrices.stacks import Array
 from multistate.labels.apply import apply_kernel
 from multistate.labels.names import AGE, AGE_WIDTH, listing
+from multistate.wording import either
+
+AGE_ROUNDING = 1e-4  # Years: under an hour, and more than single precision loses.
 
 
 def by_age(data: xr.DataArray, name: str) -> xr.DataArray:
@@ -21,7 +24,7 @@ def by_age(data: xr.DataArray, name: str) -> xr.DataArray:
         found = f"are {listing(ages, 3)}" if AGE in data.indexes else "have no labels"
         raise LabelError(
             f"The ages of `{name}` {found}, but each must be a number: its group's lower bound. "
-            "`read_table` converts labels such as '5-9'."
+            + either("`read_table` converts labels such as '5-9'.", "Save the table as CSV.")
         )
     return data if data.indexes[AGE].is_monotonic_increasing else data.sortby(AGE)
 
@@ -36,15 +39,15 @@ def age_widths(data: xr.DataArray, *, gaps: bool = False) -> Array:
         raise LabelError("`age_width` may vary along `age` only.")
     stated = np.broadcast_to(data[AGE_WIDTH].values.astype(float), ages.shape)
     stated = np.where(np.isnan(stated), widths, stated)
-    wrong = (stated <= 0) | (stated > widths + 1e-9)
+    wrong = (stated <= 0) | (stated > widths + AGE_ROUNDING)
     if not gaps:
-        wrong[:-1] |= stated[:-1] < widths[:-1] - 1e-9
+        wrong[:-1] |= stated[:-1] < widths[:-1] - AGE_ROUNDING
     if wrong.any():
         raise LabelError(
             f"By `age_width`, the groups from age {listing(data[AGE].values[wrong])} do not end "
             "where the next begins. Supply the missing groups, or correct `age_width`."
         )
-    return stated
+    return np.where(np.isclose(stated, widths, rtol=0, atol=AGE_ROUNDING), widths, stated)
 
 
 def age_groups(ages: ArrayLike) -> tuple[Array, Array]:
@@ -61,9 +64,9 @@ def age_groups(ages: ArrayLike) -> tuple[Array, Array]:
     return bounds.astype(float), np.append(np.diff(bounds), np.inf)
 
 
-def along_age(values: Array, like: xr.DataArray) -> xr.DataArray:
-    """One value for each age group of `like`."""
-    return xr.DataArray(values, dims=AGE, coords={AGE: like[AGE].values})
+def along_age(values: Array, ages: Array) -> xr.DataArray:
+    """One value for each of the groups that start at `ages`."""
+    return with_ages(xr.DataArray(values, dims=AGE), ages, np.array([np.inf]))
 
 
 def with_ages(data: xr.DataArray, ages: Array, widths: Array) -> xr.DataArray:

@@ -1,7 +1,7 @@
 """Match inputs by label. Nothing is ever dropped, or matched by position when it has labels."""
 
 import difflib
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
 from typing import Any
 
 import numpy as np
@@ -20,8 +20,12 @@ from multistate.labels.names import (
     STATE,
     YEAR,
     listing,
+    other_dims,
     show,
 )
+from multistate.wording import either
+
+PLACES = (STATE, ORIGIN)
 
 
 def as_array(data: object, name: str) -> xr.DataArray:
@@ -59,7 +63,8 @@ def require_dims(data: xr.DataArray, name: str, *dims: Hashable) -> None:
     if absent := [dim for dim in dims if dim not in data.dims]:
         raise LabelError(
             f"`{name}` has no dimension {listing(absent)}; its dimensions are "
-            f"{listing(data.dims) or 'none'}. Use `.rename` if they go by other names."
+            f"{listing(data.dims) or 'none'}. If they go by other names, use "
+            + either("`.rename`.", f"--column THEIRS={absent[0]}.")
         )
 
 
@@ -103,7 +108,10 @@ def match_labels(
         what = "state" if dim in MATRIX else f"`{dim}`"
         raise LabelError(
             f"The {what} labels of {names[0]} and {names[1]} differ; {'; '.join(differences)}. "
-            "Correct the labels, or select the same ones from both with `.sel`."
+            + either(
+                "Correct the labels, or select the same ones from both with `.sel`.",
+                "Rename labels with --label THEIRS=YOURS, or pick the same ones with --select.",
+            )
         )
     return data.isel({dim: positions})
 
@@ -124,37 +132,49 @@ def as_by_origin(data: object, name: str) -> xr.DataArray:
             f"`{name}` must have one value per state, but its dimensions are "
             f"{listing(array.dims)}. Keep `state` only, or check the order of the arguments."
         )
-    leftovers = [dim for dim in (*MATRIX, STATE) if dim in array.coords and dim not in array.dims]
-    array = array.drop_vars(leftovers)
-    return array.rename({STATE: ORIGIN}) if STATE in array.dims else array
+    # A state left by `.sel` stays as a label, for `take_in` to compare.
+    own = next((dim for dims in (array.dims, array.coords) for dim in PLACES if dim in dims), None)
+    array = array.drop_vars([dim for dim in (*PLACES, DESTINATION) if dim != own], errors="ignore")
+    return array.rename({STATE: ORIGIN}) if own == STATE else array
 
 
 def by_state(data: xr.DataArray, dim: str = ORIGIN) -> xr.DataArray:
     """A per-state result, with `dim` named `state`."""
+    if dim in data.coords and dim not in data.dims and STATE not in data.coords:
+        return data.rename({dim: STATE})
     return _moved(data, dim, STATE)
 
 
 def align(**arrays: xr.DataArray) -> list[xr.DataArray]:
-    """The arrays, with each shared dimension in the order of the first array that has it."""
+    """The arrays, with each shared dimension in the order of the first array that has it.
+
+    This is for arrays that are known to fit together. A user's inputs go through `take_in`.
+    """
+    return list(align_except(arrays, None).values())
+
+
+def align_except(arrays: Mapping[str, xr.DataArray], free: str | None) -> dict[str, xr.DataArray]:
+    """As `align`, but the labels along the dimension `free` may differ."""
     aligned: dict[str, xr.DataArray] = {}
     dims = {dim for array in arrays.values() for dim in array.dims}
     for name, array in arrays.items():
-        # A label left by `.sel` does not stop its array from being constant along that dimension.
+        # xarray cannot combine a scalar label with a dimension of the same name.
         stale = {*dims, *([AGE_WIDTH] if AGE in dims else [])}
         array = array.drop_vars([k for k, c in array.coords.items() if not c.dims and k in stale])
         square = {*MATRIX} <= {*array.indexes} and array.indexes[ORIGIN].equals(
             array.indexes[DESTINATION]
         )
-        for dim in array.dims:
+        for dim in other_dims(array, free):
             if owner := next((other for other in aligned if dim in aligned[other].dims), None):
                 array = match_labels(array, dim, aligned[owner], dim, (f"`{name}`", f"`{owner}`"))
         if square and not any(DESTINATION in earlier.dims for earlier in aligned.values()):
             array = as_matrix(array, name)  # Its destinations follow its origins.
         for other, earlier in aligned.items():
-            _require_same_widths(array, earlier, (name, other))
+            if free != AGE:
+                _require_same_widths(array, earlier, (name, other))
             _refuse_misnamed_states(array, earlier, name)
         aligned[name] = array
-    return list(aligned.values())
+    return aligned
 
 
 def _refuse_misnamed_states(array: xr.DataArray, earlier: xr.DataArray, name: str) -> None:
@@ -166,6 +186,7 @@ def _refuse_misnamed_states(array: xr.DataArray, earlier: xr.DataArray, name: st
             raise LabelError(
                 f"`{name}` has its states along {show(dim)}. Rename that to "
                 "'state'; or for a covariate, to 'origin' or 'destination'."
+                + either("", f" Use --column {dim}=state.")
             )
 
 
@@ -212,7 +233,7 @@ def total(data: xr.DataArray, *dims: Hashable) -> xr.DataArray:
 
 def _moved(data: xr.DataArray, old: str, new: str) -> xr.DataArray:
     if old not in data.dims:
-        return data
+        return data.drop_vars(old, errors="ignore")
     extras = [name for name, coord in data.coords.items() if old in coord.dims and name != old]
     return data.drop_vars(extras).rename({old: new})
 

@@ -19,10 +19,23 @@ from multistate.labels.align import (
     without_stayers,
 )
 from multistate.labels.apply import Dims, checked
-from multistate.labels.names import AGE, DESTINATION, MATRIX, ORIGIN, SEX, cells, listing, show
+from multistate.labels.names import (
+    AGE,
+    DESTINATION,
+    MATRIX,
+    MORTALITY,
+    ORIGIN,
+    SEX,
+    cells,
+    listing,
+    show,
+)
+from multistate.labels.units import warn_unless_loss_rates, warn_unless_move_rates
+from multistate.wording import either
 
 METHODS = ("exponential", "linear")
 EXACT = 1e-12
+ROUND_OFF = 1e-6  # What arithmetic in single precision can leave, relative to 1.
 MOST_ROUNDING = 0.03
 
 
@@ -62,23 +75,34 @@ def as_level(level: Any) -> float:
     return number
 
 
+def report_unused(name: str, why: str) -> None:
+    """Warn of an argument that has no effect."""
+    warn(f"`{name}` has no effect: {why}. Leave it out.")
+
+
 def refuse(mask: xr.DataArray, values: xr.DataArray | None, problem: str, remedy: str) -> None:
     """Raise an error that names the cells where `mask` holds, if there are any."""
     if mask.any():
         raise MultistateError(f"{problem} ({cells(mask, values)}). {remedy}")
 
 
-def check_non_negative(data: xr.DataArray, name: str) -> None:
-    """Refuse negative and infinite values."""
+def check_non_negative(data: xr.DataArray, name: str) -> xr.DataArray | None:
+    """Refuse negative and infinite values. Returns the data if round-off below 0 was made 0."""
     if is_plain(data.values):
-        return
+        return None
+    refuse(data == np.inf, None, f"`{name}` has infinite values", "Use NaN for what is unknown.")
+    if not (data < 0).any():
+        return None
+    # Beside large counts, a mark such as -1 must not pass for round-off.
+    noise = min(ROUND_OFF / 2 * max(float(data.max()), 1.0), 1e-3)
     refuse(
-        data < 0,
+        data < -noise,
         data,
         f"`{name}` has negative values",
-        "Use gross numbers, not net ones, and NaN for what is unknown.",
+        "Use gross numbers, not net ones, and "
+        + either("NaN for what is unknown.", "name a mark of unknown values with --missing."),
     )
-    refuse(data == np.inf, None, f"`{name}` has infinite values", "Use NaN for what is unknown.")
+    return data.clip(min=0)
 
 
 def as_non_negative(data: object, name: str) -> xr.DataArray:
@@ -91,55 +115,58 @@ def as_per_state(data: object, name: str) -> xr.DataArray:
     return as_by_origin(as_non_negative(data, name), name)
 
 
+def as_loss_rates(data: object, name: str = MORTALITY) -> xr.DataArray:
+    """Rates of death or emigration, along `origin`. None is 0."""
+    rates = as_per_state(0.0 if data is None else data, name)
+    return checked(partial(warn_unless_loss_rates, name=name), rates, whole=[AGE])
+
+
 def as_flows(data: object, name: str) -> xr.DataArray:
     """Counts by origin and destination."""
     return as_non_negative(as_matrix(data, name), name)
 
 
-def _check_rates(rates: xr.DataArray, name: str) -> None:
+def _check_rates(rates: xr.DataArray, name: str) -> xr.DataArray | None:
     values = rates.transpose(..., *MATRIX).values
     if is_plain(values):
-        return
+        return None
     own, finite = diagonal(values), values.max() < np.inf
     tolerance = max(1e-6, 100 * float(np.finfo(np.result_type(values, np.float32)).eps))
     if finite and np.count_nonzero(values < 0) == np.count_nonzero(own < 0):
         with np.errstate(invalid="ignore"):
             if ((own >= 0) | (np.abs(row_sums(values)) <= EXACT - tolerance * own)).all():
-                return
+                return None
     moves, own_rate = without_stayers(rates), stayers(rates)
-    if not (moves > 0).any() and (moves < 0).any() and (own_rate > 0).any():
+    if not (moves > 0).any() and (moves < -ROUND_OFF).any() and (own_rate > 0).any():
         raise MultistateError(
             f"`{name}` has negative values off the diagonal ({cells(moves < 0, moves)}) and "
-            "positive ones on it. If this is the literature's M matrix, use `from_m_matrix`."
+            "positive ones on it. If this is the literature's M matrix, "
+            + either("use `from_m_matrix`.", "change its signs and empty its diagonal.")
         )
-    check_non_negative(moves, name)
+    mended = check_non_negative(moves, name)
     rows = total(rates, DESTINATION)
     swapped = (abs(total(rates, ORIGIN)) <= EXACT + tolerance * abs(rates).max()).all()
     refuse(
-        (own_rate < 0) & ~(abs(rows) <= EXACT - tolerance * own_rate) & rows.notnull(),
+        (own_rate < -ROUND_OFF) & ~(abs(rows) <= ROUND_OFF - tolerance * own_rate) & rows.notnull(),
         rows,
         f"Rows of `{name}` have a negative diagonal but do not sum to 0",
         "Its columns do. Are origin and destination swapped?"
         if swapped
-        else "Set the diagonal to 0 and pass mortality apart; `from_generator` separates them.",
+        else "Set the diagonal to 0 and give mortality apart"
+        + either("; `from_generator` separates them.", "."),
     )
+    return mended
 
 
-def _check_not_probabilities(rates: xr.DataArray, name: str) -> None:
-    _check_rates(rates, name)
-    first = rates.variable.transpose(..., *MATRIX).values[(0,) * (rates.ndim - 2)]
-    if first.diagonal().min() > 0.5 and np.abs(first.sum(axis=1) - 1).max() < 1e-6:
-        warn(
-            f"Rows of `{name}` sum to 1, as probabilities do. If they are, convert them with "
-            "`to_rates`."
-        )
+def _check_move_rates(rates: xr.DataArray, name: str) -> xr.DataArray | None:
+    mended = _check_rates(rates, name)
+    warn_unless_move_rates(rates, name)
+    return mended
 
 
 def as_rates(data: object, name: str = "rates") -> xr.DataArray:
     """Rates by origin and destination. The caller must ignore the diagonal."""
-    return checked(
-        partial(_check_not_probabilities, name=name), as_matrix(data, name), whole=MATRIX
-    )
+    return checked(partial(_check_move_rates, name=name), as_matrix(data, name), whole=MATRIX)
 
 
 def as_per_person(data: object, name: str) -> xr.DataArray:
@@ -186,18 +213,18 @@ def _refuse_row_sums(probabilities: xr.DataArray, rows: xr.DataArray, name: str)
         )
     raise MultistateError(
         f"{problem}. If these are counts, or rounded to fewer than three decimals, "
-        "pass them through `probabilities_from_counts`."
+        + either("pass them through `probabilities_from_counts`.", "give them as transitions.")
     )
 
 
 def _check_probabilities(
     probabilities: xr.DataArray, name: str, deaths: bool | None
 ) -> xr.DataArray | None:
-    check_non_negative(probabilities, name)
-    probabilities = probabilities.transpose(..., *MATRIX)
+    mended = check_non_negative(probabilities, name)
+    probabilities = (probabilities if mended is None else mended).transpose(..., *MATRIX)
     sums = row_sums(probabilities.values)
     if sums.min() >= 1 - EXACT and sums.max() <= 1 + EXACT:
-        return None
+        return mended
     rows = probabilities.isel({DESTINATION: 0}, drop=True).copy(data=sums)
     _refuse_row_sums(probabilities, rows, name)
     refuse(
@@ -226,7 +253,7 @@ def _check_probabilities(
             | (probabilities.values == 0).any(axis=(-2, -1))
         )
     rescale = over | rounded[..., None] & (not deaths)
-    return probabilities / rows.where(rows.copy(data=rescale), 1.0) if rescale.any() else None
+    return probabilities / rows.where(rows.copy(data=rescale), 1.0) if rescale.any() else mended
 
 
 def as_probabilities(
@@ -247,7 +274,8 @@ def _check_no_deaths(probabilities: xr.DataArray, name: str, reason: str) -> Non
         rows < 1 - 1e-6,
         rows,
         f"Rows of `{name}` do not sum to 1",
-        f"{reason} Divide each row by its sum with `probabilities_from_counts`.",
+        f"{reason} To divide each row by its sum, "
+        + either("use `probabilities_from_counts`.", "give them as transitions."),
     )
 
 

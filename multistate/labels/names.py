@@ -16,6 +16,7 @@ SEX = "sex"
 DRAW = "draw"
 SCENARIO = "scenario"
 MATRIX = (ORIGIN, DESTINATION)
+MORTALITY = "mortality"
 
 
 def show(value: Any) -> str:

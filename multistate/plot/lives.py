@@ -14,6 +14,7 @@ from multistate.kernels.curves.rogers_castro import closed_widths
 from multistate.labels.ages import age_widths, by_age
 from multistate.labels.align import align, as_array, as_matrix, require_dims
 from multistate.labels.names import AGE, DESTINATION, MATRIX, ORIGIN, SEX, listing, other_dims
+from multistate.labels.sexes import FEMALE
 from multistate.plot.style import (
     BLUE,
     GREY,
@@ -29,7 +30,6 @@ from multistate.plot.style import (
     short_numbers,
     texts,
 )
-from multistate.projection.inputs import FEMALE
 
 MOST_PANELS = 64
 

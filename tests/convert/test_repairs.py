@@ -22,7 +22,7 @@ def test_repairs_equal_ctmcd(repair):
     expected = np.zeros((4, 4))
     expected[[0, 0, 1, 1, 2, 2], [1, 3, 0, 2, 1, 3]] = CTMCD[repair]
     with pytest.warns(ms.RepairWarning, match="1 of 1 slices"):
-        rates = ms.to_rates(P, 5, repair=repair, counts=COUNTS)
+        rates = ms.to_rates(P, 5, repair=repair, counts=COUNTS if repair == "likelihood" else None)
     assert_same(rates, matrix(expected), atol=1e-8 if repair == "likelihood" else 1e-10)
 
 
@@ -39,7 +39,7 @@ def test_likelihood_beats_the_other_repairs(method, alive):
     scores = {}
     for repair in CTMCD:
         with pytest.warns(ms.RepairWarning) as caught:
-            back = ms.change_interval(P * alive, 5, 5 + 1e-9, method=method, repair=repair)
+            back = ms.change_interval(P * alive, 5, 5 + 1e-6, method=method, repair=repair)
         assert "converge" not in str(caught[0].message)
         assert back.min() >= 0
         fitted = np.c_[back, 1 - back.sum("destination")]
@@ -92,7 +92,8 @@ def test_linear_probabilities_are_never_negative():
 def test_australia(australia, repair):
     probabilities = ms.probabilities_from_counts(australia)
     with pytest.warns(ms.RepairWarning, match="10 of 34 slices.*-2.8\\d*e-05") as caught:
-        rates = ms.to_rates(probabilities, 5, repair=repair, counts=australia)
+        counts = australia if repair == "likelihood" else None
+        rates = ms.to_rates(probabilities, 5, repair=repair, counts=counts)
     assert len(caught) == 1
     assert "converge" not in str(caught[0].message)
     assert rates.min() >= 0

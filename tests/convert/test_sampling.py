@@ -13,13 +13,13 @@ OFF = ~np.eye(3, dtype=bool)
 
 def coverage(draws, truth):
     summary = ms.summarize_draws(draws)
-    covered = ((summary.lower <= truth) & (truth <= summary.upper)).transpose("trial", ...)
+    covered = ((summary.lower <= truth) & (truth <= summary.upper)).transpose("scenario", ...)
     return covered.values[:, OFF].mean()
 
 
 def test_intervals_for_rates_from_moves_cover_the_truth():
     expected = RATES.values * PEOPLE.values[:, None]
-    moves = matrix(np.random.default_rng(0).poisson(expected, (400, 3, 3)), trial=range(400))
+    moves = matrix(np.random.default_rng(0).poisson(expected, (400, 3, 3)), scenario=range(400))
     draws = ms.rates_from_counts(ms.resample(moves, 400, seed=1), PEOPLE)
     assert 0.93 <= coverage(draws, RATES) <= 0.97
 
@@ -28,8 +28,8 @@ def test_intervals_for_rates_from_moves_cover_the_truth():
 def test_intervals_for_rates_from_a_census_or_survey_cover_the_truth(weight):
     five = ms.to_probabilities(RATES, 5).values
     cases = np.random.default_rng(0).multinomial(PEOPLE.values.astype(int), five, (400, 3))
-    table = matrix(cases * weight, trial=range(400))
-    size = None if weight == 1 else PEOPLE.expand_dims(trial=range(400))
+    table = matrix(cases * weight, scenario=range(400))
+    size = None if weight == 1 else PEOPLE.expand_dims(scenario=range(400))
     draws = ms.resample(table, 400, seed=1, sample_size=size)
     np.testing.assert_allclose(draws.sum("destination")[7], table.sum("destination"))
     assert 0.93 <= coverage(ms.to_rates(ms.probabilities_from_counts(draws), 5), RATES) <= 0.97

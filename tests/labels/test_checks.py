@@ -89,9 +89,9 @@ def test_intervals_must_be_positive(interval):
 
 
 def test_labels_of_other_dimensions_must_match_too():
-    rates = random_rates(0, 2, age=[0, 5, 10])
-    with pytest.raises(ms.LabelError, match="`age` labels.*only in `rates`: 10"):
-        ms.to_probabilities(rates, 5, mortality=per_state(np.ones((2, 2)), age=[0, 5]))
+    rates = random_rates(0, 2, year=[0, 5, 10])
+    with pytest.raises(ms.LabelError, match="`year` labels.*only in `rates`: 10"):
+        ms.to_probabilities(rates, 5, mortality=per_state(np.full((2, 2), 0.1), year=[0, 5]))
 
 
 @pytest.mark.parametrize("seed", range(8))
@@ -127,10 +127,12 @@ def test_deaths_that_every_rounded_row_shows_are_kept():
     assert ms.implied_mortality(rounded, 1).min() > 0
 
 
-def test_a_label_left_by_selection_binds_nothing():
+def test_a_label_left_by_selection_is_reported_and_the_result_kept():
     rates, mortality = random_rates(0, 2, age=[0, 5]), per_state([[0.1, 0.2]] * 2, age=[0, 5])
     for one, other in ((rates.sel(age=5), mortality), (rates, mortality.sel(age=5))):
-        assert ms.life_table(one, other).life_expectancy.sizes["age"] == 2
+        with pytest.warns(ms.AssumptionWarning, match="is for age 5, but is used with"):
+            table = ms.life_table(one, other)
+        assert table.life_expectancy.sizes["age"] == 2
     us = ms.datasets.us_regions()
     assert ms.fit_loglinear(us.sel(year=1985), "O,D", offset=us).g2.sel(year=1985) < 1e-6
 

@@ -1,0 +1,141 @@
+"""Warnings for values that are valid, but look like another unit or measure.
+
+Each judges most of an array, not one cell, so that a small group with a freak rate passes.
+"""
+
+import math
+
+import numpy as np
+import xarray as xr
+
+from multistate.errors import warn
+from multistate.kernels.matrices.stacks import Array, diagonal
+from multistate.labels.ages import age_widths, by_age
+from multistate.labels.names import AGE, MATRIX, other_dims
+from multistate.wording import either
+
+HIGH_RATE = 0.5  # A year. The most mobile small areas lose about half that.
+MOST_CHILDREN = 15
+OLDEST_LIFE = 125
+SAMPLE_CELLS = 100_000
+GOLDEN_RATIO = (5**0.5 - 1) / 2  # Its multiples fall evenly along every dimension.
+
+_UNITS = (
+    "If they are per cent or per 1,000, divide them; if they are counts, "
+    + either("`rates_from_counts` gives rates", "give them as counts, with --population")
+    + "."
+)
+
+
+def _some_matrices(rates: xr.DataArray) -> Array:
+    """Up to 64 of the matrices without unknown cells, by slice, origin and destination."""
+    values = rates.variable.transpose(..., *MATRIX).values[None]
+    slices = math.prod(values.shape[:-2])
+    count = min(64, max(SAMPLE_CELLS // values.shape[-1] ** 2, 1))
+    picks = np.arange(slices) if slices <= count else np.arange(count) * GOLDEN_RATIO % 1 * slices
+    sample = values[np.unravel_index(picks.astype(int), values.shape[:-2])].astype(float)
+    return np.asarray(sample[~np.isnan(sample.sum(axis=(1, 2)))])
+
+
+def _typical_exit(sample: Array) -> float:
+    return float(np.median((sample.sum(axis=-1) - diagonal(sample)).mean(axis=0)))
+
+
+def warn_unless_move_rates(rates: xr.DataArray, name: str) -> None:
+    """Probabilities, per cent or counts in place of rates by origin and destination."""
+    sample = _some_matrices(rates)
+    if not len(sample):
+        return
+    rows, staying = sample.sum(axis=-1), np.median(diagonal(sample))
+    if (staying > 0.5 and rows.max() < 1.03) or (staying > 0 and np.abs(rows - 1).max() < 0.01):
+        way = either("convert them with `to_rates`", "give them as probabilities, with --interval")
+        warn(f"Rows of `{name}` sum to 1 or less, as probabilities do. If they are, {way}.")
+    else:
+        warn_if_high(_typical_exit(sample), name)
+
+
+def warn_if_high(leaving: float, name: str) -> None:
+    """Per cent or counts in place of rates, by the typical state's rate of leaving."""
+    if leaving > HIGH_RATE:
+        warn(f"By `{name}`, people leave a state {leaving:,.3g} times a year. {_UNITS}")
+
+
+def _mostly(mask: xr.DataArray) -> xr.DataArray:
+    """For each age, whether `mask` holds in most slices."""
+    return mask.mean(other_dims(mask, AGE)) > 0.5
+
+
+def _numeric_ages(data: xr.DataArray) -> bool:
+    return AGE in data.indexes and data[AGE].dtype.kind in "iuf"
+
+
+def warn_unless_loss_rates(rates: xr.DataArray, name: str) -> None:
+    """Per cent, per 1,000, counts or a life table's q(x) in place of mortality or emigration."""
+    limit = xr.DataArray(HIGH_RATE)
+    if _numeric_ages(rates):
+        ages = rates[AGE].values
+        if len(ages) > 3 and rates.max() == 1 and (rates.sel({AGE: ages.max()}) == 1).all():
+            way = either("measure='probabilities' in `life_table`", "--death-probabilities")
+            warn(f"`{name}` ends in 1, as a life table's q(x) does. If it is that, use {way}.")
+            return
+        highest = np.select([ages >= 100, ages >= 80, ages < 1], [10, 2, 1], HIGH_RATE)
+        limit = xr.DataArray(highest, {AGE: ages})
+    if _mostly(rates > limit).any():
+        warn(f"`{name}` reaches {float(rates.max()):,.3g} per person-year. {_UNITS}")
+
+
+def warn_if_cut_short(mortality: xr.DataArray) -> None:
+    """Rising mortality whose older ages were left out, so that the open group lives too long."""
+    if not _numeric_ages(mortality) or mortality.sizes[AGE] < 8:
+        return
+    mortality = by_age(mortality, "mortality")
+    oldest, last = float(mortality[AGE][-1]), mortality.isel({AGE: -1}, drop=True)
+    rising = last > 3 * mortality.min(AGE, skipna=False)
+    too_low = (last > 0) & (last * (OLDEST_LIFE - oldest) < 1)
+    if np.isinf(age_widths(mortality, gaps=True)[-1]) and _mostly(rising & too_low):
+        way = either("an `age_width` coordinate", "a label such as 60-64")
+        warn(
+            f"The last group of `mortality` counts as {oldest:g}+, and at its rate people live "
+            f"beyond {OLDEST_LIFE} on average. Give the older ages, or close it with {way}."
+        )
+
+
+def warn_unless_fertility(fertility: xr.DataArray, widths: Array) -> None:
+    """Per 1,000, counts, or births over a whole age group in place of annual rates."""
+    years = xr.DataArray(np.where(np.isfinite(widths), widths, 0.0), dims=AGE)
+    children = (fertility * years).sum(AGE)
+    if fertility.max() > 1 or _mostly(children > MOST_CHILDREN):
+        warn(
+            f"`fertility` reaches {float(fertility.max()):,.3g} per person-year, or "
+            f"{float(children.max()):,.3g} children a woman. {_UNITS}"
+        )
+
+
+def warn_unless_same_units(rates: xr.DataArray) -> None:
+    """Rates so high that the counts and the exposure behind them cannot be in the same units."""
+    if set(MATRIX) <= set(rates.dims):
+        sample = _some_matrices(rates)
+        high = len(sample) > 0 and _typical_exit(sample) > 1
+    else:
+        high = bool((rates > 1).mean() > 0.25)
+    if high:
+        warn(
+            f"`counts` over `exposure` gives rates of up to {float(rates.max()):,.3g} a year. "
+            "Check that neither is in thousands, and that they are not swapped."
+        )
+
+
+def warn_unless_persons(amount: xr.DataArray, population: xr.DataArray, name: str) -> None:
+    """Rates in place of a number of persons."""
+    if 0 < amount.max() < 0.5 and population.mean() > 1000:
+        warn(
+            f"`{name}` is at most {float(amount.max()):.3g}, as rates are, but counts persons. If "
+            "these are rates, multiply them by the population."
+        )
+
+
+def warn_unless_sex_ratio(ratio: float) -> None:
+    """Boys per 100 girls, or the share of boys, in place of boys per girl."""
+    if not 2 / 3 <= ratio <= 3 / 2:
+        meant = ratio / 100 if 80 <= ratio <= 140 else ratio / (1 - ratio) if ratio < 0.6 else 1.05
+        warn(f"`sex_ratio` is boys born per girl, and {ratio:g} is far off. Is {meant:.3g} meant?")
