@@ -8,10 +8,18 @@ import xarray as xr
 from multistate.errors import LabelError, MultistateError
 from multistate.kernels.cohorts import life_recursions as kernel
 from multistate.kernels.matrices.stacks import Array
-from multistate.labels.align import align, as_destination, require_dims, total, without_stayers
+from multistate.labels.align import as_destination, require_dims, total, without_stayers
 from multistate.labels.apply import apply_kernel, checked, matrix_product
-from multistate.labels.checks import as_per_state, as_positive, choice, flag_unknown, refuse
-from multistate.labels.names import AGE, DESTINATION, ORIGIN, label
+from multistate.labels.checks import (
+    as_per_state,
+    as_positive,
+    choice,
+    flag_unknown,
+    refuse,
+    report_unused,
+)
+from multistate.labels.intake import selecting, take_in
+from multistate.labels.names import AGE, AGE_WIDTH, DESTINATION, ORIGIN, label
 from multistate.lifetable.steps import TABLE, survivorship
 
 UNITS = {
@@ -27,6 +35,16 @@ UNITS = {
     "net_migraproduction": "moves per person",
     "population_life_expectancy": "years",
 }
+ORDINARY = (
+    "probabilities",
+    "death_probability",
+    "survivors",
+    "deaths",
+    "person_years",
+    "survivorship",
+    "life_expectancy",
+)
+OF_RADIX = ("survivors", "deaths", "person_years", "moves")
 
 
 def _check_start(start: xr.DataArray) -> None:
@@ -34,20 +52,44 @@ def _check_start(start: xr.DataArray) -> None:
 
 
 def _as_cohort(data: object, name: str, like: xr.DataArray) -> xr.DataArray:
-    cohort = as_per_state(data, name)
+    cohort, first = as_per_state(data, name), like.isel({AGE: 0})
     if AGE in cohort.dims:
-        raise LabelError(f"`{name}` is for the first age only. Select it with `.isel(age=0)`.")
-    return align(rates=like, **{name: cohort})[1].drop_vars(AGE, errors="ignore")
+        way = selecting(AGE, first[AGE].item())
+        raise LabelError(f"`{name}` is for the first age only. Pick that from it with {way}.")
+    cohort = take_in(**{"the table": first, name: cohort})[1]
+    return cohort.drop_vars([AGE, AGE_WIDTH], errors="ignore")
 
 
-def _wanted(variables: Sequence[str] | None, *, has_start: bool) -> list[str]:
+def starting(
+    like: xr.DataArray, radix: xr.DataArray | float, start_distribution: xr.DataArray | None
+) -> tuple[xr.DataArray, xr.DataArray | None]:
+    """The size of each cohort, and their mix if there is one, aligned with an array by age."""
+    if not isinstance(radix, xr.DataArray):
+        radix = as_positive(radix, "radix", "number of persons")
+    cohort = _as_cohort(radix, "radix", like)
+    if start_distribution is None:
+        return cohort, None
+    start = _as_cohort(start_distribution, "start_distribution", like)
+    require_dims(start, "start_distribution", ORIGIN)
+    return cohort, checked(_check_start, start, whole=[ORIGIN])
+
+
+def chosen_variables(
+    variables: Sequence[str] | None, radix: xr.DataArray | float, start: xr.DataArray | None
+) -> list[str]:
+    """The names of the variables to compute."""
+    mixed = "population_life_expectancy"
     if variables is None:
-        return [name for name in UNITS if has_start or name != "population_life_expectancy"]
+        return [name for name in UNITS if start is not None or name != mixed]
     names = [variables] if isinstance(variables, str) else list(variables)
     for name in names:
         choice(name, tuple(UNITS), "variables")
-    if "population_life_expectancy" in names and not has_start:
-        raise MultistateError("'population_life_expectancy' needs a `start_distribution`.")
+    if mixed in names and start is None:
+        raise MultistateError(f"{mixed!r} needs a `start_distribution`.")
+    if mixed not in names and start is not None:
+        report_unused("start_distribution", f"`variables` lacks {mixed!r}")
+    if (isinstance(radix, xr.DataArray) or radix != 1) and not {*names} & {*OF_RADIX}:
+        report_unused("radix", "none of `variables` counts persons")
     return names
 
 
@@ -57,16 +99,12 @@ def build_table(
     mortality: xr.DataArray,
     widths: Array,
     *,
-    radix: xr.DataArray | float,
-    start_distribution: xr.DataArray | None,
-    variables: Sequence[str] | None,
+    cohort: xr.DataArray,
+    start: xr.DataArray | None,
+    names: Sequence[str],
 ) -> xr.Dataset:
     """The life table that follows from each age group's probabilities and years lived."""
-    names = _wanted(variables, has_start=start_distribution is not None)
     probabilities, years = step[0], flag_unknown(step[1])
-    if not isinstance(radix, xr.DataArray):
-        radix = as_positive(radix, "radix", "number of persons")
-    cohort = _as_cohort(radix, "radix", years)
 
     @cache
     def alive() -> xr.DataArray:
@@ -89,9 +127,7 @@ def build_table(
         return mix(matrix_product(alive(), by_residence())) / persons.where(persons > 0)
 
     def of_population() -> xr.DataArray:
-        start = _as_cohort(start_distribution, "start_distribution", years)
-        require_dims(start, "start_distribution", ORIGIN)
-        start = checked(_check_start, start, whole=[ORIGIN])
+        assert start is not None
         return per_survivor(lambda by_birthplace: total(by_birthplace * start, ORIGIN))
 
     formulas: dict[str, Callable[[], xr.DataArray]] = {

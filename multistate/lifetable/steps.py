@@ -2,20 +2,22 @@
 
 from functools import partial
 
-import numpy as np
 import xarray as xr
 
 from multistate.convert.repairs import LINEAR_REPAIRS, report_linear
-from multistate.errors import LabelError, MultistateError, RepairWarning, warn
+from multistate.errors import LabelError, RepairWarning, warn
 from multistate.kernels.cohorts import life_recursions as kernel
 from multistate.kernels.matrices.stacks import Array
+from multistate.labels.age_matching import on_groups_of
 from multistate.labels.ages import age_widths, by_age
 from multistate.labels.align import align, total
 from multistate.labels.apply import apply_kernel, checked
-from multistate.labels.checks import METHODS, as_per_state, choice, refuse
+from multistate.labels.checks import METHODS, choice, refuse
 from multistate.labels.names import AGE, AGE_WIDTH, DESTINATION, MATRIX, ORIGIN, cells
+from multistate.wording import either
 
 TABLE = (AGE, *MATRIX)
+SLIGHT_SHARE = 1e-4  # A pair of states with next to no moves undershoots 0 by less.
 
 
 def sorted_with_widths(**arrays: xr.DataArray) -> tuple[list[xr.DataArray], Array]:
@@ -24,18 +26,11 @@ def sorted_with_widths(**arrays: xr.DataArray) -> tuple[list[xr.DataArray], Arra
     aged = [array for array in ordered if AGE in array.dims]
     if not aged:
         names = " or ".join(f"`{name}`" for name in arrays)
-        raise LabelError(f"{names} must have an `age` dimension. Use `.rename` if it is there.")
+        raise LabelError(
+            f"{names} must have an `age` dimension. If it is there, name it with "
+            + either("`.rename`.", "--column THEIRS=age.")
+        )
     return ordered, age_widths(next((a for a in aged if AGE_WIDTH in a.coords), aged[0]))
-
-
-def _check_separation(separation: xr.DataArray, first: xr.DataArray, width: float) -> None:
-    refuse(
-        (separation <= 0) | (separation >= width) | (separation * first >= 1),
-        separation,
-        "`infant_separation` is out of range",
-        f"It is the years lived by those who die in the first group: above 0, below the group's "
-        f"width ({width:g}), and below 1 / mortality.",
-    )
 
 
 def _check_mortal(_: xr.DataArray, immortal: xr.DataArray, age: float) -> None:
@@ -44,7 +39,7 @@ def _check_mortal(_: xr.DataArray, immortal: xr.DataArray, age: float) -> None:
         None,
         f"No one ever dies or leaves for a state with deaths in the open age group {age:g}+",
         "Give it a positive mortality, leave out a state that is itself death, or close the group "
-        "with an `age_width` coordinate.",
+        + either("with an `age_width` coordinate.", "with a label such as 60-64."),
     )
 
 
@@ -54,24 +49,18 @@ def age_steps(
     widths: Array,
     method: str,
     repair: str | None = "exponential",
-    infant_separation: xr.DataArray | float | None = None,
+    clock: xr.DataArray | None = None,
 ) -> tuple[xr.DataArray, xr.DataArray]:
-    """Probabilities and years lived in each age group, for checked, aligned and sorted inputs."""
+    """Probabilities and years lived in each age group, for checked, aligned and sorted inputs.
+
+    `clock` is that of `table_mortality`, on the groups that mortality first had.
+    """
     choice(method, METHODS, "method")
     choice(repair, LINEAR_REPAIRS, "repair")
     inputs = [(rates, TABLE), (mortality, TABLE[:2])]
-    if infant_separation is not None:
-        separation = as_per_state(infant_separation, "infant_separation")
-        if AGE in separation.dims or np.isinf(widths[0]):
-            raise MultistateError(
-                "`infant_separation` is for the first age group only, which must be closed, "
-                "and has no `age` dimension."
-            )
-        separation = align(rates=rates, mortality=mortality, infant_separation=separation)[2]
-        first = mortality.isel({AGE: 0}, drop=True, missing_dims="ignore")
-        separation = checked(partial(_check_separation, width=widths[0]), separation, first)
-        inputs = [(rates, TABLE), (xr.broadcast(mortality, separation)[0], TABLE[:2])]
-        inputs.append((separation, (ORIGIN,)))
+    if clock is not None:
+        clock = align(mortality=mortality, separation=on_groups_of(clock, mortality))[1]
+        inputs.append((clock, TABLE[:2]))
     probabilities, years, lowest, immortal = apply_kernel(
         partial(kernel.steps, widths=widths, method=method), inputs, [TABLE, TABLE, [AGE], [ORIGIN]]
     )
@@ -84,7 +73,7 @@ def age_steps(
 def _floor_shares(shares: xr.DataArray) -> xr.DataArray | None:
     if not (shares < 0).any():
         return None
-    if (material := shares < -1e-9).any():
+    if (material := shares < -SLIGHT_SHARE).any():
         warn(
             f"Some survivorship proportions are negative ({cells(material, shares)}), as happens "
             "when rates differ sharply between neighbouring ages. They are set to 0, and the "

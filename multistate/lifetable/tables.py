@@ -6,26 +6,38 @@ from functools import partial
 import numpy as np
 import xarray as xr
 
-from multistate.convert.generators import rates_and_mortality
 from multistate.convert.repairs import valid_rates
+from multistate.errors import AssumptionWarning, MultistateError, warn
 from multistate.kernels.cohorts import life_recursions as kernel
-from multistate.labels.align import align
+from multistate.labels.age_matching import Groups, on_groups_of
+from multistate.labels.ages import along_age, by_age
+from multistate.labels.align import align, by_state, require_dims
 from multistate.labels.apply import apply_kernel, checked
 from multistate.labels.checks import (
+    METHODS,
+    ROUND_OFF,
     as_conditional,
-    as_per_state,
     as_positive,
     as_probabilities,
+    as_rates,
+    choice,
     refuse,
+    report_unused,
 )
-from multistate.labels.names import MATRIX
-from multistate.lifetable.columns import build_table
+from multistate.labels.intake import take_in
+from multistate.labels.names import AGE, MATRIX
+from multistate.lifetable.columns import ORDINARY, build_table, chosen_variables, starting
+from multistate.lifetable.mortality import Separation, spans, table_mortality, with_clock
 from multistate.lifetable.steps import TABLE, age_steps, sorted_with_widths
+from multistate.wording import either
+
+# The survivors are spread as the census says, so a repair this small changes no printed figure.
+SLIGHT_REPAIR = 5e-4
 
 
 def life_table(
-    rates: xr.DataArray,
-    mortality: xr.DataArray | float,
+    rates: xr.DataArray | None = None,
+    mortality: xr.DataArray | float | None = None,
     *,
     method: str = "exponential",
     radix: xr.DataArray | float = 1.0,
@@ -33,16 +45,20 @@ def life_table(
     start_distribution: xr.DataArray | None = None,
     repair: str | None = "exponential",
     variables: Sequence[str] | None = None,
+    separation: xr.DataArray | float | str | None = None,
+    measure: str = "rates",
+    extend_to: float | None = None,
 ) -> xr.Dataset:
-    """A multistate life table, after Rogers (1975).
+    """A life table: an ordinary one, or with `rates` a multistate one after Rogers (1975).
 
     Parameters
     ----------
     rates
-        Moves per person-year by `origin`, `destination` and `age` at the move. The last age
-        group is open unless an `age_width` coordinate closes it.
+        Moves per person-year by `origin`, `destination` and `age` at the move; or None.
     mortality
-        Death rates by `state` and `age`.
+        Death rates by `age`, and perhaps `state`. Its groups may differ from those of `rates`:
+        the table runs on the union of both. The last group is open unless an `age_width`
+        coordinate closes it.
     method, repair
         As in `to_probabilities`.
     radix
@@ -53,6 +69,16 @@ def life_table(
         Persons or shares by `state` at the first age. Adds `population_life_expectancy`.
     variables
         The variables to compute; all by default.
+    separation
+        a(x), the mean years lived in each group of `mortality` by those who die in it; or
+        "graduated", which takes it from the slope of mortality. By default rates are constant
+        within a group, which with five-year groups puts life expectancy about 0.1 years low.
+    measure
+        What `mortality` holds: "rates", m(x); "probabilities" of dying in each group, q(x); or
+        "survivors" at each exact age, l(x).
+    extend_to
+        Replaces the open group with a Kannisto curve through the 20 years before it, up to a new
+        open group from this age.
 
     Returns
     -------
@@ -61,42 +87,133 @@ def life_table(
         `death_probability`, `life_expectancy_by_residence`; and `survivorship`, for those in the
         age group. With `origin` the state at the first age: `survivors`, `deaths`,
         `person_years`, `moves` (out of `destination`), `life_expectancy`, and
-        `net_migraproduction`, the lifetime moves per person out of `destination`.
+        `net_migraproduction`, the lifetime moves per person out of `destination`. An ordinary
+        table has no `origin` or `destination`, and nothing on moves.
 
     Examples
     --------
+    >>> mortality = xr.DataArray([0.002, 0.05], coords={"age": [0, 60]})
+    >>> ms.life_table(None, mortality).life_expectancy.values.round(1)
+    array([74.3, 20. ])
     >>> states = ["town", "country"]
     >>> rates = xr.DataArray([[0, 0.02], [0.01, 0]], {"origin": states, "destination": states})
-    >>> mortality = xr.DataArray([0.002, 0.05], coords={"age": [0, 60]})
     >>> table = ms.life_table(rates, mortality)
     >>> table.life_expectancy.sel(origin="town", age=0).values.round(1)
     array([43.8, 30.5])
     """
-    rates, deaths = rates_and_mortality(rates, as_per_state(mortality, "mortality"))
-    (rates, deaths), widths = sorted_with_widths(rates=rates, mortality=deaths)
-    return build_table(
-        age_steps(rates, deaths, widths, method, repair, infant_separation),
-        rates,
-        deaths,
-        widths,
-        radix=radix,
-        start_distribution=start_distribution,
-        variables=variables,
-    ).assign_attrs(method=method)
+    choice(method, METHODS, "method")
+    if mortality is None:
+        raise MultistateError(
+            "A life table needs `mortality`. For an ordinary one: `life_table(None, mortality)`."
+        )
+    moves = None if rates is None else as_rates(rates)
+    deaths, clock = table_mortality(
+        mortality,
+        moves,
+        measure=measure,
+        separation=separation,
+        infant_separation=infant_separation,
+        extend_to=extend_to,
+        method=method,
+    )
+    if moves is None:
+        if start_distribution is not None:
+            raise MultistateError("`start_distribution` mixes the states of `rates`. Leave it out.")
+        table = _ordinary(deaths, clock, method, repair, radix, variables or ORDINARY)
+        return table.assign_attrs(method=method)
+    moves, deaths = take_in(rates=moves, mortality=deaths)
+    (moves, deaths), widths = sorted_with_widths(rates=moves, mortality=deaths)
+    step = age_steps(moves, deaths, widths, method, repair, clock)
+    cohort, start = starting(step[1], radix, start_distribution)
+    names = chosen_variables(variables, radix, start)
+    table = build_table(step, moves, deaths, widths, cohort=cohort, start=start, names=names)
+    return table.assign_attrs(method=method)
+
+
+def _ordinary(
+    mortality: xr.DataArray,
+    clock: xr.DataArray | None,
+    method: str,
+    repair: str | None,
+    radix: xr.DataArray | float,
+    variables: Sequence[str],
+) -> xr.Dataset:
+    """The table of the one state "alive". The states of `mortality` are tables of their own."""
+    (mortality,), widths = sorted_with_widths(mortality=mortality)
+    cohort, deaths = by_state(starting(mortality, radix, None)[0]), by_state(mortality)
+    none = xr.DataArray([[0.0]], {dim: ["alive"] for dim in MATRIX})
+    step = age_steps(
+        none, deaths, widths, method, repair, None if clock is None else by_state(clock)
+    )
+    names = chosen_variables(variables, radix, None)
+    table = build_table(step, none, deaths, widths, cohort=cohort, start=None, names=names)
+    table = table.isel(dict.fromkeys(MATRIX, 0), drop=True, missing_dims="ignore")
+    return table.transpose(..., *deaths.dims, missing_dims="ignore")
 
 
 def _check_survivors(probabilities: xr.DataArray) -> None:
+    way = either("`life_table(..., measure='probabilities')`", "--death-probabilities")
     refuse(
         (probabilities == 0).all(MATRIX),
         None,
         "No one survives in `probabilities`, which leaves their years of life unknown",
-        "For an open age group too, give the probabilities over `interval` years.",
+        "For an open age group too, give the probabilities over a fixed number of years. For a "
+        f"table's q(x), use {way}.",
     )
+
+
+def _warn_if_narrower(given: xr.DataArray, interval: float) -> None:
+    """Deaths over `interval` years are spread evenly, which misplaces those of a narrow group."""
+    groups = Groups.of(given)
+    if (narrow := np.flatnonzero(groups.widths < interval * (1 - ROUND_OFF))).size:
+        way = either("`interval=None`", "--interval groups")
+        warn(
+            f"The age group {groups.name(narrow[0])} is narrower than `interval`, and gets only "
+            f"its share of {interval:g} years' deaths. If each probability spans its own group, as "
+            f"a life table's q(x) does, use {way}.",
+            AssumptionWarning,
+        )
+
+
+def _rates_behind(
+    given: xr.DataArray, interval: float | None, method: str, repair: str | None, slight: float
+) -> list[xr.DataArray]:
+    """Move rates and death rates; and the years that the probabilities span, by age."""
+    if interval is not None:
+        rates, deaths = valid_rates(given, interval, method, repair, slight=slight)
+        return [rates.transpose(*given.dims), deaths, xr.DataArray(interval)]
+    require_dims(given, "probabilities", AGE)
+    years = along_age(spans(Groups.of(given)), given[AGE].values)
+    rates, deaths = valid_rates(given, 1.0, method, repair, slight=slight)
+    return [(rates / years).transpose(*given.dims), deaths / years, years]
+
+
+def _step_with_deaths(
+    probabilities: xr.DataArray,
+    interval: float | None,
+    separation: Separation,
+    infant_separation: object,
+    method: str,
+    repair: str | None,
+) -> tuple[tuple[xr.DataArray, xr.DataArray], xr.DataArray, xr.DataArray]:
+    """The step, move rates and death rates of probabilities whose rows fall short by deaths."""
+    given = checked(_check_survivors, as_probabilities(probabilities, deaths=True), whole=MATRIX)
+    (given,), widths = sorted_with_widths(probabilities=given)
+    if interval is not None:
+        _warn_if_narrower(given, interval)
+    rates, deaths, _ = _rates_behind(given, interval, method, repair, ROUND_OFF)
+    clock = None
+    if separation is not None or infant_separation is not None:
+        deaths, clock, _ = with_clock(deaths, separation, infant_separation, method, observed=False)
+        rates, clock = align(rates=rates, separation=clock)
+        rates = rates / clock  # The probabilities stay as they were given.
+    step = age_steps(rates, deaths, widths, method, repair and "exponential", clock)
+    return step, rates, deaths
 
 
 def life_table_from_probabilities(
     probabilities: xr.DataArray,
-    interval: float,
+    interval: float | None,
     *,
     mortality: xr.DataArray | float | None = None,
     method: str = "exponential",
@@ -105,55 +222,67 @@ def life_table_from_probabilities(
     start_distribution: xr.DataArray | None = None,
     repair: str | None = "weighted",
     variables: Sequence[str] | None = None,
+    separation: xr.DataArray | float | str | None = None,
+    measure: str = "rates",
+    extend_to: float | None = None,
 ) -> xr.Dataset:
     """A life table from transition probabilities: Option 2 of Rogers (1975).
 
     Parameters
     ----------
     probabilities
-        Over `interval` years, from exact `age`. With `mortality` they are conditional on
-        survival, as a census gives them, and age groups as wide as the interval keep them
-        exactly. Without it, what their rows lack to reach 1 is the probability of dying.
+        Over `interval` years, from exact `age`; `change_age_plan` converts a census's ages. With
+        `mortality` they are conditional on survival, as a census gives them, and age groups as
+        wide as the interval keep them exactly. Without it, what their rows lack to reach 1 is
+        the probability of dying.
     interval
-        Years.
+        Years; or None if each probability spans its own age group, as in an abridged table. An
+        open group's then spans as many years as the one before.
     repair
         As in `to_rates`; rates are needed for the years lived and for the open group.
 
     The other arguments and the result are those of `life_table`.
     """
-    interval = as_positive(interval, "interval")
+    choice(method, METHODS, "method")
+    interval = None if interval is None else as_positive(interval, "interval")
     if mortality is None:
-        given = checked(
-            _check_survivors, as_probabilities(probabilities, deaths=True), whole=MATRIX
+        for name, used in {"measure": measure != "rates", "extend_to": extend_to}.items():
+            if used:
+                report_unused(name, "it is for `mortality`, which is not given")
+        step, rates, deaths = _step_with_deaths(
+            probabilities, interval, separation, infant_separation, method, repair
         )
-        (given,), widths = sorted_with_widths(probabilities=given)
-        rates, deaths = valid_rates(given, interval, method, repair)
+        widths = Groups.of(rates).widths
     else:
         reason = "With `mortality` they must be conditional on survival, or deaths count twice."
-        given, deaths = align(
-            probabilities=as_conditional(probabilities, "probabilities", reason),
-            mortality=as_per_state(mortality, "mortality"),
+        given = by_age(as_conditional(probabilities, "probabilities", reason), "probabilities")
+        deaths, clock = table_mortality(
+            mortality,
+            given,
+            measure=measure,
+            separation=separation,
+            infant_separation=infant_separation,
+            extend_to=extend_to,
+            method=method,
         )
+        rates, _, span = _rates_behind(
+            given, interval, method, repair, SLIGHT_REPAIR if repair else ROUND_OFF
+        )
+        given, deaths = take_in(probabilities=given, mortality=deaths)
         (given, deaths), widths = sorted_with_widths(probabilities=given, mortality=deaths)
-        rates, _ = valid_rates(given, interval, method, repair)
-    rates = rates.transpose(*given.dims)
-    linear_repair = None if repair is None else "exponential"
-    step = age_steps(rates, deaths, widths, method, linear_repair, infant_separation)
-    if mortality is not None:
-        groups = np.isclose(widths, interval)
-        groups[0] &= infant_separation is None
-        kept, years = apply_kernel(
-            partial(kernel.with_conditional, groups=groups, width=interval, method=method),
+        rates, span = (on_groups_of(x, given) for x in (rates, span))
+        step = age_steps(rates, deaths, widths, method, repair and "exponential", clock)
+        kept = np.isclose(widths, span)
+        kept[0] &= infant_separation is None
+        # The linear formula for the survivors would undo a separation.
+        linear = method == "linear" and separation is None and measure == "rates"
+        spread, years = apply_kernel(
+            partial(kernel.with_conditional, groups=kept, widths=widths, linear=linear),
             [(step[0], TABLE), (step[1], TABLE), (given, TABLE), (deaths, TABLE[:2])],
             [TABLE, TABLE],
         )
-        step = kept, years
-    return build_table(
-        step,
-        rates,
-        deaths,
-        widths,
-        radix=radix,
-        start_distribution=start_distribution,
-        variables=variables,
-    ).assign_attrs(method=method)
+        step = spread, years
+    cohort, start = starting(step[1], radix, start_distribution)
+    names = chosen_variables(variables, radix, start)
+    table = build_table(step, rates, deaths, widths, cohort=cohort, start=start, names=names)
+    return table.assign_attrs(method=method)

@@ -117,13 +117,13 @@ def test_zero_rates_and_a_closed_last_group(method):
 
 def test_an_open_group_that_no_one_leaves():
     mortality = per_state([[0.1, 0.1, 0.1], [0.2, 0, 0]], age=[0, 85])
-    trapped = matrix([[0, 1, 0], [0, 0, 1], [0, 1, 0]])
+    trapped = matrix([[0, 1, 0], [0, 0, 1], [0, 1, 0]]) / 10
     with pytest.raises(ms.MultistateError, match="open age group 85.*origin='B'; origin='C'"):
         ms.life_table(trapped, mortality)
-    escaping = matrix([[0, 0, 0], [1, 0, 0], [0, 1, 0]])
+    escaping = matrix([[0, 0, 0], [1, 0, 0], [0, 1, 0]]) / 10
     np.testing.assert_allclose(
         ms.life_table(escaping, mortality).life_expectancy_by_residence.sel(age=85, origin="C"),
-        [5, 1, 1],
+        [5, 10, 10],
     )
 
 

@@ -2,60 +2,77 @@
 
 import numpy as np
 
-from multistate.kernels.matrices.stacks import Array, generator, has_unknown, inverse, times_vector
+from multistate.kernels.matrices.stacks import (
+    Array,
+    diagonal,
+    generator,
+    has_unknown,
+    inverse,
+    off_diagonal,
+    times_vector,
+)
 from multistate.kernels.matrices.transitions import forward
 
 
-def _open_group(rates: Array, mortality: Array) -> tuple[Array, Array]:
+def _eliminated(rates: Array, mortality: Array) -> Array:
+    """(-Q)^-1 without a subtraction, so that mortality far below the rates is not lost.
+
+    This is Gauss-Jordan elimination in which each pivot is its row's sum, after Grassmann, Taksar
+    and Heyman. `rates` is (problem, origin, destination) and `mortality` is (problem, origin).
+    """
+    size = rates.shape[-1]
+    identity = np.broadcast_to(np.eye(size), rates.shape)
+    rows = np.concatenate([off_diagonal(rates), mortality[..., None], identity], axis=-1)
+    for state in range(size):
+        rows[:, state, state] = 0.0
+        rows[:, state] /= rows[:, state, : size + 1].sum(axis=-1, keepdims=True)
+        entering, rows[:, :, state] = rows[:, :, state].copy(), 0.0
+        rows += entering[:, :, None] * rows[:, None, state]
+    return rows[..., size + 1 :]
+
+
+def open_group(rates: Array, mortality: Array) -> tuple[Array, Array]:
     """Years lived, (-Q)^-1, and the states from which death cannot be reached."""
     system = -generator(rates, mortality)
+    mortality = np.broadcast_to(mortality, system.shape[:-1])
     unknown = has_unknown(system)
-    mortal = np.broadcast_to(mortality > 0, system.shape[:-1]) | unknown[..., None]
+    mortal = (mortality > 0) | unknown[..., None]
     while not mortal.all():
         reached = mortal | times_vector(system < 0, mortal)
         if (reached == mortal).all():
             break
         mortal = reached
     unsolved = unknown | ~mortal.all(axis=-1)
-    system[unsolved] = np.eye(system.shape[-1])
+    stiff = (mortality < 1e-4 * diagonal(system)).any(axis=-1) & ~unsolved
+    exact = _eliminated(-system[stiff], mortality[stiff]) if stiff.any() else 0.0
+    system[unsolved | stiff] = np.eye(system.shape[-1])
     years = np.maximum(np.linalg.inv(system), 0.0)
-    years[unsolved] = np.nan
+    years[unsolved], years[stiff] = np.nan, exact
     return years, ~mortal
 
 
-def _clock(mortality: Array, width: float, separation: Array, method: str) -> Array:
-    """How much faster time must run in each state for deaths to fall `separation` years in."""
-    if method == "linear":
-        return np.asarray(1.0 / (1.0 + (width / 2 - separation) * mortality))
-    dying = width * mortality / (1.0 + (width - separation) * mortality)
-    lived = np.where(mortality == 0, 1.0, width * mortality)
-    return np.where(mortality == 0, 1.0, -np.log1p(-dying) / lived)
-
-
 def steps(
-    rates: Array, mortality: Array, separation: Array | None = None, *, widths: Array, method: str
+    rates: Array, mortality: Array, clock: Array | None = None, *, widths: Array, method: str
 ) -> tuple[Array, ...]:
     """For each age group: probabilities P and years lived U, per person at its start.
 
     Also the negative probability that the linear method met in each group, or 0, and a flag for
-    the states of the open group in which people would live for ever.
+    the states of the open group in which people would live for ever. `clock` is by age and state,
+    from `separation.clock`.
     """
+    if clock is not None:
+        rates, mortality = rates * clock[..., None], mortality * clock
     # The open group is overwritten below; a zero width keeps it out of the way until then.
     closed = np.where(np.isfinite(widths), widths, 0.0)
     probabilities, lowest, years = forward(rates, mortality, closed, method=method, integrals=1)
-    if separation is not None:
-        first = mortality[..., 0, :]
-        clock = _clock(first, widths[0], separation, method)
-        faster = rates[..., 0, :, :] * clock[..., None]
-        infant = forward(faster, first * clock, widths[0], method=method, integrals=1)
-        probabilities[..., 0, :, :], lowest[..., 0] = infant[:2]
-        years[..., 0, :, :] = infant[2] * clock[..., None, :]
     immortal = np.zeros(years.shape[:-3] + years.shape[-1:])
     if np.isinf(widths[-1]):
-        years[..., -1, :, :], immortal[...] = _open_group(
+        years[..., -1, :, :], immortal[...] = open_group(
             rates[..., -1, :, :], mortality[..., -1, :]
         )
         probabilities[..., -1, :, :] = 0.0
+    if clock is not None:
+        years *= clock[..., None, :]
     return probabilities, years, lowest, immortal
 
 
@@ -66,19 +83,18 @@ def with_conditional(
     mortality: Array,
     *,
     groups: Array,
-    width: float,
-    method: str,
+    widths: Array,
+    linear: bool,
 ) -> tuple[Array, Array]:
     """P and U in which the survivors of `groups` are spread exactly as `conditional` says."""
-    alive = probabilities.sum(axis=-1)
-    linear = groups[:, None, None] & (method == "linear")
-    if method == "linear":
-        mixed = times_vector(conditional, mortality)
-        survival = (1 - width / 2 * mortality) / (1 + width / 2 * mixed)
+    alive, half = probabilities.sum(axis=-1), np.where(groups, widths, 0.0)[:, None] / 2
+    even = groups[:, None, None] & linear
+    if linear:
+        survival = (1 - half * mortality) / (1 + half * times_vector(conditional, mortality))
         valid: Array = survival.min(axis=-1, keepdims=True) >= 0
-        alive, linear = np.where(valid, survival, alive), linear & valid[..., None]
+        alive, even = np.where(valid, survival, alive), even & valid[..., None]
     spread = np.where(groups[:, None, None], alive[..., None] * conditional, probabilities)
-    return spread, np.where(linear, width / 2 * (np.eye(spread.shape[-1]) + spread), years)
+    return spread, np.where(even, half[..., None] * (np.eye(spread.shape[-1]) + spread), years)
 
 
 def survivors(probabilities: Array) -> Array:

@@ -1,0 +1,266 @@
+"""A life table's mortality: from m(x), q(x) or l(x), with its separation and its oldest ages."""
+
+from functools import partial
+
+import numpy as np
+import xarray as xr
+
+from multistate.errors import AssumptionWarning, LabelError, MultistateError, warn
+from multistate.kernels.cohorts import separation as kernel
+from multistate.kernels.cohorts.old_age import kannisto
+from multistate.kernels.matrices.stacks import Array
+from multistate.labels.age_matching import Groups
+from multistate.labels.ages import AGE_ROUNDING, along_age, by_age, with_ages
+from multistate.labels.align import require_dims
+from multistate.labels.apply import apply_kernel, checked
+from multistate.labels.checks import (
+    ROUND_OFF,
+    as_loss_rates,
+    as_per_state,
+    as_positive,
+    choice,
+    refuse,
+    report_unused,
+)
+from multistate.labels.intake import take_in
+from multistate.labels.names import AGE, AGE_WIDTH, MORTALITY, cells, listing
+from multistate.labels.units import warn_if_cut_short
+
+MEASURES = ("rates", "probabilities", "survivors")
+FITTED_YEARS = 20
+YOUNGEST_FITTED = 50
+Separation = xr.DataArray | float | str | None
+
+
+def spans(groups: Groups) -> Array:
+    """The years that each group's probability covers: for an open one, as the one before."""
+    if len(groups.starts) == 1 and np.isinf(groups.end):
+        raise LabelError("One open age group has no width for a probability to span. Give rates.")
+    return np.where(np.isinf(groups.widths), np.roll(groups.widths, 1), groups.widths)
+
+
+def _check_dying(dying: xr.DataArray) -> None:
+    problem = "`mortality` has probabilities above 1"
+    refuse(dying > 1 + ROUND_OFF, dying, problem, "If they are per 1,000, divide them by that.")
+    if dying.sizes[AGE] > 3 and (dying.isel({AGE: 1}) > 0.5).all():
+        warn("By `mortality` most die young. If it holds chances of surviving, give 1 less them.")
+
+
+def _check_falling(rise: xr.DataArray) -> None:
+    problem = "`mortality` holds survivors, but they rise with age, by a factor"
+    refuse(rise > 1 + ROUND_OFF, rise, problem, "Give l(x): those alive at each exact age.")
+
+
+def _as_dying(mortality: object, measure: str) -> xr.DataArray:
+    """Probabilities of dying by rising age. From survivors the last group is open, and has 1."""
+    given = as_per_state(mortality, MORTALITY)
+    require_dims(given, MORTALITY, AGE)
+    given = by_age(given, MORTALITY).astype(float)
+    if measure == "probabilities":
+        return checked(_check_dying, given, whole=[AGE]).clip(max=1)
+    given = given.drop_vars(AGE_WIDTH, errors="ignore")
+    surviving = given.shift({AGE: -1}, fill_value=0) / given.where(given != 0, 1.0)
+    return (1 - checked(_check_falling, surviving)).clip(min=0)
+
+
+def _by_group(separation: object, groups: Groups) -> xr.DataArray:
+    """A number or an array by age for every group, NaN for those that it leaves out."""
+    years = by_age(as_per_state(separation, "separation"), "separation").astype(float)
+    if AGE not in years.dims:
+        return years * along_age(np.where(np.isinf(groups.widths), np.nan, 1), groups.starts)
+    own = Groups(years[AGE].values.astype(float), np.inf).snapped(groups.starts).starts
+    first = int(np.searchsorted(groups.starts, own[0]))
+    if not np.array_equal(groups.starts[first : first + len(own)], own):
+        raise LabelError(
+            f"The ages of `separation` ({listing(years[AGE].values, 5)}) must be consecutive "
+            "groups of `mortality`, for it goes with their rates. Take both from the same table, "
+            "or use `separation='graduated'`."
+        )
+    return with_ages(years, own, np.array([np.inf])).reindex({AGE: groups.starts})
+
+
+def _check_separation(
+    years: xr.DataArray, highest: xr.DataArray, widths: xr.DataArray, name: str
+) -> None:
+    closed = widths < np.inf
+    refuse(
+        (years > widths) | closed & (years * highest > 1 + ROUND_OFF) | ~closed & (years == 0),
+        years,
+        f"`{name}` is out of range",
+        "It is the years lived in a group by those who die in it: below the group's width, and "
+        "below 1 / mortality. Correct it, or leave it out there.",
+    )
+    wide = years.where(closed & (widths >= 4) & (widths[AGE] >= 5))
+    if name == "separation" and 0 < wide.max() <= 1:
+        warn("`separation` is at most 1 in wide groups. It is years: multiply shares by the width.")
+    if (apart := ~closed & (highest > 0) & (abs(years * highest - 1) > 0.05)).any():
+        warn(
+            f"`{name}` is not used for the open group ({cells(apart, years)}), in which people "
+            "live 1 / mortality years. Leave it out there."
+        )
+
+
+def _separations(
+    mortality: xr.DataArray, separation: Separation, infant: object, *, observed: bool
+) -> list[xr.DataArray]:
+    """Mortality, and the checked years lived by those who die in each group; NaN if not given."""
+    groups = Groups.of(mortality)
+    widths = along_age(groups.widths, groups.starts)
+    given = {}
+    if isinstance(separation, str):
+        choice(separation, ("graduated",), "separation")
+    elif separation is not None:
+        given["separation"] = _by_group(separation, groups)
+    if infant is not None:
+        first = as_per_state(infant, "infant_separation")
+        if AGE in first.dims or np.isinf(groups.widths[0]):
+            raise MultistateError(
+                "`infant_separation` is for the first age group only, which must be closed, "
+                "and has no `age` dimension. For several ages use `separation`."
+            )
+        first = first.drop_vars([AGE, AGE_WIDTH], errors="ignore")
+        given["infant_separation"] = first.where(widths[AGE] == groups.starts[0])
+    bare = with_ages(mortality, groups.starts, np.array([np.inf]))
+    bare, *parts = take_in(mortality=bare, **given)
+    years = widths * np.nan
+    for name, part in zip(given, parts, strict=True):
+        check = partial(_check_separation, name=name)
+        years = checked(check, part, bare * observed, widths, whole=[AGE]).fillna(years)
+    return [bare, years]
+
+
+def _check_slope(_: xr.DataArray, slope: xr.DataArray, ages: str, remedy: str) -> None:
+    problem = f"Mortality does not rise over the ages {ages}, so no Kannisto curve fits it"
+    refuse(slope <= 0, None, problem, remedy)
+
+
+def _older(mortality: xr.DataArray, groups: Groups, new: Groups, remedy: str) -> xr.DataArray:
+    """Rates for the `new` groups, on the Kannisto curve through the last closed ones."""
+    closed = np.flatnonzero(np.isfinite(groups.widths) & (groups.starts >= YOUNGEST_FITTED))
+    used = np.union1d(closed[-3:], closed[groups.starts[closed] >= new.starts[0] - FITTED_YEARS])
+    if len(used) < 2:
+        raise MultistateError(
+            f"A Kannisto curve takes two closed age groups from {YOUNGEST_FITTED} on. {remedy}"
+        )
+    fit = partial(
+        kannisto,
+        fitted=(groups.starts[used], groups.widths[used]),
+        wanted=(new.starts, new.widths),
+    )
+    rates, slope = apply_kernel(
+        fit, [(mortality.isel({AGE: used}), [AGE])], [["_new"], []], {"_new": len(new.starts)}
+    )
+    ages = f"{groups.starts[used[0]]:g} to {new.starts[0]:g}"
+    rates = with_ages(rates.rename({"_new": AGE}), new.starts, new.widths)
+    return checked(partial(_check_slope, ages=ages, remedy=remedy), rates, slope)
+
+
+def _extended(mortality: xr.DataArray, groups: Groups, to: float) -> xr.DataArray:
+    """The closed groups, then groups as wide as the last up to an open one from age `to`."""
+    closed = np.isfinite(groups.widths)
+    first = groups.starts[-1] if np.isinf(groups.end) else groups.end
+    if not first - AGE_ROUNDING <= as_positive(to, "extend_to") <= 150:
+        raise MultistateError(
+            f"`extend_to` must be from {first:g}, where the closed groups of `mortality` end, to "
+            f"150, not {to:g}."
+        )
+    starts = np.append(np.arange(first, to - AGE_ROUNDING, spans(groups)[-1]), to)
+    older = _older(mortality, groups, Groups(starts, np.inf), "Leave out `extend_to`.")
+    return xr.concat(
+        [mortality.isel({AGE: closed}), older], AGE, coords="minimal", compat="override"
+    )
+
+
+def _report_open_group(rate: xr.DataArray, guessed: xr.DataArray, oldest: float) -> None:
+    if (guessed > 1e-3).any():
+        warn(
+            f"`mortality` does not say how long people live in the open group {oldest:g}+, so a "
+            f"Kannisto curve does: up to {float((1 / rate).max()):.1f} years. To use the table's "
+            "own figure, give it as the `separation` of that group.",
+            AssumptionWarning,
+        )
+
+
+def _with_open_rate(
+    rates: xr.DataArray, dying: xr.DataArray, years: xr.DataArray, groups: Groups
+) -> xr.DataArray:
+    """Rates from probabilities, with that of an open group in which all die in the end."""
+    rate, last, lived = (x.isel({AGE: -1}, drop=True) for x in (rates, dying, years))
+    unknown = ((last > 1 - ROUND_OFF) & lived.isnull()).compute()
+    if unknown.any():
+        remedy = "Give the years lived in the open group as its `separation`."
+        law = _older(rates, groups, Groups(groups.starts[-1:], np.inf), remedy)
+        reaching = (1 - dying.isel({AGE: slice(-1)})).prod(AGE, skipna=False)
+        report = partial(_report_open_group, oldest=groups.starts[-1])
+        rate = rate.where(
+            ~unknown, checked(report, law.isel({AGE: 0}, drop=True), reaching * unknown)
+        )
+    return rates.where(rates[AGE] < rates[AGE][-1].item(), (1 / lived).fillna(rate))
+
+
+def with_clock(
+    rates: xr.DataArray, separation: Separation, infant: object, method: str, *, observed: bool
+) -> list[xr.DataArray]:
+    """Death rates, the clock of `kernels.cohorts.separation`, and the separations as given."""
+    groups = Groups.of(rates)
+    rates, years = _separations(rates, separation, infant, observed=observed)
+    timing = partial(
+        kernel.clock,
+        ages=groups.starts,
+        widths=groups.widths,
+        method=method,
+        graduated=isinstance(separation, str),
+        observed=observed,
+    )
+    (clock,) = apply_kernel(timing, [(rates, [AGE]), (years, [AGE])], [[AGE]])
+    return [rates.broadcast_like(clock) if observed else rates / clock, clock, years]
+
+
+def table_mortality(
+    mortality: object,
+    ages_of: xr.DataArray | None,
+    *,
+    measure: str,
+    separation: Separation,
+    infant_separation: object,
+    extend_to: float | None,
+    method: str,
+) -> tuple[xr.DataArray, xr.DataArray | None]:
+    """Checked death rates on their own age groups, and their clock if any.
+
+    Mortality that is the same at all ages takes the groups of `ages_of`, if it needs some.
+    """
+    choice(measure, MEASURES, "measure")
+    observed = measure == "rates"
+    given = (
+        by_age(as_loss_rates(mortality), MORTALITY) if observed else _as_dying(mortality, measure)
+    )
+    if observed and extend_to is None:
+        given = checked(warn_if_cut_short, given, whole=[AGE])
+        if separation is None and infant_separation is None:
+            return given, None
+    if AGE not in given.dims and ages_of is not None and AGE in ages_of.dims:
+        if isinstance(separation, str):
+            report_unused("separation", "`mortality` is the same at every age")
+        own = Groups.of(by_age(ages_of, "rates"))
+        given = given.drop_vars(AGE, errors="ignore").expand_dims({AGE: len(own.starts)})
+        given = with_ages(given, own.starts, own.widths)
+    require_dims(given, MORTALITY, AGE)
+    groups, rates = Groups.of(given), given
+    if not observed:
+        to_rates = partial(kernel.constant_rate, widths=spans(groups), method=method)
+        (rates,) = apply_kernel(to_rates, [(given, [AGE])], [[AGE]])
+    rates, clock, years = with_clock(
+        rates, separation, infant_separation, method, observed=observed
+    )
+    if extend_to is not None:
+        rates = _extended(rates, groups, extend_to)
+        # The new groups are graduated too, but no a(x) was given for them.
+        added = with_clock(rates, "graduated", None, method, observed=True)[1]
+        kept = clock.isel({AGE: np.isfinite(groups.widths)}).reindex({AGE: rates[AGE].values})
+        return rates, kept.fillna(1.0 if separation is None else added)
+    if not observed and np.isinf(groups.end):
+        rates = _with_open_rate(
+            rates, with_ages(given, groups.starts, groups.widths), years, groups
+        )
+    return with_ages(rates, groups.starts, groups.widths), clock
