@@ -11,7 +11,7 @@ from multistate.cli.options import TABLE, config_option, method_option, numbers,
 from multistate.cli.run import BadInput, Run, needed, one_of, summed
 from multistate.cli.running import runs
 from multistate.labels.names import AGE, MATRIX, ORIGIN, SEX, STATE, YEAR
-from multistate.projection.inputs import female_position
+from multistate.labels.sexes import female_position
 from multistate.projection.population import OPEN_GROUPS
 from multistate.projection.trends import TRENDS
 

@@ -1,69 +1,87 @@
-"""Checks that fit a projection's inputs to its ages, years and sexes."""
+"""Fit a projection's inputs to its years, and take in sparse rates."""
 
 import math
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from multistate.errors import LabelError, MultistateError
+from multistate.errors import AssumptionWarning, LabelError, MultistateError, warn
 from multistate.kernels.matrices.stacks import Array
-from multistate.labels.ages import age_widths, by_age, combine
+from multistate.labels.age_matching import Groups
+from multistate.labels.ages import AGE_ROUNDING, by_age, combine
 from multistate.labels.align import as_array, match_labels, require_dims
 from multistate.labels.checks import as_per_state
+from multistate.labels.intake import Amount, scalar_labels, take_in
 from multistate.labels.names import (
     AGE,
-    AGE_WIDTH,
     DESTINATION,
     MATRIX,
     ORIGIN,
     SEX,
+    STATE,
     YEAR,
     listing,
     other_dims,
     show,
 )
+from multistate.labels.units import warn_if_high
+from multistate.wording import either
 
-FEMALE = ("f", "female", "females", "w", "woman", "women")
+CELLS = (SEX, AGE, ORIGIN)
 
 
-def step_length(data: xr.DataArray, name: str) -> float:
-    """The common width of sorted age groups, which is the projection's step."""
-    require_dims(data, name, AGE)
-    ages, widths = data[AGE].values, age_widths(data)
-    if len(ages) < 3 or ages[0] != 0 or not np.isinf(widths[-1]):
-        raise LabelError(
-            f"The ages of `{name}` ({listing(ages, 4)}) must start at 0 and end in an open group, "
-            "with at least three groups. Add the missing ages."
+def _snapped_years(data: xr.DataArray, years: Array) -> xr.DataArray:
+    """`data`, with years that are off the steps' bounds by round-off put on them."""
+    given = data[YEAR].values
+    if given.dtype.kind not in "iuf" or (given.dtype.kind in "iu" and years.dtype.kind in "iu"):
+        return data
+    near = np.abs(given[:, None] - years) <= 10 * AGE_ROUNDING
+    return data.assign_coords({YEAR: np.where(near.any(axis=1), years[near.argmax(axis=1)], given)})
+
+
+def base_population(population: xr.DataArray, start: float) -> xr.DataArray:
+    """The checked population of the year `start`, by rising age."""
+    persons = as_per_state(population, "population")
+    require_dims(persons, "population", AGE)
+    if ORIGIN not in persons.dims:
+        require_dims(persons, "population", STATE)
+    if YEAR in persons.dims:
+        persons = _snapped_years(persons, np.array([start]))
+        if start not in persons[YEAR].values:
+            years = listing(persons[YEAR].values)
+            raise LabelError(f"`population` has the years {years}, and not `start` ({start:g}).")
+        persons = persons.sel({YEAR: start})
+    elif (year := scalar_labels(persons).get(YEAR, start)) != start:
+        warn(
+            f"`population` is for the year {show(year)}, but is taken as that of `start` "
+            f"({start:g}). Make the two agree.",
+            AssumptionWarning,
         )
-    if not np.allclose(widths[:-1], widths[0]):
-        raise LabelError(
-            f"The age groups of `{name}` must all be as wide as the step, but their widths are "
-            f"{listing(np.unique(widths[:-1]))}. Use `regroup_counts` and `regroup_rates`, or "
-            "`split_ages`."
-        )
-    return float(widths[0])
+    return by_age(persons.drop_vars(YEAR, errors="ignore"), "population")
 
 
-def at_all_ages(fertility: object, ages: Array) -> xr.DataArray:
-    """Fertility over `ages`, 0 outside the childbearing ages that it gives."""
-    rates = as_per_state(fertility, "fertility")
-    require_dims(rates, "fertility", AGE)
-    if SEX in rates.dims:
-        raise LabelError(
-            "`fertility` is births per woman-year, and is not by `sex`. Select the women."
+def control_totals(totals: xr.DataArray, persons: xr.DataArray, years: Array) -> xr.DataArray:
+    """Checked `totals` for the end of each step, by its first year; NaN where there is none."""
+    wanted = totals.astype(float)
+    for dim, value in scalar_labels(totals).items():  # The total of that year, sex or state alone.
+        if dim == YEAR:
+            wanted = wanted.expand_dims(YEAR)
+        elif dim in (SEX, ORIGIN) and dim in persons.indexes and value in persons.indexes[dim]:
+            wanted = wanted.expand_dims(dim).reindex({dim: persons[dim].values})
+    require_dims(wanted, "totals", YEAR)
+    wanted = _snapped_years(wanted, years)
+    used = np.isin(wanted[YEAR].values, years[1:])
+    if not used.any():
+        raise LabelError(f"`totals` has none of the projected years ({listing(years[1:])}).")
+    if not used.all():
+        warn(
+            f"`totals` is not applied in {listing(wanted[YEAR].values[~used], 4)}, as no step ends "
+            f"then. Give it for the years that are projected ({listing(years[1:], 4)})."
         )
-    rates = by_age(rates, "fertility")
-    own = rates[AGE].values
-    first = np.searchsorted(ages, own[0])
-    if not np.array_equal(ages[first : first + len(own)], own):
-        raise LabelError(
-            f"The ages of `fertility` ({listing(own, 5)}) must be consecutive groups of the "
-            f"population ({listing(ages, 5)}). Regroup one of them."
-        )
-    rates = rates.drop_vars([AGE_WIDTH, SEX], errors="ignore")
-    return rates.astype(float).reindex({AGE: ages}, fill_value=0.0)
+    wanted = wanted.reindex({YEAR: years[1:]}).assign_coords({YEAR: years[:-1]})
+    return take_in("population", population=persons, totals=Amount(wanted, each=CELLS))[1]
 
 
 def sparse_slices(rates: xr.DataArray, persons: xr.DataArray) -> tuple[xr.DataArray, list[Any]]:
@@ -100,6 +118,9 @@ def sparse_slices(rates: xr.DataArray, persons: xr.DataArray) -> tuple[xr.DataAr
         order = match_labels(numbered([dim]), dim, persons, ORIGIN, ("`rates`", "`population`"))
         at[dim] = np.argsort(order.values)[at[dim]]
     positions, size = numbered(others), persons.sizes[ORIGIN]
+    moving = at[ORIGIN] != at[DESTINATION]
+    exits = np.bincount(at[ORIGIN][moving], data.data[moving], size) / positions.size
+    warn_if_high(float(np.median(exits)), "rates")
     rows = positions.values[tuple(at[dim] for dim in others)] * size + at[ORIGIN]
     stacked = csr_array(
         (data.data.astype(float), (rows, at[DESTINATION])), (positions.size * size, size)
@@ -107,17 +128,46 @@ def sparse_slices(rates: xr.DataArray, persons: xr.DataArray) -> tuple[xr.DataAr
     return positions, [stacked[k * size : (k + 1) * size] for k in range(positions.size)]
 
 
+def refuse_finer_sparse_ages(positions: xr.DataArray, step: Groups) -> None:
+    """Sparse matrices are picked by position, which cannot be averaged."""
+    if AGE not in positions.dims:
+        return
+    own = Groups.of(by_age(positions, "rates")).snapped(step.starts)
+    if not np.isin(own.starts, step.starts).all():
+        raise LabelError(
+            f"Sparse `rates` has age groups ({listing(positions[AGE].values, 5)}) finer than the "
+            f"population's ({listing(step.starts, 5)}). Merge the counts before making it sparse."
+        )
+
+
+def report_unused_years(inputs: Mapping[str, xr.DataArray], years: Array) -> None:
+    """Warn once of the years that fall in no step."""
+    unused = {}
+    for name, data in inputs.items():
+        if YEAR in data.indexes and data[YEAR].dtype.kind in "iuf":
+            given = _snapped_years(data, years)[YEAR].values
+            if (outside := given[(given < years[0]) | (given >= years[-1])]).size:
+                unused[name] = outside
+    if unused:
+        names = " and ".join(f"`{name}`" for name in unused)
+        warn(
+            f"The years {listing(np.unique(np.concatenate([*unused.values()])), 4)} of {names} are "
+            f"not used: steps run from {years[0]:g} to {years[-1]:g}. Check `start` and `steps`."
+        )
+
+
 def by_step(data: xr.DataArray, name: str, years: Array, *, averaging: bool = True) -> xr.DataArray:
     """An input by `year` as its mean within each step; `years` are the steps' bounds."""
     if YEAR not in data.dims:
         return data.drop_vars(YEAR, errors="ignore")
+    data = _snapped_years(data, years)
     given = data[YEAR].values
     if given.dtype.kind not in "iuf" or (absent := years[:-1][~np.isin(years[:-1], given)]).size:
         lacks = listing(absent) if given.dtype.kind in "iuf" else "numeric years"
         raise LabelError(
             f"`{name}` is by year ({listing(given, 4)}) but lacks {lacks}: it must have the year "
-            "in "
-            "which each step starts. Extend it, project fewer steps, or select one year to hold."
+            "in which each step starts. Extend it, project fewer steps, or select one year to hold"
+            + either(".", f" with --select {name}:year={given[-1]}.")
         )
     within = (years[:-1, None] <= given) & (given < years[1:, None])
     if (within.sum(axis=1) == 1).all():
@@ -127,19 +177,3 @@ def by_step(data: xr.DataArray, name: str, years: Array, *, averaging: bool = Tr
     return combine(data, YEAR, within / within.sum(axis=1, keepdims=True)).assign_coords(
         {YEAR: years[:-1]}
     )
-
-
-def female_position(population: xr.DataArray, female: Hashable | None) -> int:
-    """Which of two sexes bears the children."""
-    sexes = population[SEX].values.tolist()
-    found = [
-        k
-        for k, sex in enumerate(sexes)
-        if (str(sex).lower() in FEMALE if female is None else sex == female)
-    ]
-    if len(sexes) != 2 or len(found) != 1:
-        raise LabelError(
-            f"The sexes are {listing(sexes)}. A two-sex projection takes two, and `female` names "
-            "the women's label; for one sex, select it so that there is no `sex` dimension."
-        )
-    return found[0]

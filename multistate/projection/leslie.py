@@ -8,21 +8,61 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from multistate.convert.generators import rates_and_mortality
-from multistate.errors import LabelError
+from multistate.errors import AssumptionWarning, LabelError, warn
 from multistate.kernels.matrices.stacks import Array
 from multistate.labels.ages import age_widths, by_age
-from multistate.labels.align import align, as_destination, as_matrix, by_state, total
+from multistate.labels.align import as_destination, as_matrix, by_state, total
 from multistate.labels.apply import apply_kernel, checked, matrix_product
-from multistate.labels.checks import as_per_state, choice, flag_unknown, refuse
-from multistate.labels.names import AGE, MATRIX, ORIGIN, SEX, STATE, label, listing, other_dims
+from multistate.labels.checks import (
+    ROUND_OFF,
+    as_loss_rates,
+    as_rates,
+    choice,
+    flag_unknown,
+    refuse,
+)
+from multistate.labels.intake import selecting, take_in
+from multistate.labels.names import AGE, MATRIX, ORIGIN, STATE, cells, label, listing, other_dims
+from multistate.labels.sexes import sex_dimension
+from multistate.labels.units import warn_if_cut_short
+from multistate.lifetable.columns import build_table
 from multistate.lifetable.steps import TABLE, age_steps, sorted_with_widths, survivorship
-from multistate.lifetable.tables import life_table
-from multistate.projection.inputs import at_all_ages, step_length
 from multistate.projection.population import OPEN_GROUPS
+from multistate.projection.step_ages import as_fertility, step_groups, step_template
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
+
+
+def _one_sex(rates: object, mortality: object, fertility: object) -> list[xr.DataArray]:
+    """Checked rates, mortality and fertility, on the equal age groups of the first with any."""
+    deaths = checked(warn_if_cut_short, as_loss_rates(mortality), whole=[AGE])
+    given = {"rates": as_rates(rates), "mortality": deaths}
+    for data in given.values():
+        if (sex := sex_dimension(data)) is not None:
+            raise LabelError(
+                "These matrices are for one sex. Give births of girls, and pick the women, as with "
+                f"{selecting(sex, data[sex].values[0])}."
+            )
+    ordered, _ = sorted_with_widths(**given)
+    step = next(
+        step_groups(x, name) for name, x in zip(given, ordered, strict=True) if AGE in x.dims
+    )
+    given |= {"fertility": as_fertility(fertility, step)}
+    return take_in("the projection", **{"the projection": step_template(step)}, **given)[1:]
+
+
+def _matrices(
+    step: tuple[xr.DataArray, xr.DataArray], bearing: xr.DataArray, open_group: str
+) -> xr.Dataset:
+    choice(open_group, OPEN_GROUPS, "open_group")
+    probabilities, years = step
+    widths = age_widths(bearing)
+    shares = survivorship(probabilities, flag_unknown(years), widths, pooled=open_group == "pooled")
+    later = bearing.shift({AGE: -1}).where(bearing[AGE] < bearing[AGE][-1].item(), bearing)
+    newborn = years.isel({AGE: 0}, drop=True) / 2
+    births = bearing * newborn + matrix_product(shares * as_destination(later), newborn)
+    return xr.Dataset({"survivorship": shares, "births": births}).transpose(..., *TABLE)
 
 
 def projection_matrices(
@@ -38,21 +78,8 @@ def projection_matrices(
     Per person in `origin` and `age`, one step later in `destination`: `survivorship`, the person
     in the next age group; and `births`, the children in the first.
     """
-    choice(open_group, OPEN_GROUPS, "open_group")
-    rates, deaths = rates_and_mortality(rates, as_per_state(mortality, "mortality"))
-    (rates, deaths), widths = sorted_with_widths(rates=rates, mortality=deaths)
-    if SEX in (*rates.dims, *deaths.dims):
-        raise LabelError(
-            "These matrices are for one sex. Select the women, and give births of girls."
-        )
-    probabilities, years = age_steps(rates, deaths, widths, method)
-    step_length(years, "rates")
-    bearing = align(rates=years, fertility=at_all_ages(fertility, years[AGE].values))[1]
-    shares = survivorship(probabilities, flag_unknown(years), widths, pooled=open_group == "pooled")
-    later = bearing.shift({AGE: -1}).where(bearing[AGE] < bearing[AGE][-1].item(), bearing)
-    newborn = years.isel({AGE: 0}, drop=True) / 2
-    births = bearing * newborn + matrix_product(shares * as_destination(later), newborn)
-    return xr.Dataset({"survivorship": shares, "births": births}).transpose(..., *TABLE)
+    rates, deaths, bearing = _one_sex(rates, mortality, fertility)
+    return _matrices(age_steps(rates, deaths, age_widths(bearing), method), bearing, open_group)
 
 
 def leslie_matrix(matrices: xr.Dataset) -> tuple["csr_array[Any, Any]", pd.MultiIndex]:
@@ -84,12 +111,15 @@ def _blocks(matrices: xr.Dataset) -> list[xr.DataArray]:
     ]
 
 
-def _stable(shares: Array, births: Array) -> tuple[Array, Array]:
-    """The growth ratio, at which a generation just replaces itself, and its population."""
+def _stable(shares: Array, births: Array) -> tuple[Array, Array, Array]:
+    """The growth ratio, at which a generation just replaces itself, and its population.
+
+    Also how many parts that exchange no one grow that fast. They are taken to start alike.
+    """
     from scipy.optimize import brentq
 
     ratio, population = np.full(shares.shape[:-3], np.nan), np.full(shares.shape[:-1], np.nan)
-    identity = np.eye(shares.shape[-1])
+    identity, parts = np.eye(shares.shape[-1]), np.zeros(ratio.shape)
 
     def per_birth(s: Array, growth: float) -> Array:
         alive = [identity]
@@ -117,12 +147,24 @@ def _stable(shares: Array, births: Array) -> tuple[Array, Array]:
             lambda g, f=offspring: radius(f(g)) - 1, floor, 2 + b.sum(), xtol=1e-14
         )
         values, vectors = np.linalg.eig(offspring(growth).T)
-        persons = np.abs(vectors[:, values.real.argmax()]) @ per_birth(s, growth)
+        tied = np.abs(values - values.real.max()) < ROUND_OFF
+        parts[at], newborn = tied.sum(), np.abs(vectors[:, values.real.argmax()])
+        if parts[at] > 1:
+            weights = np.linalg.lstsq(vectors, np.ones(len(values)))[0]
+            newborn = np.abs(vectors[:, tied] @ weights[tied])
+        persons = newborn @ per_birth(s, growth)
         population[at] = persons / persons.sum()
-    return ratio, population
+    return ratio, population, parts
 
 
-def _check_growth(ratio: xr.DataArray) -> None:
+def _check_growth(ratio: xr.DataArray, parts: xr.DataArray) -> None:
+    if (parts > 1).any():
+        warn(
+            f"States that exchange no one grow equally fast ({cells(parts > 1)}), so their shares "
+            "depend on the start. Equal births in each are assumed; `project_population` takes "
+            "your own start.",
+            AssumptionWarning,
+        )
     refuse(
         ratio == 0, None, "There are too few births for a stable population", "Check `fertility`."
     )
@@ -145,13 +187,16 @@ def stable_population(
         which sums to 1; and `net_reproduction`, the daughters born in `destination` to a girl
         born in `origin`. States that the fastest-growing part never reaches have no share.
     """
-    shares, births = _blocks(
-        projection_matrices(rates, mortality, fertility, method=method, open_group=open_group)
+    rates, deaths, bearing = _one_sex(rates, mortality, fertility)
+    step = age_steps(rates, deaths, widths := age_widths(bearing), method)
+    shares, births = _blocks(_matrices(step, bearing, open_group))
+    ratio, population, parts = apply_kernel(
+        _stable, [(shares, TABLE), (births, TABLE)], [[], TABLE[:2], []]
     )
-    ratio, population = apply_kernel(_stable, [(shares, TABLE), (births, TABLE)], [[], TABLE[:2]])
-    ratio = checked(_check_growth, ratio)
-    lived = life_table(rates, mortality, method=method, variables=["person_years"])["person_years"]
-    bearing = align(rates=lived, fertility=at_all_ages(fertility, lived[AGE].values))[1]
+    ratio = checked(_check_growth, ratio, parts)
+    lived = build_table(
+        step, rates, deaths, widths, cohort=xr.DataArray(1.0), start=None, names=["person_years"]
+    )["person_years"]
     yearly = xr.apply_ufunc(np.log, ratio, dask="allowed") / age_widths(shares)[0]
     return xr.Dataset(
         {

@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable
 from functools import partial
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -10,67 +11,107 @@ from multistate.convert.repairs import report_linear
 from multistate.errors import LabelError, MultistateError, warn
 from multistate.kernels.cohorts.cohort_step import ACCOUNTS
 from multistate.kernels.cohorts.projection_runs import Plan, run
-from multistate.kernels.matrices.stacks import is_sparse
-from multistate.labels.ages import by_age
-from multistate.labels.align import align, by_state, require_dims
+from multistate.kernels.matrices.stacks import Array, is_sparse
+from multistate.labels.age_matching import Groups
+from multistate.labels.align import by_state, total
 from multistate.labels.apply import apply_kernel, checked
 from multistate.labels.checks import (
     METHODS,
     as_count,
     as_flows,
+    as_loss_rates,
     as_per_state,
     as_positive,
     as_rates,
     choice,
     flag_unknown,
     refuse,
+    report_unused,
 )
-from multistate.labels.names import AGE, MATRIX, ORIGIN, SEX, STATE, YEAR, label, listing
+from multistate.labels.intake import Amount, scalar_labels, selecting, take_in
+from multistate.labels.names import AGE, MATRIX, ORIGIN, SEX, STATE, YEAR, cells, label
+from multistate.labels.sexes import MALE, female_position, sex_dimension, with_one_sex_dimension
+from multistate.labels.units import warn_if_cut_short, warn_unless_persons, warn_unless_sex_ratio
 from multistate.projection.inputs import (
-    at_all_ages,
+    CELLS,
+    base_population,
     by_step,
-    female_position,
+    control_totals,
+    refuse_finer_sparse_ages,
+    report_unused_years,
     sparse_slices,
-    step_length,
 )
+from multistate.projection.step_ages import as_fertility, step_groups, step_length, step_template
 
 OPEN_GROUPS = ("pooled", "classic")
-HIGHEST = {"fertility": 1.0, "rates": 5.0}
-CELLS = (SEX, AGE, ORIGIN)
+USUAL_SEX_RATIO = 1.05
 
 
-def _starting(population: xr.DataArray, start: float) -> xr.DataArray:
-    persons = as_per_state(population, "population")
-    require_dims(persons, "population", AGE)
-    if ORIGIN not in persons.dims:
-        require_dims(persons, "population", STATE)
-    if YEAR in persons.dims:
-        if start not in persons[YEAR].values:
-            years = listing(persons[YEAR].values)
-            raise LabelError(f"`population` has the years {years}, and not `start` ({start:g}).")
-        persons = persons.sel({YEAR: start})
-    return by_age(persons.drop_vars(YEAR, errors="ignore"), "population")
+def _as_year(start: Any) -> float:
+    is_number = isinstance(start, int | float | np.number) and not isinstance(start, bool)
+    if not (is_number and np.isfinite(start)):
+        raise MultistateError(f"`start` must be a year such as 2020, not {start!r}.")
+    return int(start) if isinstance(start, int | np.integer) else float(start)
 
 
-def _controls(totals: xr.DataArray, years: np.ndarray) -> xr.DataArray:
-    wanted = as_per_state(totals, "totals")
-    require_dims(wanted, "totals", YEAR)
-    if not np.isin(wanted[YEAR].values, years[1:]).any():
-        raise LabelError(f"`totals` has none of the projected years ({listing(years[1:])}).")
-    return wanted.astype(float).reindex({YEAR: years[1:]}).assign_coords({YEAR: years[:-1]})
+def _newborn(persons: xr.DataArray, sex_ratio: float, female: Hashable | None) -> tuple[int, Array]:
+    """The position of the mothers' sex, and each sex's share of the births."""
+    ratio = as_positive(sex_ratio, "sex_ratio", "number")
+    if SEX in persons.dims:
+        warn_unless_sex_ratio(ratio)
+        mothers = female_position(persons, female)
+        return mothers, np.where(np.arange(2) == mothers, 1.0, ratio) / (1 + ratio)
+    for name, given in {
+        "sex_ratio": ratio != USUAL_SEX_RATIO,
+        "female": female is not None,
+    }.items():
+        if given:
+            report_unused(name, "`population` is not by sex, so all births join it")
+    if str(scalar_labels(persons).get(SEX)).casefold() in MALE:
+        warn("`fertility` is applied to men, as `population` has no women. Give both sexes.")
+    return 0, np.ones(1)
 
 
-def _warn_if_high(rates: xr.DataArray, name: str) -> None:
-    if rates.values.max() > HIGHEST[name]:
+def _on_steps(
+    given: dict[str, xr.DataArray], amounts: list[str], step: Groups, years: Array, *, sparse: bool
+) -> dict[str, xr.DataArray]:
+    """Checked inputs, `population` first, aligned and on the ages and years of the steps."""
+    kinds = [dim for dim in CELLS if dim in given["population"].dims]
+    for name, data in given.items():
+        if SEX in data.dims and SEX not in kinds:
+            way = selecting(SEX, data[SEX].values[0])
+            raise LabelError(
+                f"`{name}` is by `sex` and `population` is not. Pick one, as with {way}."
+            )
+        if absent := [dim for dim in kinds if name in amounts and dim not in data.dims]:
+            what = " and ".join(STATE if dim == ORIGIN else dim for dim in absent)
+            raise LabelError(
+                f"`{name}` counts persons and has no dimension {what!r}, as `population` has. "
+                f"Share it out by {what} first, in proportion to the population if need be."
+            )
+    stepped = {
+        name: by_step(data, name, years, averaging=not (sparse and name == "rates"))
+        for name, data in given.items()
+    }
+    report_unused_years(given, years)
+    marked = {k: Amount(v, each=(YEAR,)) if k in amounts else v for k, v in stepped.items()}
+    _, *matched = take_in("the projection", **{"the projection": step_template(step)}, **marked)
+    return dict(zip(given, matched, strict=True))
+
+
+def _warn_if_unmet(people: xr.DataArray, totals: xr.DataArray) -> None:
+    reached = total(
+        people, *(dim for dim in CELLS if dim in people.dims and dim not in totals.dims)
+    )
+    if (unmet := (reached == 0) & (totals > 0)).any():
         warn(
-            f"`{name}` reaches {float(rates.max()):g} per person-year. If these are counts or "
-            "per 1,000, convert them; `rates_from_counts` gives rates."
+            f"`totals` is not met where no one is projected to live ({cells(unmet)}). Merge cells."
         )
 
 
 def _check_classic(mortality: xr.DataArray, emigration: xr.DataArray) -> None:
     loss = (mortality + emigration).isel({AGE: -1}, missing_dims="ignore")
-    refuse(loss == 0, None, "No one dies in the open age group", "Use open_group='pooled'.")
+    refuse(loss == 0, None, "No one dies in the open age group", "Use `open_group='pooled'`.")
 
 
 def _report(_: xr.DataArray, lowest: xr.DataArray, missed: xr.DataArray) -> None:
@@ -94,7 +135,7 @@ def project_population(
     method: str = "exponential",
     immigration: xr.DataArray | None = None,
     emigration: xr.DataArray | float | None = None,
-    sex_ratio: float = 1.05,
+    sex_ratio: float = USUAL_SEX_RATIO,
     female: Hashable | None = None,
     open_group: str = "pooled",
     totals: xr.DataArray | None = None,
@@ -103,6 +144,7 @@ def project_population(
     """Project a population by state and age, after Rogers (1975).
 
     Any input but `population` may be by `year`; each step takes the mean of the years within it.
+    Each may have its own age groups, and is brought to the step's with life-table weights.
 
     Parameters
     ----------
@@ -117,7 +159,7 @@ def project_population(
         Rates by `state` and `age`.
     fertility
         Births per woman-year, for the childbearing ages at least: of both sexes in a two-sex
-        model, and otherwise of the one sex.
+        model, and otherwise of the one sex. Its last group is as wide as the one before.
     start, steps
         The first year, and the number of steps.
     method
@@ -155,50 +197,47 @@ def project_population(
     choice(method, METHODS, "method")
     choice(open_group, OPEN_GROUPS, "open_group")
     choice(measure, ("rates", "moves"), "measure")
-    if (
-        isinstance(start, bool)
-        or not isinstance(start, int | float | np.number)
-        or not np.isfinite(start)
-    ):
-        raise MultistateError(f"`start` must be a year such as 2020, not {start!r}.")
-    persons = _starting(population, start)
-    width, steps = step_length(persons, "population"), as_count(steps, "steps")
+    start, steps = _as_year(start), as_count(steps, "steps")
+    persons = base_population(population, start)
+    step = step_groups(persons, "population")
+    width = step_length(step)
     years = start + (int(width) if width.is_integer() else width) * np.arange(steps + 1)
     sparse = None
     if measure == "rates" and is_sparse(getattr(rates, "data", None)):
         rates, sparse = sparse_slices(rates, persons)
+        refuse_finer_sparse_ages(rates, step)
     else:
         rates = as_rates(rates) if measure == "rates" else as_flows(rates, "rates")
     given = {
+        "population": persons,
         "rates": rates,
-        "mortality": as_per_state(mortality, "mortality"),
-        "emigration": as_per_state(0.0 if emigration is None else emigration, "emigration"),
-        "fertility": at_all_ages(fertility, persons[AGE].values),
+        "mortality": checked(warn_if_cut_short, as_loss_rates(mortality), whole=[AGE]),
+        "emigration": as_loss_rates(emigration, "emigration"),
+        "fertility": as_fertility(fertility, step),
         "immigration": as_per_state(0.0 if immigration is None else immigration, "immigration"),
+        "totals": as_per_state(np.nan if totals is None else totals, "totals"),
     }
-    given = {
-        name: by_step(data, name, years, averaging=sparse is None or name != "rates")
-        for name, data in given.items()
+    given, sexes = with_one_sex_dimension(given, SEX), sex_dimension(persons)
+    controls = given.pop("totals")
+    counted = {
+        "population": True,
+        "rates": measure == "moves",
+        "immigration": immigration is not None,
     }
-    given["totals"] = xr.DataArray(np.nan) if totals is None else _controls(totals, years)
-    persons, *rest = align(population=persons, **given)
-    given = dict(zip(given, rest, strict=True))
-    cells = [dim for dim in CELLS if dim in persons.dims]
-    for name, data in given.items():
-        if SEX in data.dims and SEX not in cells:
-            raise LabelError(f"`{name}` is by `sex` and `population` is not. Select one sex.")
+    amounts = [name for name, is_amount in counted.items() if is_amount]
+    given = _on_steps(given, amounts, step, years, sparse=sparse is not None)
+    persons = given.pop("population")
+    given["totals"] = controls if totals is None else control_totals(controls, persons, years)
+    if SEX in controls.dims and SEX not in persons.dims:
+        raise LabelError("`totals` is by `sex` and `population` is not. Sum it, or select one sex.")
     if immigration is not None:
-        require_dims(given["immigration"], "immigration", *cells)
-    if measure == "moves":
-        require_dims(given["rates"], "rates", *cells)
-    for name in ("fertility", *(["rates"] if measure == "rates" and sparse is None else [])):
-        given[name] = checked(partial(_warn_if_high, name=name), given[name])
+        guard = partial(warn_unless_persons, name="immigration")
+        given["immigration"] = checked(guard, given["immigration"], persons)
     if open_group == "classic":
         given["mortality"] = checked(_check_classic, given["mortality"], given["emigration"])
 
-    boys = as_positive(sex_ratio, "sex_ratio", "number") / (1 + sex_ratio)
-    mothers = female_position(persons, female) if SEX in cells else 0
-    newborn = np.where(np.arange(2) == mothers, 1 - boys, boys) if SEX in cells else np.ones(1)
+    mothers, newborn = _newborn(persons, sex_ratio, female)
+    kinds = [dim for dim in CELLS if dim in persons.dims]
     arrays, core = [persons, *given.values()], (YEAR, *CELLS, MATRIX[1])
     plan = Plan(
         present=[tuple(dim in array.dims for dim in core) for array in arrays],
@@ -214,15 +253,21 @@ def project_population(
     people, accounts, lowest, missed = apply_kernel(
         partial(run, plan=plan),
         [(array, [dim for dim in core if dim in array.dims]) for array in arrays],
-        [["_year", *cells], ["_account", "_year", *cells[:-2], ORIGIN], [AGE], []],
+        [["_year", *kinds], ["_account", "_year", *kinds[:-2], ORIGIN], [AGE], []],
         {"_year": steps + 1, "_account": len(ACCOUNTS)},
     )
-    people = flag_unknown(checked(_report, people, lowest, missed), ["_year", *cells])
-    variables = {"population": people} | {
-        n: accounts.isel(_account=k) for k, n in enumerate(ACCOUNTS)
+    people = (
+        checked(_report, people, lowest, missed).rename(_year=YEAR).assign_coords({YEAR: years})
+    )
+    if totals is not None:
+        ends = given["totals"].assign_coords({YEAR: years[1:]}).reindex({YEAR: years})
+        people = checked(_warn_if_unmet, people, ends, whole=kinds)
+    variables = {"population": flag_unknown(people, [YEAR, *kinds])} | {
+        name: accounts.isel(_account=k).rename(_year=YEAR) for k, name in enumerate(ACCOUNTS)
     }
     result = xr.Dataset({n: label(by_state(v), n, units="persons") for n, v in variables.items()})
-    result = result.rename(_year=YEAR).assign_coords({YEAR: years})
+    if sexes not in (None, SEX):
+        result = result.rename({SEX: sexes})
     return result.transpose(YEAR, STATE, AGE, ...).assign_attrs(
         method=method, open_group=open_group
     )

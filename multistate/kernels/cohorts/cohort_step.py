@@ -11,6 +11,7 @@ from typing import Protocol
 
 import numpy as np
 
+from multistate.kernels.cohorts.life_recursions import open_group as years_in_open_group
 from multistate.kernels.matrices.stacks import Array, generator, inverse, off_diagonal, row_sums
 from multistate.kernels.matrices.transitions import forward
 
@@ -79,7 +80,7 @@ class DenseStep:
             pool = self.u[..., -1, :, :] @ open_group + self.p[..., -1, :, :]
             self.last = open_group @ inverse(pool)
         else:
-            self.last = inverse(open_group)
+            self.last = years_in_open_group(self.rates[..., -1, :, :], loss[..., -1, :])[0]
 
     def entering(self, persons: Array) -> Array:
         return _times(persons, self.inverse)
