@@ -3,7 +3,7 @@
 import numpy as np
 import xarray as xr
 
-from multistate.errors import LabelError, MultistateError
+from multistate.errors import AssumptionWarning, LabelError, MultistateError, warn
 from multistate.kernels.matrices.stacks import Array
 from multistate.labels.ages import age_widths, by_age, combine_ages, with_ages
 from multistate.labels.align import (
@@ -26,9 +26,14 @@ from multistate.labels.checks import (
     refuse,
 )
 from multistate.labels.names import AGE, AGE_WIDTH, DESTINATION, MATRIX, YEAR, label, listing
+from multistate.wording import either
 
 PLANS = ("start", "end", "move")
 OPEN_WIDTH = 10.0  # How far the people of an open group are taken to spread.
+
+
+class NoYoungestError(MultistateError):
+    """Those born in the interval are needed, and `youngest` was not given."""
 
 
 def _shared_years(
@@ -61,7 +66,7 @@ def _youngest_cohort(
     """Values for those too young for `data`, which is by age at the end."""
     first = data.isel({AGE: 0}, drop=True)
     if youngest is None:
-        raise MultistateError(
+        raise NoYoungestError(
             f"`data` has nothing on those under {float(data[AGE][0]):g} at the end of the "
             "interval, who make part of the moves at the youngest age. Set `youngest` to their "
             "values, to 'copy' those of the next group, or to 'extrapolate' from the next two."
@@ -91,34 +96,98 @@ def _youngest_cohort(
     return as_non_negative(grown.where(~on_diagonal(first), staying), "the extrapolated group")
 
 
-def _cohorts_to_ages(
-    data: xr.DataArray, interval: float, age_at: str, youngest: xr.DataArray | str | None
-) -> xr.DataArray:
+def without_unborn(data: xr.DataArray, interval: float) -> xr.DataArray:
+    """A table by age at the end, less any empty groups of those born in the interval.
+
+    A census has no question for them, and prints zeros or nothing.
+    """
+    data = by_age(data, "data")
+    unborn = int((data[AGE].values + age_widths(data) <= interval).sum())
+    if 0 < unborn < data.sizes[AGE] and not (_movers(data.isel({AGE: slice(unborn)})) > 0).any():
+        return data.isel({AGE: slice(unborn, None)})
+    return data
+
+
+def _groups_from(data: xr.DataArray, first: float, interval: float) -> tuple[Array, Array]:
+    """The groups of `data` from age `first`, with more for those born in the interval."""
     ages, widths = data[AGE].values, age_widths(data)
-    ends = ages + (interval if age_at == "start" else 0.0)
-    if age_at == "start":
-        ages, widths = ages[ages >= 0], widths[ages >= 0]
-    elif 0 < ages[0] <= interval:
-        step = widths[0] if ages[0] % widths[0] == 0 else ages[0]
-        added = np.arange(0, ages[0], step)
-        ages, widths = np.append(added, ages), np.append(np.full(len(added), step), widths)
-    data = with_ages(data, ends, age_widths(data))
-    # A census has no question for those born in the interval, and prints zeros or nothing.
-    unborn = int((ends + age_widths(data) <= interval).sum())
-    if 0 < unborn < len(ends) and not (_movers(data.isel({AGE: slice(unborn)})) > 0).any():
-        data, ends = data.isel({AGE: slice(unborn, None)}), ends[unborn:]
-    cohort_widths = age_widths(data)
+    if first < ages[0] <= interval:
+        step = widths[0] if (ages[0] - first) % widths[0] == 0 else ages[0] - first
+        added = np.arange(first, ages[0], step)
+        return np.append(added, ages), np.append(np.full(len(added), step), widths)
+    return ages[ages >= first], widths[ages >= first]
+
+
+def to_shorter_interval(
+    data: xr.DataArray,
+    interval: float,
+    age_at: str,
+    youngest: xr.DataArray | str | None,
+    *,
+    shorter: float = 0.0,
+    first: float = 0.0,
+) -> tuple[xr.DataArray, bool]:
+    """Cohorts of `interval` as those of a `shorter` one, and whether it took `youngest`.
+
+    Age at the move is that of an interval of no length. The new groups start at age `first`.
+    """
+    at_start = age_at == "start"
+    ages, widths = _groups_from(data, first, 0.0 if at_start else interval)
+    if not len(ages):
+        raise LabelError(f"`data` has no age group from {first:g} on. Check the ages.")
+    new_ends = ages + shorter * at_start
+    data = with_ages(data, data[AGE].values + interval * at_start, age_widths(data))
+    data = without_unborn(data, interval)
+    ends, cohort_widths = data[AGE].values, age_widths(data)
     data = data.drop_vars(AGE_WIDTH, errors="ignore")
-    if ages[0] < ends[0]:
-        added_cohort = _youngest_cohort(data, youngest, interval).expand_dims({AGE: ages[:1]})
-        data = xr.concat(
-            [added_cohort, data], AGE, coords="minimal", compat="override", join="exact"
+    if lacking := bool(new_ends[0] < ends[0]):
+        added = _youngest_cohort(data, youngest, interval).expand_dims({AGE: new_ends[:1]})
+        data = xr.concat([added, data], AGE, coords="minimal", compat="override", join="exact")
+        cohort_widths = np.append(ends[0] - new_ends[0], cohort_widths)
+        ends = np.append(new_ends[0], ends)
+    if not at_start and np.isfinite(widths[-1]):
+        warn(
+            f"`data` lacks those over {ages[-1] + widths[-1]:g} at the end of the interval, who "
+            "make part of the last group's moves. Change the ages before leaving them out.",
+            AssumptionWarning,
         )
-        ends, cohort_widths = np.append(ages[0], ends), np.append(ends[0] - ages[0], cohort_widths)
-    elif youngest is not None:
-        raise MultistateError("`data` has its own youngest group. Leave out `youngest`.")
-    area = _shared_years((ages, widths), (ends, cohort_widths), interval)
+    area = _shared_years((new_ends, widths), (ends, cohort_widths), interval - shorter)
+    return combine_ages(data, area / area.sum(axis=1, keepdims=True), ages, widths), lacking
+
+
+def to_longer_interval(
+    data: xr.DataArray, interval: float, age_at: str, longer: float
+) -> xr.DataArray:
+    """Cohorts of `interval`, which is 0 for age at the move, as those of a `longer` one."""
+    ages, widths = data[AGE].values, age_widths(data)
+    at_start = age_at == "start"
+    old, new = ((ages + years * at_start, widths) for years in (interval, longer))
+    area = _shared_years(old, new, longer - interval).T
     return combine_ages(data, area / area.sum(axis=1, keepdims=True), ages, widths)
+
+
+def with_age_plan(
+    table: xr.DataArray,
+    old: tuple[str, float],
+    new: tuple[str, float],
+    youngest: xr.DataArray | str | None,
+) -> tuple[xr.DataArray, bool]:
+    """A sorted table by another kind of age and interval, and whether it took `youngest`."""
+    (age_at, interval), (to, years) = old, new
+    if age_at == "move":
+        return (table if to == "move" else to_longer_interval(table, 0.0, to, years)), False
+    if to == "move":
+        return to_shorter_interval(table, interval, age_at, youngest)
+    if age_at != to:
+        shift = interval if to == "end" else -interval
+        table = with_ages(table, table[AGE].values + shift, age_widths(table))
+    if years < interval:
+        first = max(table[AGE].values[0], 0)
+        return to_shorter_interval(table, interval, to, youngest, shorter=years, first=first)
+    if years > interval:
+        table = without_unborn(table, interval) if to == "end" else table
+        return to_longer_interval(table, interval, to, years), False
+    return table.copy(), False
 
 
 def _check_not_counts(table: xr.DataArray) -> None:
@@ -133,6 +202,7 @@ def change_age_plan(
     age_at: str,
     to: str,
     youngest: xr.DataArray | str | None = None,
+    to_interval: float | None = None,
 ) -> xr.DataArray:
     """Rates or probabilities by another kind of age.
 
@@ -151,6 +221,10 @@ def change_age_plan(
         For age at the move, when `data` lacks those born in the interval: their values in the
         same measure, "copy" for those of the next group, or "extrapolate" to continue the trend
         of the next two.
+    to_interval
+        The years of the interval whose "start" or "end" `to` means, if they are not `interval`.
+        Those aged 20-24 at the end of one year were older during it than those aged 20-24 at the
+        end of five. The values keep their measure: follow with `change_interval`.
 
     Examples
     --------
@@ -164,19 +238,16 @@ def change_age_plan(
     table = as_per_person(data, "data")
     require_dims(table, "data", AGE)
     table = by_age(table, "data")
-    ages, widths = table[AGE].values, age_widths(table)
-    if age_at == to:
-        return table.copy()
-    if "move" in (age_at, to):
+    years = interval if to_interval is None else as_positive(to_interval, "to_interval")
+    if to == "move" and to_interval is not None:
+        warn("`to_interval` has no effect on age at the move. Leave it out.")
+    if (age_at == "move") != (to == "move") or (to != "move" and years != interval):
         table = checked(_check_not_counts, table)
-    if to == "move":
-        result = _cohorts_to_ages(table, interval, age_at, youngest)
-    elif age_at == "move":
-        ends = ages + (interval if to == "start" else 0.0)
-        area = _shared_years((ages, widths), (ends, widths), interval).T
-        result = combine_ages(table, area / area.sum(axis=1, keepdims=True), ages, widths)
-    else:
-        result = with_ages(table, ages + (interval if to == "end" else -interval), widths)
+    result, took_youngest = with_age_plan(table, (age_at, interval), (to, years), youngest)
+    if youngest is not None and not took_youngest:
+        if to == "move" != age_at:
+            raise MultistateError("`data` has its own youngest group. Leave out `youngest`.")
+        warn("`youngest` has no effect, as the result needs no younger group. Leave it out.")
     return label(flag_unknown(result), str(data.name or "value"), data, **data.attrs)
 
 
@@ -197,18 +268,21 @@ def chain_cohorts(
     single = by_age(single, "probabilities")
     ages, widths = single[AGE].values, age_widths(single)
     if (wide := np.isfinite(widths) & (widths != 1)).any():
+        way = either(
+            "Split the counts with `split_ages`, or use `change_interval`",
+            "Split counts with --split-ages, or leave out --chain",
+        )
         raise LabelError(
             f"Chaining takes single years of age, but the groups from {listing(ages[wide])} are "
-            "wider. Split the counts with `split_ages`, or use `change_interval`."
+            f"wider. {way}."
         )
     starts = {AGE: np.arange(len(ages) if np.isinf(widths[-1]) else len(ages) - years + 1)}
     if YEAR in single.dims and single.sizes[YEAR] > 1 and not period:
         single = single.sortby(YEAR)
         starts[YEAR] = np.arange(single.sizes[YEAR] - years + 1)
         if (np.diff(single[YEAR]) != 1).any():
-            raise LabelError(
-                "The years are not consecutive. Pass period=True to chain within each."
-            )
+            way = either("Pass period=True to chain within each", "Pick one with --select year=...")
+            raise LabelError(f"The years are not consecutive. {way}.")
     if short := [dim for dim, positions in starts.items() if not len(positions)]:
         raise LabelError(f"There are too few {listing(short)} labels to follow for {years} years.")
     result = single.isel(starts)

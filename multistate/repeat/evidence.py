@@ -3,12 +3,15 @@
 from collections.abc import Hashable
 from dataclasses import dataclass
 
+import numpy as np
 import xarray as xr
 
-from multistate.errors import LabelError, MultistateError, warn
+from multistate.ages.lexis import PLANS, to_shorter_interval
+from multistate.errors import AssumptionWarning, LabelError, MultistateError, warn
 from multistate.kernels.matrices.transitions import power
+from multistate.labels.ages import by_age
 from multistate.labels.align import align, stayers, total
-from multistate.labels.checks import as_conditional, as_per_state, as_positive, refuse
+from multistate.labels.checks import as_conditional, as_per_state, as_positive, choice, refuse
 from multistate.labels.names import (
     AGE,
     DRAW,
@@ -21,6 +24,7 @@ from multistate.labels.names import (
     other_dims,
 )
 from multistate.repeat.repeat_models import CONDITIONAL
+from multistate.wording import either
 
 NEVER_POOLED = (DRAW, YEAR, SCENARIO)
 
@@ -48,45 +52,65 @@ def _long_run_shares(probabilities: xr.DataArray) -> xr.DataArray:
     return stayers(ordered).copy(data=shares.values)
 
 
-def match_evidence(
-    probabilities: xr.DataArray,
-    interval: float,
-    exit_rate: xr.DataArray | float | None,
-    short: xr.DataArray | None,
-    short_interval: float,
-    population: xr.DataArray | None,
-) -> Matched:
-    """Check and align the inputs of a calibration, and find the dimensions to pool."""
-    interval = as_positive(interval, "interval")
-    arrays = {"probabilities": as_conditional(probabilities, "probabilities", CONDITIONAL)}
-    intervals = {"exit_rate": 0.0, "short": as_positive(short_interval, "short_interval")}
-    if exit_rate is not None:
-        arrays["exit_rate"] = as_per_state(exit_rate, "exit_rate")
-    if short is not None:
-        if not intervals["short"] < interval:
-            raise MultistateError("`short_interval` must be shorter than `interval`.")
-        arrays["short"] = 1 - stayers(as_conditional(short, "short", CONDITIONAL))
-    if len(arrays) == 1:
-        raise MultistateError(
-            "One matrix cannot show repeat moves. Give `exit_rate` (annual moves per person, by "
-            "state or one national figure) or `short` (a matrix over a shorter interval)."
+def _shorten(
+    aged: dict[str, xr.DataArray],
+    intervals: dict[str, float],
+    evidence: str,
+    age_at: str,
+    youngest: xr.DataArray | str | None,
+) -> bool:
+    """Give `aged` the ages of its `evidence`, in place. Returns whether that took `youngest`."""
+    first, years = aged[evidence][AGE].values[0], intervals[evidence]
+    if "population" in aged and np.array_equal(aged["population"][AGE], aged["probabilities"][AGE]):
+        intervals = intervals | {"population": intervals["probabilities"]}
+    # Values given for the youngest are over the long interval, and suit no other input.
+    rule = youngest if isinstance(youngest, str) else "copy"
+    stand_ins = {"probabilities": youngest, "short": rule, "population": "copy"}
+    took = {}
+    for name in [name for name in aged if intervals.get(name, 0.0) > years]:
+        aged[name], took[name] = to_shorter_interval(
+            aged[name], intervals[name], age_at, stand_ins[name], shorter=years, first=first
         )
-    if population is not None:
-        arrays["population"] = as_per_state(population, "population")
-    aligned = {
-        name: array.compute()
-        if name == "probabilities"
-        else array.compute().reset_coords(drop=True)
-        for name, array in zip(arrays, align(**arrays), strict=True)
-    }
-    long, weights = aligned.pop("probabilities"), aligned.pop("population", None)
+    return took["probabilities"]
 
-    detail = [set(other_dims(piece, ORIGIN, *NEVER_POOLED)) for piece in aligned.values()]
+
+def _at_ages_of_evidence(
+    arrays: dict[str, xr.DataArray],
+    intervals: dict[str, float],
+    age_at: str | None,
+    youngest: xr.DataArray | str | None,
+) -> dict[str, xr.DataArray]:
+    """The inputs by age at the move, or with `short` alone by the ages of its cohorts."""
+    choice(age_at, (*PLANS, None), "age_at")
+    aged = {name: by_age(data, name) for name, data in arrays.items() if AGE in data.dims}
+    evidence = next((name for name in ("exit_rate", "short") if name in aged), None)
+    took_youngest = False
+    if evidence is None or "probabilities" not in aged:
+        if age_at is not None:
+            warn("`age_at` has no effect unless the table and the evidence are both by age.")
+    elif age_at is None:
+        warn(
+            f"`probabilities` is compared with `{evidence}` as if both were by age at the move. "
+            "Say when its ages are measured with `age_at`: a census's are usually at the 'end'.",
+            AssumptionWarning,
+        )
+    elif age_at != "move":
+        took_youngest = _shorten(aged, intervals, evidence, age_at, youngest)
+    if youngest is not None and not took_youngest:
+        warn("`youngest` has no effect, as the fit needs no younger group. Leave it out.")
+    return arrays | aged
+
+
+def _dims_to_pool(
+    long: xr.DataArray, evidence: list[xr.DataArray], weights: xr.DataArray | None
+) -> list[Hashable]:
+    """The dimensions of the long table that the evidence does not tell apart."""
+    detail = [set(other_dims(piece, ORIGIN, *NEVER_POOLED)) for piece in evidence]
     if detail[0] != detail[-1] or (finer := (detail[0] - set(long.dims)) & {AGE, SEX}):
+        way = either("Average over it with `regroup_rates`", "Pool it, or pick one with --select")
         raise LabelError(
             "`exit_rate` and `short` must have the same detail, and no more than `probabilities`, "
-            f"but they differ in {listing(detail[0] ^ detail[-1] or finer)}. Average over it with "
-            "`regroup_rates`."
+            f"but they differ in {listing(detail[0] ^ detail[-1] or finer)}. {way}."
         )
     weighed = () if weights is None else weights.dims
     lacking = [d for d in other_dims(long, *MATRIX, *NEVER_POOLED) if d not in detail[0]]
@@ -96,20 +120,66 @@ def match_evidence(
             "`population` in the same detail to weight them, or fit to the table for all together."
         )
     if extra := [d for d in weighed if d not in long.dims]:
-        raise LabelError(f"`population` is by {listing(extra)} and `probabilities` is not. Sum it.")
-    pooled = [dim for dim in lacking if dim in weighed]
+        way = either("Sum it, or select one", "Sum it, or pick one with --select")
+        raise LabelError(f"`population` is by {listing(extra)} and `probabilities` is not. {way}.")
+    return [dim for dim in lacking if dim in weighed]
+
+
+def _assumed_weights(long: xr.DataArray, evidence: list[xr.DataArray]) -> xr.DataArray:
+    if national := any(ORIGIN not in piece.dims for piece in evidence):
+        warn(
+            "A national figure needs `population` to weight the states. Without it they are "
+            "weighted by the long-run distribution that `probabilities` implies."
+        )
+    return _long_run_shares(long) + 1e-12 if national or len(evidence) > 1 else xr.DataArray(1.0)
+
+
+def match_evidence(
+    probabilities: xr.DataArray,
+    interval: float,
+    exit_rate: xr.DataArray | float | None,
+    short: xr.DataArray | None,
+    short_interval: float,
+    population: xr.DataArray | None,
+    age_at: str | None,
+    youngest: xr.DataArray | str | None,
+) -> Matched:
+    """Check and align the inputs of a calibration, and find the dimensions to pool."""
+    intervals = {
+        "probabilities": as_positive(interval, "interval"),
+        "exit_rate": 0.0,
+        "short": as_positive(short_interval, "short_interval"),
+    }
+    arrays = {"probabilities": as_conditional(probabilities, "probabilities", CONDITIONAL)}
+    if exit_rate is not None:
+        arrays["exit_rate"] = as_per_state(exit_rate, "exit_rate")
+    if short is not None:
+        if not intervals["short"] < intervals["probabilities"]:
+            raise MultistateError("`short_interval` must be shorter than `interval`.")
+        arrays["short"] = 1 - stayers(as_conditional(short, "short", CONDITIONAL))
+    if len(arrays) == 1:
+        raise MultistateError(
+            "One matrix cannot show repeat moves. Give `exit_rate` (annual moves per person, by "
+            "state or one national figure) or `short` (a matrix over a shorter interval)."
+        )
+    if short is None and intervals["short"] != 1:
+        warn("`short_interval` has no effect without `short`. Leave it out.")
+    if population is not None:
+        arrays["population"] = as_per_state(population, "population")
+    arrays = _at_ages_of_evidence(arrays, intervals, age_at, youngest)
+    aligned = {
+        name: array.compute()
+        if name == "probabilities"
+        else array.compute().reset_coords(drop=True)
+        for name, array in zip(arrays, align(**arrays), strict=True)
+    }
+    long, weights = aligned.pop("probabilities"), aligned.pop("population", None)
+    pooled = _dims_to_pool(long, list(aligned.values()), weights)
     if weights is None:
-        weights = xr.DataArray(1.0)
-        if len(aligned) > 1 or any(ORIGIN not in piece.dims for piece in aligned.values()):
-            weights = _long_run_shares(long) + 1e-12
-        if any(ORIGIN not in piece.dims for piece in aligned.values()):
-            warn(
-                "A national figure needs `population` to weight the states. Without it they are "
-                "weighted by the long-run distribution that `probabilities` implies."
-            )
+        weights = _assumed_weights(long, list(aligned.values()))
     refuse(total(weights, *pooled) == 0, None, "`population` is 0", "Leave the state out.")
     leaving = {intervals[name]: piece for name, piece in aligned.items()}
-    return Matched(long, interval, leaving, weights, pooled)
+    return Matched(long, intervals["probabilities"], leaving, weights, pooled)
 
 
 def refuse_too_few(matched: Matched, years: float, least: xr.DataArray, slack: float) -> None:

@@ -116,6 +116,8 @@ def fit_repeat_migration(
     population: xr.DataArray | None = None,
     model: str = "return",
     repeat_rate: float | None = None,
+    age_at: str | None = None,
+    youngest: xr.DataArray | str | None = None,
 ) -> xr.Dataset:
     """Calibrate a model of repeat migration, for `model=` in the conversions.
 
@@ -137,6 +139,10 @@ def fit_repeat_migration(
     repeat_rate
         Holds `return_rate` or `high_rate` at this value. It takes both kinds of evidence to fit
         it; with one it is assumed to be 0.69 a year, with a warning.
+    age_at, youngest
+        For evidence by age: when the ages of `probabilities` and `short` are measured, as in
+        `change_age_plan`. The model is then by age at the move, as `exit_rate` is; with `short`
+        alone, it is by that table's ages.
 
     Returns
     -------
@@ -157,7 +163,9 @@ def fit_repeat_migration(
     """
     choice(model, tuple(PARAMETERS), "model")
     share_name, speed_name = PARAMETERS[model]
-    matched = match_evidence(probabilities, interval, exit_rate, short, short_interval, population)
+    matched = match_evidence(
+        probabilities, interval, exit_rate, short, short_interval, population, age_at, youngest
+    )
     speed_fitted = len(matched.leaving) > 1
     if speed_fitted and repeat_rate is not None:
         raise MultistateError("`exit_rate` and `short` fix `repeat_rate`. Leave out one of them.")
@@ -210,6 +218,8 @@ def conversion_factors(
     short: xr.DataArray | None = None,
     short_interval: float = 1.0,
     population: xr.DataArray | None = None,
+    age_at: str | None = None,
+    youngest: xr.DataArray | str | None = None,
 ) -> xr.Dataset:
     """Observed over Markov figures: the plain baseline for `model=` in the conversions.
 
@@ -217,7 +227,9 @@ def conversion_factors(
     `to_rates` and `to_probabilities`; `short` gives `probability_factor`, for `change_interval`.
     Factors hold only for the intervals on which they were measured.
     """
-    matched = match_evidence(probabilities, interval, exit_rate, short, short_interval, population)
+    matched = match_evidence(
+        probabilities, interval, exit_rate, short, short_interval, population, age_at, youngest
+    )
     factors = xr.Dataset({"interval": matched.interval}, attrs={"model": "factors"})
     for years, markov in _markov_leaving(matched).items():
         migrants = matched.mean(1 - stayers(matched.probabilities), matched.leaving[years])

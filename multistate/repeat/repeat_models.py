@@ -6,13 +6,22 @@ from functools import partial
 import numpy as np
 import xarray as xr
 
-from multistate.errors import InvalidRatesError, MultistateError, RepairWarning, warn
+from multistate.ages.lexis import to_longer_interval
+from multistate.errors import (
+    AssumptionWarning,
+    InvalidRatesError,
+    MultistateError,
+    RepairWarning,
+    warn,
+)
 from multistate.kernels.chains import repeat_chains as repeat
 from multistate.kernels.matrices.stacks import Array
+from multistate.labels.ages import age_widths, by_age, with_ages
 from multistate.labels.align import align, on_diagonal, total, without_stayers
 from multistate.labels.apply import apply_kernel, checked
 from multistate.labels.checks import as_per_state, refuse
-from multistate.labels.names import DESTINATION, MATRIX, ORIGIN, cells, listing
+from multistate.labels.names import AGE, DESTINATION, MATRIX, ORIGIN, STATE, cells, listing
+from multistate.wording import either
 
 # A model is known by the names of its share and its speed.
 PARAMETERS = {
@@ -21,6 +30,14 @@ PARAMETERS = {
 }
 CHAINS = {"return": repeat.returning, "mover-stayer": repeat.mover_stayer}
 FACTORS = ("rate_factor", "probability_factor")
+STORED = (
+    *PARAMETERS["return"],
+    *PARAMETERS["mover-stayer"],
+    *FACTORS,
+    "interval",
+    "short_interval",
+)
+FITTED = either("a model from `fit_repeat_migration`", "--model return")
 CONDITIONAL = "A repeat-migration model is for probabilities conditional on survival."
 
 
@@ -35,10 +52,49 @@ def require_exponential(method: str) -> None:
         raise MultistateError("A `model` works in continuous time. Leave out `method`.")
 
 
+def as_stored(values: xr.DataArray) -> xr.DataArray:
+    """A parameter from a file, less the labels along which a table of rows only repeats it."""
+    states = STATE if STATE in values.dims else ORIGIN
+    for dim in [dim for dim in values.dims if dim != states]:
+        first = values.isel({dim: 0}, drop=True)
+        if ((values == first) | (values.isnull() & first.isnull())).all():
+            values = first
+    labels = [name for name, coord in values.coords.items() if not coord.dims]
+    return values.drop_vars(labels)
+
+
+def for_cohorts(model: xr.Dataset, age_at: str, interval: float) -> xr.Dataset:
+    """The parameters of a model by age at the move, averaged over the ages of each cohort."""
+    return model.sortby(AGE).map(
+        lambda values: (
+            to_longer_interval(values, 0.0, age_at, interval) if AGE in values.dims else values
+        )
+    )
+
+
+def _at_ages(values: xr.DataArray, like: xr.DataArray) -> xr.DataArray:
+    """A parameter for each age group of `like`, if each lies within one of the model's."""
+    values, like = by_age(values, "model"), by_age(like, "the table")
+    own, ages, widths = values[AGE].values, like[AGE].values, age_widths(like, gaps=True)
+    first = np.searchsorted(own, ages, side="right") - 1
+    last = np.searchsorted(own, ages + widths, side="left") - 1
+    if (first != last).any() or ages[-1] >= own[-1] + age_widths(values, gaps=True)[-1]:
+        return values
+    if ages[0] < own[0]:
+        warn(
+            f"The model starts at age {own[0]:g}, so its first group serves the younger ages too. "
+            "Fit it to evidence for all ages if you have that.",
+            AssumptionWarning,
+        )
+    return with_ages(values.isel({AGE: first.clip(min=0)}), ages, widths)
+
+
 def _parameter(model: xr.Dataset, name: str, like: xr.DataArray) -> xr.DataArray:
     # The period, sex or age that a model was fitted on does not bind its use.
     values = as_per_state(model[name], f"model.{name}").reset_coords(drop=True)
     values = values.squeeze([d for d in values.dims if values.sizes[d] == 1], drop=True)
+    if AGE in values.indexes and AGE in like.indexes:
+        values = _at_ages(values, like)
     return align(**{"the table": like, "model": values})[1]
 
 
@@ -61,8 +117,9 @@ def run_model(
         variables = set(model.data_vars) if isinstance(model, xr.Dataset) else set()
         kinds = [kind for kind, names in PARAMETERS.items() if variables >= set(names)]
         if len(kinds) != 1:
+            what = either("a Dataset from `fit_repeat_migration`", "a file from --save-model")
             raise MultistateError(
-                "`model` must be a Dataset from `fit_repeat_migration`, with the variables "
+                f"`model` must be {what}, with the variables "
                 + " or ".join(listing(names) for names in PARAMETERS.values())
                 + "."
             )
@@ -121,20 +178,20 @@ def factor(model: xr.Dataset, name: str, like: xr.DataArray, **intervals: float)
         evidence = "`exit_rate`" if name == "rate_factor" else "a `short` matrix"
         raise MultistateError(
             f"These conversion factors have no {name!r}. Make them with {evidence}, or use "
-            "`fit_repeat_migration`, whose models serve every conversion."
+            f"{FITTED}, which serves every conversion."
         )
     for which, years in intervals.items():
         if not np.allclose(model[which], years):
             raise MultistateError(
                 f"These conversion factors are for {float(model[which].max()):g} years, not "
-                f"{years:g}. The models of `fit_repeat_migration` serve any interval."
+                f"{years:g}. Use {FITTED}, which serves any interval."
             )
     return _parameter(model, name, like)
 
 
 def _check_leaving(leaving: xr.DataArray) -> None:
     problem = "The conversion factor takes the probability of leaving above 1"
-    refuse(leaving > 1, leaving, problem, "Use a model from `fit_repeat_migration`.")
+    refuse(leaving > 1, leaving, problem, f"Use {FITTED}.")
 
 
 def scale_leaving(probabilities: xr.DataArray, by: xr.DataArray) -> xr.DataArray:

@@ -67,3 +67,30 @@ def test_chaining_follows_age_and_year():
 def test_chaining_needs_single_years():
     with pytest.raises(ms.LabelError, match="split_ages"):
         ms.chain_cohorts(ms.to_probabilities(random_rates(0, 2, age=[0, 5]), 1))
+
+
+@pytest.mark.parametrize("width", [1, 5])
+@pytest.mark.parametrize(("interval", "years"), [(5, 1), (1, 5), (5, 10)])
+@pytest.mark.parametrize("plan", ["start", "end"])
+def test_cohorts_of_another_interval_have_their_own_mean_age(width, interval, years, plan):
+    ages, sign = np.arange(20, 80, width), 1 if plan == "start" else -1
+    data, expected = (
+        by_age((ages + (width + sign * span) / 2) / 100, ages) for span in (interval, years)
+    )
+    youngest = "copy" if plan == "start" and years < interval else None
+    result = ms.change_age_plan(
+        data, interval, age_at=plan, to=plan, to_interval=years, youngest=youngest
+    )
+    assert_same(result.sel(age=slice(30, 60)), expected.sel(age=slice(30, 60)))
+
+
+@pytest.mark.parametrize(("age_at", "to"), [("end", "end"), ("end", "start"), ("move", "end")])
+def test_a_youngest_group_with_no_effect_is_reported(age_at, to):
+    with pytest.warns(ms.MultistateWarning, match="`youngest` has no effect"):
+        ms.change_age_plan(by_age([0.1, 0.2], [5, 10]), 5, age_at=age_at, to=to, youngest="copy")
+
+
+def test_a_closed_last_group_lacks_some_of_its_movers():
+    census = by_age([0.1, 0.2], [20, 25]).assign_coords(age_width=("age", [5, 5]))
+    with pytest.warns(ms.AssumptionWarning, match="lacks those over 30"):
+        ms.change_age_plan(census, 5, age_at="end", to="move")

@@ -179,3 +179,33 @@ def test_a_model_is_its_variables_not_its_attrs():
         ms.to_rates(FIVE, 5, model="return")
     with pytest.raises(ms.LabelError, match="only in `model`"):
         ms.to_rates(matrix([[0.9, 0.1], [0.1, 0.9]]), 5, model=fit)
+
+
+def _linear_in_age(mean_ages, ages):
+    return matrix([[[0, 2e-4 * a], [2e-4 * a, 0]] for a in mean_ages], age=ages)
+
+
+def test_census_ages_are_brought_to_those_of_the_register():
+    ages = np.arange(5, 60, 5)
+    census = ms.to_probabilities(
+        _linear_in_age(ages, ages), 5
+    )  # A Markov world, by age at the end.
+    evidence = {"exit_rate": _linear_in_age(ages + 2.5, ages).sum("destination")}
+    with pytest.warns(ms.AssumptionWarning, match="`age_at`"):
+        assert ms.conversion_factors(census, 5, **evidence).rate_factor.max() > 1.4
+    factors = ms.conversion_factors(census, 5, **evidence, age_at="end")
+    np.testing.assert_allclose(factors.rate_factor.sel(age=slice(50)), 1, atol=1e-3)
+    model = ms.fit_repeat_migration(census, 5, **evidence, age_at="end", repeat_rate=0.7)
+    assert model.return_share.sel(age=slice(50)).max() < 1e-3
+    with pytest.warns(ms.MultistateWarning, match="`youngest` has no effect"):
+        ms.conversion_factors(census, 5, **evidence, age_at="end", youngest="copy")
+
+
+def test_a_model_by_wide_ages_serves_narrower_ones():
+    rates = _linear_in_age([50, 60, 70, 80], [0, 5, 10, 15])
+    wide, narrow = (
+        xr.Dataset({"return_share": xr.DataArray(shares, {"age": ages}), "return_rate": 0.7})
+        for shares, ages in (([0.1, 0.4], [0, 10]), ([0.1, 0.1, 0.4, 0.4], rates.age))
+    )
+    expected = ms.to_probabilities(rates, 5, model=narrow)
+    assert_same(ms.to_probabilities(rates, 5, model=wide), expected)
