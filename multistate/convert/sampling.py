@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 
 from multistate.convert.counts import counts_with_exposure, named_like, with_stayers
-from multistate.errors import LabelError
+from multistate.errors import AssumptionWarning, LabelError, warn
 from multistate.labels.align import (
     align,
     as_array,
@@ -24,7 +24,17 @@ from multistate.labels.checks import (
     flag_unknown,
     refuse,
 )
-from multistate.labels.names import DESTINATION, DRAW, MATRIX, YEAR, label, listing, other_dims
+from multistate.labels.names import (
+    DESTINATION,
+    DRAW,
+    MATRIX,
+    SCENARIO,
+    YEAR,
+    label,
+    listing,
+    other_dims,
+)
+from multistate.wording import either
 
 
 def _persons_per_case(
@@ -35,10 +45,33 @@ def _persons_per_case(
         return xr.DataArray(1.0)
     _, cases = align(counts=counts, sample_size=as_per_state(sample_size, "sample_size"))
     if extra := other_dims(cases, *counts.dims):
-        raise LabelError(f"`sample_size` is by {listing(extra)}, and the counts are not. Sum it.")
+        raise LabelError(f"`sample_size` is by {listing(extra)}, and the persons are not. Sum it.")
     refuse(~(cases > 0), cases, "`sample_size` is not positive", "Give the effective sample size.")
-    persons = total(counts, *other_dims(counts, *cases.dims, YEAR, DRAW))
+    persons = total(counts, *other_dims(counts, *cases.dims, YEAR, DRAW, SCENARIO))
     return (persons / cases).where(persons != 0, 1.0)
+
+
+def _surveyed(
+    events: xr.DataArray, population: xr.DataArray | None, sample_size: object
+) -> xr.DataArray:
+    """The persons among whom a survey found `events`."""
+    if population is None:
+        if sample_size is not None:
+            warn(
+                "Without `population`, `sample_size` is taken as the number of sampled moves or "
+                "other events. If it is the number of persons surveyed, give `population`: the "
+                "errors are then much larger.",
+                AssumptionWarning,
+            )
+        return events
+    if sample_size is None:
+        warn("`population` has no effect on draws of moves without `sample_size`. Leave it out.")
+        return events
+    persons = align(counts=events, population=as_per_state(population, "population"))[1].compute()
+    if YEAR in persons.dims and YEAR not in events.dims:
+        way = either("`.sel(year=...)`", "--select year=...")
+        raise LabelError(f"`population` is by year and `counts` is not. Pick its year with {way}.")
+    return persons
 
 
 def resample(
@@ -48,6 +81,7 @@ def resample(
     seed: int | np.random.Generator | None,
     measure: str | None = None,
     sample_size: xr.DataArray | float | None = None,
+    population: xr.DataArray | None = None,
 ) -> xr.DataArray:
     """Tables that chance might as well have given, along a new dimension `draw`.
 
@@ -64,8 +98,11 @@ def resample(
         a multinomial one, keeping its total. By default a table with people on its diagonal
         is transitions, so name "moves" if the diagonal holds moves within states.
     sample_size
-        For weighted survey counts, the effective number of cases behind them: for each year's
-        whole table, or by `state` or other dimensions.
+        For weighted survey counts, the effective number of persons surveyed, whether or not they
+        moved: for each year's whole table, or by `state` or other dimensions.
+    population
+        The persons whom the survey stands for, if `counts` lacks those who stayed: for moves or
+        other events with a `sample_size`, or for transitions of migrants only.
 
     Examples
     --------
@@ -84,10 +121,14 @@ def resample(
         has_stayers = square and (stayers(as_matrix(table, "counts")) > 0).any()
         measure = "transitions" if has_stayers else "moves"
     if measure == "transitions":
-        table = with_stayers(table, None).transpose(..., DESTINATION)
-    elif DESTINATION not in table.dims:
-        table = as_by_origin(table, "counts")
-    weight = _persons_per_case(table, sample_size).broadcast_like(table).transpose(*table.dims)
+        persons = table = with_stayers(table, population).compute().transpose(..., DESTINATION)
+    else:
+        table = table if DESTINATION in table.dims else as_by_origin(table, "counts")
+        persons = _surveyed(table, population, sample_size)
+    weight = _persons_per_case(persons, sample_size)
+    if extra := other_dims(weight, *table.dims):
+        raise LabelError(f"`sample_size` is by {listing(extra)}, and the counts are not. Sum it.")
+    weight = weight.broadcast_like(table).transpose(*table.dims)
     cases, random = (table / weight).values, np.random.default_rng(seed)
     if measure == "moves":
         drawn = random.poisson(np.nan_to_num(cases), (draws, *cases.shape)) * weight.values

@@ -63,3 +63,17 @@ def test_exact_binomial_limits():
         limits = binomtest(int(table[i, j]), int(table[i].sum())).proportion_ci(0.9)
         np.testing.assert_allclose([result.lower[i, j], result.upper[i, j]], limits, atol=1e-9)
     assert result.standard_error[0, 1] == pytest.approx((3 * 37 / 40**3) ** 0.5)
+
+
+@pytest.mark.parametrize("measure", ["moves", "transitions"])
+def test_a_sample_size_is_of_persons(measure):
+    migrants, people = matrix([[0, 2e4], [2e4, 0]]), per_state([1e6, 1e6])
+    draws = ms.resample(
+        migrants, 2000, seed=0, measure=measure, sample_size=10_000, population=people
+    )
+    assert draws.std("draw")[0, 1] / 1e6 == pytest.approx((0.02 / 5000) ** 0.5, rel=0.05)
+
+
+def test_a_sample_of_moves_asks_for_the_population():
+    with pytest.warns(ms.AssumptionWarning, match="give `population`"):
+        ms.resample(matrix([[0, 2e4], [2e4, 0]]), 5, seed=0, sample_size=10_000)
