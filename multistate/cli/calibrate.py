@@ -1,5 +1,7 @@
 """The repeat-migration options of `multistate convert`."""
 
+from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -7,102 +9,172 @@ import click
 import xarray as xr
 
 import multistate as ms
-from multistate.cli.options import TABLE, together
-from multistate.cli.run import BadInput, Run
-from multistate.io.read_options import SeveralValuesError
-from multistate.labels.names import MATRIX, STATE
-from multistate.repeat.repeat_models import FACTORS, PARAMETERS
+from multistate.cli.exposure import own_years
+from multistate.cli.file_option import Source, Table
+from multistate.cli.options import OUTPUT, together
+from multistate.cli.regrouping import Regrouping
+from multistate.cli.route import Route
+from multistate.cli.run import BadInput, Run, at_most_one_of, needed, summed
+from multistate.cli.youngest import Youngest
+from multistate.labels.names import AGE, DESTINATION, MATRIX, ORIGIN, STATE, YEAR, listing
+from multistate.repeat.repeat_models import PARAMETERS, STORED
 
-STORED = (
-    *PARAMETERS["return"],
-    *PARAMETERS["mover-stayer"],
-    *FACTORS,
-    "interval",
-    "short_interval",
-)
 KINDS = (*PARAMETERS, "factors")
 
 model_options = together(
     click.option(
         "--model",
+        type=Table(words=KINDS),
         metavar="|".join([*KINDS, "FILE"]),
         help="A repeat-migration model to fit ('return' if there is evidence), or a saved one.",
     ),
-    click.option("--exit-rate", metavar=f"NUMBER|{TABLE}", help="Evidence: moves per person-year."),
-    click.option("--short", metavar=TABLE, help="Evidence: transitions over a shorter interval."),
+    click.option(
+        "--exit-rate", type=Table("exit_rate", number=True), help="Evidence: moves per person-year."
+    ),
+    click.option(
+        "--register",
+        type=Table("departures", "moves", "count"),
+        help="Evidence: annual moves or departures, with their mean --population.",
+    ),
+    click.option(
+        "--short", type=Table("count"), help="Evidence: transitions over a shorter interval."
+    ),
     click.option("--short-interval", type=float, default=1.0, help="Years that --short covers."),
     click.option("--repeat-rate", type=float, help="Hold the model's return or high rate at this."),
-    click.option("--save-model", type=click.Path(path_type=Path), help="Keep the model here."),
+    click.option("--save-model", type=OUTPUT, help="Keep the model here."),
 )
 
 
-def _saved_model(run: Run, path: str) -> xr.Dataset:
-    if not Path(path).exists():
-        raise BadInput(f"--model is {', '.join(KINDS)}, or a file from --save-model, not {path!r}.")
-    names: list[str] = []
-    try:
-        run.read_variable(path, None, as_written=True)
-    except SeveralValuesError as error:
-        names = [name for name in error.candidates if name in STORED]
-    if not names:
-        raise BadInput(f"{path} holds no model. Make one with --save-model.")
-    return xr.Dataset({name: run.read_variable(path, name, as_written=True) for name in names})
+@dataclass
+class Calibration:
+    """The options of the model, and the evidence once it is read."""
 
+    model: Source | str | None
+    exit_rate: Source | float | None
+    register: Source | None
+    short: Source | None
+    short_interval: float
+    repeat_rate: float | None
+    save_model: Path | None
+    exits: xr.DataArray | float | None = None
+    short_table: xr.DataArray | None = None
 
-def choose_model(
-    run: Run,
-    probabilities: xr.DataArray | None,
-    interval: float | None,
-    population: xr.DataArray | None,
-    *,
-    model: str | None,
-    exit_rate: str | None,
-    short: str | None,
-    short_interval: float,
-    repeat_rate: float | None,
-    save_model: Path | None,
-) -> xr.Dataset | None:
-    """The model that the options load or fit, if any."""
-    fitting = any(option is not None for option in (exit_rate, short, repeat_rate, save_model))
-    if model is not None and model not in KINDS:
-        if fitting:
+    @property
+    def fits(self) -> bool:
+        """Whether a model is to be fitted."""
+        options = (self.exit_rate, self.register, self.short, self.repeat_rate, self.save_model)
+        return isinstance(self.model, str) or any(option is not None for option in options)
+
+    @property
+    def wanted(self) -> bool:
+        """Whether there is a model, fitted or saved."""
+        return self.fits or self.model is not None
+
+    @property
+    def by_age(self) -> bool:
+        """Whether the evidence is by age."""
+        return any(AGE in getattr(table, "dims", ()) for table in (self.exits, self.short_table))
+
+    def check(self, run: Run, route: Route, population: Source | None) -> None:
+        """Refuse or report the options that do not go together."""
+        if isinstance(self.model, Source) and self.fits:
             raise BadInput("A saved --model is used as it is. Leave out the options for fitting.")
-        return _saved_model(run, model)
-    if model is None and not fitting:
-        return None
-    if probabilities is None or interval is None:
-        raise BadInput("A model is fitted to transitions or probabilities, with their --interval.")
-    evidence: dict[str, Any] = {
-        "exit_rate": run.number_or_table(exit_rate, "exit_rate"),
-        "short": ms.probabilities_from_counts(run.read(short, "count")) if short else None,
-        "short_interval": short_interval,
-        "population": population,
-    }
-    if model == "factors":
-        fit = ms.conversion_factors(probabilities, interval, **evidence)
-    else:
-        fit = ms.fit_repeat_migration(
-            probabilities, interval, model=model or "return", repeat_rate=repeat_rate, **evidence
-        )
-    parameters = fit[[name for name in STORED if name in fit]]
-    run.show("Model", parameters)
-    if model != "factors" and interval > short_interval:
-        both = xr.Dataset(
-            {"long": probabilities, "short": evidence["short"] if short else probabilities}
-        )
+        if self.fits and (route.of_events or route.interval is None):
+            raise BadInput(
+                "A model is fitted to transitions or probabilities, with their --interval."
+            )
+        if at_most_one_of(exit_rate=self.exit_rate, register=self.register) == "register":
+            needed(population, "--population", "to turn --register into rates")
+        if self.short is None:
+            run.idle("without --short", "short_interval")
+        if self.model == "factors":
+            run.idle("with --model factors", "repeat_rate")
+        if not (self.fits or route.finds_rates or route.applies_rates):
+            run.idle("in this conversion", "model")
+
+    def read_register(
+        self, run: Run, table: xr.DataArray, persons: xr.DataArray, groups: Regrouping
+    ) -> xr.DataArray:
+        """Take exit rates from --register. Returns its `persons` in the detail of the table."""
+        assert self.register is not None
+        moves = run.read(self.register)
+        if groups.states and DESTINATION not in moves.dims:
+            raise BadInput(
+                "With --merge, --register must be by origin and destination, since moves within "
+                "the new regions no longer count."
+            )
+        if YEAR in moves.dims and YEAR not in table.dims:
+            run.say(f"--register is averaged over the years {listing(moves[YEAR].values)}.")
+            persons = own_years(persons, moves, self.register)
+            moves, persons = (
+                x.mean(YEAR, skipna=False) if YEAR in x.dims else x for x in (moves, persons)
+            )
+        with run.naming(counts=self.register, exposure="--population"):
+            rates = ms.rates_from_counts(groups.of_other(moves), groups.of_other(persons))
+        self.exits = summed(rates, DESTINATION)
+        if YEAR in persons.dims and YEAR not in table.dims:
+            persons = persons.sel({YEAR: moves[YEAR]}) if YEAR in moves.coords else persons
+        known = (*table.dims, ORIGIN, STATE)
+        return summed(persons, *(str(dim) for dim in persons.dims if dim not in known))
+
+    def read_evidence(self, run: Run, groups: Regrouping) -> None:
+        """Read --exit-rate and --short."""
+        if self.exit_rate is not None:
+            self.exits = run.value(self.exit_rate)
+        if self.short is not None:
+            with run.naming(transitions=self.short, counts=self.short):
+                table = run.read(self.short)
+                if table.max() > 1:  # Probabilities are taken too, but cannot be added up.
+                    table = groups.of_other(table)
+                self.short_table = ms.probabilities_from_counts(table)
+
+    def _draw(self, run: Run, long: xr.DataArray, years: float, model: xr.Dataset) -> None:
+        short = long if self.short_table is None else self.short_table
+        tables: list[xr.DataArray | xr.Dataset] = [
+            long.rename("long"),
+            short.rename("short"),
+            model,
+        ]
         run.draw(
             "Leaving over the short interval",
-            both.merge(parameters, compat="override"),
+            xr.merge(tables, compat="override", join="inner"),
             lambda plot, one: plot.interval_comparison(
                 one["long"],
-                interval,
-                one["short"] if short else None,
-                short_interval=short_interval,
+                years,
+                one["short"] if self.short else None,
+                short_interval=self.short_interval if self.short else 1.0,
                 model=one,
             ),
             *MATRIX,
             STATE,
         )
-    if save_model is not None:
-        run.save(parameters, save_model)
-    return fit
+
+    def chosen(
+        self,
+        run: Run,
+        route: Route,
+        probabilities: xr.DataArray,
+        population: xr.DataArray | None,
+        youngest: Youngest,
+    ) -> xr.Dataset | None:
+        """The parameters of the model that the options load or fit, if any."""
+        if not self.fits:
+            return run.read_model(self.model) if isinstance(self.model, Source) else None
+        evidence: dict[str, Any] = {"exit_rate": self.exits, "population": population}
+        if self.short is not None:
+            evidence |= {"short": self.short_table, "short_interval": self.short_interval}
+        if self.by_age and AGE in probabilities.dims:
+            evidence["age_at"] = route.age_at or "move"
+        fitter = partial(
+            ms.fit_repeat_migration, model=str(self.model or "return"), repeat_rate=self.repeat_rate
+        )
+        fit = partial(ms.conversion_factors if self.model == "factors" else fitter, **evidence)
+        with run.naming(exit_rate=self.register):
+            found = youngest.supplied(lambda y: fit(probabilities, route.years(), youngest=y))
+        parameters: xr.Dataset = found[[name for name in STORED if name in found]]
+        run.show("Model", parameters)
+        if self.model != "factors" and route.years() > evidence.get("short_interval", 1.0):
+            self._draw(run, probabilities, route.years(), parameters)
+        if self.save_model is not None:
+            run.save(parameters, self.save_model)
+        return parameters

@@ -1,134 +1,149 @@
 """`multistate convert`."""
 
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import fields
+from typing import Any, TypeVar
 
 import click
 import xarray as xr
 
 import multistate as ms
-from multistate.ages.lexis import PLANS
-from multistate.cli.calibrate import choose_model, model_options
-from multistate.cli.options import TABLE, age_options, method_option, numbers, repair_option, words
-from multistate.cli.run import BadInput, Run, needed
-from multistate.cli.running import runs
+from multistate.ages.lexis import PLANS, without_unborn
+from multistate.cli.calibrate import Calibration, model_options
+from multistate.cli.conversion import Given, converted, model_for_result
+from multistate.cli.exposure import own_years
+from multistate.cli.file_option import Source, Table
+from multistate.cli.options import age_options, method_option, numbers, repair_option, words
+from multistate.cli.regrouping import Regrouping
+from multistate.cli.route import COUNTS, Route
+from multistate.cli.run import BadInput, Run, check_repair_of_rates, needed
+from multistate.cli.running import Subcommand, runs
+from multistate.cli.uncertainty import Sampling, drawn_tables, exact_intervals
+from multistate.cli.youngest import Youngest
 from multistate.convert.counts import with_stayers
-from multistate.labels.align import total
-from multistate.labels.checks import as_positive
-from multistate.labels.names import DESTINATION, DRAW, MATRIX
+from multistate.labels.checks import as_flows
+from multistate.labels.names import AGE, DESTINATION, DRAW, MATRIX
+from multistate.spatial.frame import has_no_stayers
 
 KINDS = ("moves", "rates", "transitions", "probabilities")
+Options = TypeVar("Options")
 
 
-@dataclass
-class Table:
-    """The input: what it holds, the years that it covers, and the people that it is about."""
+def _options(kind: type[Options], options: dict[str, Any]) -> Options:
+    names = [field.name for field in fields(kind)]  # type: ignore[arg-type]
+    return kind(**{name: options[name] for name in names if name in options})
 
-    data: xr.DataArray
-    kind: str
-    interval: float | None
-    population: xr.DataArray | None
 
-    @property
-    def counted(self) -> bool:
-        return self.kind in ("moves", "transitions")
+def _check_method(run: Run, route: Route, method: str, repair: str | None, chain: bool) -> None:
+    if route.target in ("frequencies", "moves") and method != "exponential":
+        raise BadInput(f"--to {route.target} is by the exponential method. Leave out --method.")
+    chained_only = chain and route.target in ("probabilities", "transitions")
+    if chained_only or not (route.finds_rates or route.applies_rates):
+        run.idle("in this conversion", "method", "repair")
+    elif route.of_events:
+        check_repair_of_rates(run, method, repair)
 
-    @property
-    def of_events(self) -> bool:
-        return self.kind in ("moves", "rates")
 
-    def years(self) -> float:
-        return float(needed(self.interval, "--interval", "for this conversion"))
+def _check_people(run: Run, route: Route, groups: Regrouping, options: dict[str, Any]) -> None:
+    """Check --population, --mortality and --split-ages."""
+    if options["mortality"] and not (route.applies_rates and route.target != "frequencies"):
+        raise BadInput("--mortality has no part in this conversion. Leave it out.")
+    if groups.split_ages and not route.counted:
+        raise BadInput("--split-ages takes moves or transitions.")
+    if route.kind == "transitions":
+        return
+    if route.kind == "moves" or route.target in COUNTS or groups.groups:
+        needed(options["population"], "--population", "for this conversion")
+    elif not _options(Calibration, options).fits and options["repair"] != "likelihood":
+        run.idle("in this conversion", "population")
 
-    def people(self) -> xr.DataArray:
-        if self.kind == "transitions":
-            return total(self.data, DESTINATION)
-        people: xr.DataArray = needed(self.population, "--population", "for this conversion")
-        return people
 
-    def exposure(self) -> xr.DataArray:
-        return self.people() * (
-            1 if self.interval is None else as_positive(self.interval, "interval")
+def _read(
+    run: Run,
+    route: Route,
+    path: Source,
+    population: Source | None,
+    groups: Regrouping,
+    calibration: Calibration,
+) -> Given:
+    """The table and the evidence, in the groups that are wanted."""
+    data, persons = run.read(path), run.value(population)
+    if calibration.register is not None:
+        persons = calibration.read_register(run, data, persons, groups)
+    elif persons is not None:
+        persons = own_years(persons, data, path)
+    calibration.read_evidence(run, groups)
+    if route.kind == "transitions":
+        # The register's mean population is not the census's, which has its own stayers.
+        own = calibration.register and not has_no_stayers(as_flows(data, "transitions")).any()
+        if route.age_at == "end" and route.result_ages == "move" and AGE in data.dims:
+            data = without_unborn(data, route.years()) if own or persons is None else data
+        data, persons = with_stayers(data, None if own else persons), None
+    if route.counted:
+        data = groups.of_table(data)
+    elif groups.groups:
+        data = ms.regroup_rates(data, persons, **groups.groups)
+    return Given(route, data, None if persons is None else groups.of_other(persons))
+
+
+def _check_ages(run: Run, route: Route, table: xr.DataArray, compared: bool, chain: bool) -> None:
+    """Guard the ages, and report an interval that nothing uses."""
+    if AGE not in table.dims:
+        if route.to_age_at is not None:
+            raise BadInput("--to-age-at takes a table by age. Leave it out.")
+        run.idle("on a table with no ages", "age_at")
+        route.age_at = None
+    elif chain and route.age_at is None:
+        run.warn(
+            "--chain takes the ages to be at the start of the year, but a census's are usually at "
+            "the end. Give --age-at end or --age-at start."
         )
-
-    def per_person(self, data: xr.DataArray) -> xr.DataArray:
-        """Rates or probabilities, from the table or from draws of it."""
-        if self.kind == "moves":
-            return ms.rates_from_counts(data, self.exposure())
-        return ms.probabilities_from_counts(data) if self.counted else data
-
-
-def _regroup(table: Table, split: bool, merge: tuple[str, ...], **groups: Any) -> None:
-    if bad := [rule for rule in merge if "=" not in rule]:
-        raise BadInput(f"--merge takes NEW=OLD,OLD, not {bad[0]!r}.")
-    rules = (rule.split("=", 1) for rule in merge)
-    groups["states"] = {old.strip(): new for new, olds in rules for old in olds.split(",")} or None
-    if split:
-        if not table.counted:
-            raise BadInput("--split-ages takes moves or transitions.")
-        table.data = ms.split_ages(table.data)
-        table.population = None if table.population is None else ms.split_ages(table.population)
-    if groups := {name: value for name, value in groups.items() if value}:
-        if table.counted:
-            table.data = ms.regroup_counts(table.data, **groups)
-        else:
-            table.data = ms.regroup_rates(table.data, table.people(), **groups)
-        if table.population is not None:
-            table.population = ms.regroup_counts(table.population, **groups)
-
-
-def _exact(table: Table, target: str, level: float, sample_size: Any) -> xr.Dataset:
-    if (table.kind, target) == ("moves", "rates") and sample_size is None:
-        return ms.rate_uncertainty(table.data, table.exposure(), level=level)
-    if (table.kind, target) == ("transitions", "probabilities"):
-        return ms.probability_uncertainty(table.data, level=level, sample_size=sample_size)
-    raise BadInput("--exact is for moves to rates, or transitions to probabilities. Use --draws.")
-
-
-def _converted(
-    table: Table,
-    values: xr.DataArray,
-    target: str,
-    to_interval: float | None,
-    mortality: xr.DataArray | None,
-    **how: Any,
-) -> xr.DataArray | xr.Dataset:
-    """The target, from rates or probabilities. `how` holds the method, repair and model."""
-    counts = table.data if table.kind == "transitions" and how["repair"] == "likelihood" else None
-    if not table.of_events and target in ("probabilities", "transitions"):
-        if to_interval is not None:
-            values = ms.change_interval(values, table.years(), to_interval, counts=counts, **how)
     else:
-        if not table.of_events:
-            if target != "rates" and (total(values, DESTINATION) < 1 - 1e-6).any():
-                if target == "frequencies":
-                    raise BadInput("--to frequencies takes probabilities whose rows sum to 1.")
-                mortality = ms.implied_mortality(values, table.years())
-            values = ms.to_rates(values, table.years(), counts=counts, **how)
-        if target == "rates":
-            return values
-        if table.kind == "moves":
-            needed(to_interval, "--to-interval", "for the result; --interval is that of the moves")
-        years, model = table.years() if to_interval is None else to_interval, how["model"]
-        if target in ("frequencies", "moves") and how["method"] != "exponential":
-            raise BadInput(f"--to {target} is by the exponential method. Leave out --method.")
-        if target == "frequencies":
-            return ms.move_frequencies(values, years, model=model)
-        if target == "moves":
-            return ms.moves_from_rates(
-                values, years, table.people(), mortality=mortality, model=model
-            )
-        how["repair"] = how["repair"] and "exponential"
-        values = ms.to_probabilities(values, years, mortality=mortality, **how)
-    return (
-        values
-        if target == "probabilities"
-        else ms.counts_from_probabilities(values, table.people())
+        route.guard_ages(run, compared=compared)
+    cohorts = AGE in table.dims and route.table_ages in ("start", "end")
+    timed = route.finds_rates or route.changes_ages() or compared
+    if not (timed or route.to_age_at or route.target == "moves" or route.age_at == "move"):
+        run.idle("in this conversion", "age_at")
+    if route.target == "rates" and not chain and route.result_ages not in ("start", "end"):
+        run.idle("on rates, which are per year", "to_interval")
+    if route.kind == "rates" and route.to_interval is not None and not cohorts:
+        run.idle("on rates when there is a --to-interval", "interval")
+
+
+def _tell(run: Run, target: str, result: xr.DataArray | xr.Dataset) -> None:
+    run.show(target.capitalize(), result, 1 if target in COUNTS else 6)
+    shown = result if isinstance(result, xr.DataArray) else result.get("estimate")
+    if shown is not None and DESTINATION in shown.dims:
+        run.draw(target.capitalize(), shown, lambda plot, one: plot.flow_heatmap(one), *MATRIX)
+    run.save(result)
+
+
+def _check(run: Run, route: Route, options: dict[str, Any]) -> None:
+    """Refuse or report the options that do not go together, before any file is read."""
+    calibration, sampling, chain = (
+        _options(Calibration, options),
+        _options(Sampling, options),
+        options["chain"],
     )
+    calibration.check(run, route, options["population"])
+    sampling.check(run, route, further=calibration.wanted or chain)
+    _check_people(run, route, _options(Regrouping, options), options)
+    _check_method(run, route, options["method"], options["repair"], chain)
+    if chain:
+        if route.of_events or route.years() != 1 or calibration.wanted:
+            raise BadInput(
+                "--chain takes transitions or probabilities over one year, and no model."
+            )
+        needed(route.to_interval, "--to-interval", "with --chain")
+    if route.finds_rates or route.applies_rates:
+        route.years()
+    elif not (route.kind == "moves" or route.changes_ages() or calibration.fits):
+        run.idle("in this conversion", "interval")
+    if sampling.draws or sampling.exact or route.target == "frequencies":
+        run.refuse_matrix("several")
 
 
-@click.command()
-@click.argument("path", metavar=TABLE)
+@click.command(cls=Subcommand)
+@click.argument("path", type=Table())
 @click.option("--from", "kind", type=click.Choice(KINDS), required=True, help="What it holds.")
 @click.option(
     "--to",
@@ -141,15 +156,21 @@ def _converted(
 @click.option("--to-interval", type=float, help="Years that the result covers, if different.")
 @click.option(
     "--population",
-    metavar=TABLE,
-    help="Persons by state: the mean for moves, else at start.",
+    type=Table("population", "exposure"),
+    help="Persons by state: the mean for moves and --register, else at the start.",
 )
-@click.option("--mortality", metavar=TABLE, help="Death rates, to go with moves or rates.")
+@click.option(
+    "--mortality", type=Table("mortality"), help="Death rates, to go with moves or rates."
+)
 @method_option
 @repair_option
 @model_options
 @age_options
-@click.option("--to-age-at", type=click.Choice(PLANS), help="When the result's ages are measured.")
+@click.option(
+    "--to-age-at",
+    type=click.Choice(PLANS),
+    help="When the result's ages are measured.  [default: 'move' for rates, else --age-at]",
+)
 @click.option("--chain", is_flag=True, help="Reach --to-interval along cohorts of single ages.")
 @click.option("--ages", callback=numbers, metavar="0,15,65", help="Merge into these age groups.")
 @click.option("--merge", multiple=True, metavar="NEW=OLD,OLD", help="Merge states; may repeat.")
@@ -160,35 +181,12 @@ def _converted(
 @click.option(
     "--exact", is_flag=True, help="Give exact intervals for plain rates or probabilities."
 )
-@click.option("--sample-size", metavar=f"NUMBER|{TABLE}", help="A survey's effective sample size.")
+@click.option(
+    "--sample-size", type=Table(number=True), help="The effective number of persons surveyed."
+)
 @click.option("--level", type=float, default=0.95, help="The coverage of intervals.")
 @runs
-def convert(
-    run: Run,
-    path: str,
-    kind: str,
-    target: str,
-    interval: float | None,
-    to_interval: float | None,
-    population: str | None,
-    mortality: str | None,
-    method: str,
-    repair: str | None,
-    age_at: str | None,
-    youngest: str | None,
-    to_age_at: str | None,
-    chain: bool,
-    ages: list[float] | None,
-    merge: tuple[str, ...],
-    over: list[str] | None,
-    split_ages: bool,
-    draws: int | None,
-    seed: int,
-    exact: bool,
-    sample_size: str | None,
-    level: float,
-    **calibration: Any,
-) -> None:
+def convert(run: Run, path: Source, chain: bool, **options: Any) -> None:
     """Convert between counts, rates and probabilities, intervals and kinds of age.
 
     Groups are split and merged first, then the model is
@@ -200,54 +198,34 @@ def convert(
       multistate convert census.csv --from transitions --interval 5 \\
           --to probabilities --to-interval 1 --exit-rate register.csv
     """
-    persons = run.read(population, "population", "exposure") if population else None
-    table = Table(run.read(path, kind, "count"), kind, interval, persons)
-    if kind == "transitions":
-        table.data, table.population = with_stayers(table.data, persons), None
-    if mortality and not (table.of_events and target in ("probabilities", "transitions", "moves")):
-        raise BadInput("--mortality has no part in this conversion. Leave it out.")
-    _regroup(table, split_ages, merge, ages=ages, over=over)
-    cases = run.number_or_table(sample_size)
-    values = table.per_person(table.data)
-    weights = table.people() if kind == "transitions" else table.population
-    model = choose_model(run, None if table.of_events else values, interval, weights, **calibration)
+    route = _options(Route, options)
+    _check(run, route, options | {"chain": chain})
+    calibration, sampling = _options(Calibration, options), _options(Sampling, options)
+    youngest = Youngest(run, options["youngest"], route.kind)
+    path.usual = (route.kind, "count")
+    run.rename(**dict.fromkeys([*KINDS, "counts", "data"], path))
+    run.rename(exposure="--population", states="--merge", to="--to-interval")
 
-    if exact and (model is not None or to_interval or to_age_at or draws or chain):
-        raise BadInput("--exact takes no further conversion. Use --draws.")
-    if draws is not None:
-        if not table.counted or target == "frequencies":
-            raise BadInput("--draws takes moves or transitions, and any --to but frequencies.")
-        drawn = ms.resample(table.data, draws, seed=seed, measure=kind, sample_size=cases)
-        values = table.per_person(drawn)
+    groups = _options(Regrouping, options)
+    given = _read(run, route, path, options["population"], groups, calibration)
+    _check_ages(run, route, given.data, calibration.by_age, chain)
+    if sampling.exact:
+        youngest.report()
+        return _tell(run, route.target, exact_intervals(run, given, sampling))
+    values = given.per_person(given.data)
+    weights = given.people() if route.kind == "transitions" else given.population
+    model = calibration.chosen(run, route, values, weights, youngest)
+    model = model_for_result(model, route, calibration.short_interval if calibration.short else 1.0)
+    if sampling.draws:
+        values = given.per_person(drawn_tables(run, given, sampling))
     if chain:
-        if table.of_events or table.years() != 1 or model is not None:
-            raise BadInput(
-                "--chain takes transitions or probabilities over one year, and no model."
-            )
-        years = needed(to_interval, "--to-interval", "with --chain")
-        values = ms.chain_cohorts(values, years, age_at=age_at or "start")
-        table.interval, to_interval = years, None
-    if to_age_at is not None:
-        if target in ("moves", "transitions"):
-            raise BadInput("--to-age-at gives rates, probabilities or frequencies, not counts.")
-        values = ms.change_age_plan(
-            values,
-            table.years(),
-            age_at=needed(age_at, "--age-at", "with --to-age-at"),
-            to=to_age_at,
-            youngest=run.word_or_table(youngest, ("copy", "extrapolate")),
-        )
-    if exact:
-        result: xr.DataArray | xr.Dataset = _exact(table, target, level, cases)
-    else:
-        dying = run.read(mortality, "mortality") if mortality else None
-        result = _converted(
-            table, values, target, to_interval, dying, method=method, repair=repair, model=model
-        )
-    if draws is not None and isinstance(result, xr.DataArray) and DRAW in result.dims:
-        result = ms.summarize_draws(result, level=level)
-    run.show(target.capitalize(), result, 1 if target in ("moves", "transitions") else 6)
-    shown = result if isinstance(result, xr.DataArray) else result.get("estimate")
-    if shown is not None:
-        run.draw(target.capitalize(), shown, lambda plot, one: plot.flow_heatmap(one), *MATRIX)
-    run.save(result)
+        years: Any = route.to_interval
+        values = ms.chain_cohorts(values, years, age_at=route.age_at or "start")
+        route.interval, route.to_interval = years, None
+    how = {"method": options["method"], "repair": options["repair"], "model": model}
+    mortality = run.value(options["mortality"])
+    result = converted(given, values, youngest, mortality, chained=chain, **how)
+    youngest.report()
+    if sampling.draws and isinstance(result, xr.DataArray) and DRAW in result.dims:
+        result = ms.summarize_draws(result, level=sampling.level)
+    return _tell(run, route.target, result)

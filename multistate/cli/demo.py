@@ -8,11 +8,11 @@ import multistate as ms
 from multistate.cli.lifetable import show_life_table
 from multistate.cli.projection import show_projection
 from multistate.cli.run import BadInput
-from multistate.cli.running import report_option, running
+from multistate.cli.running import Subcommand, report_option, running
 from multistate.cli.spatial import draw_flows
 
 
-@click.command()
+@click.command(cls=Subcommand)
 @click.option(
     "--out",
     type=click.Path(path_type=Path),
@@ -37,7 +37,8 @@ def demo(out: Path | None, report: Path | None) -> None:
     census, example = ms.datasets.us_regions(), ms.datasets.illustrative_us()
     past, now = census.sel(year=1975, drop=True), census.sel(year=1985, drop=True)
     population, mortality = example["population"], example["mortality"]
-    with running(None, report or (out and out / "report.html"), {}) as run:
+    page = report or (out and out / "report.html")
+    with running({"--report": page} if page else {}, {}) as run:
         if run.page is not None:
             run.page.inputs |= {"flows": census.attrs["source"], "ages": example.attrs["note"]}
 

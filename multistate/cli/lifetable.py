@@ -1,15 +1,24 @@
 """`multistate life-table`."""
 
+from functools import partial
 from typing import Any
 
 import click
 import xarray as xr
 
 import multistate as ms
-from multistate.cli.options import TABLE, age_options, method_option, repair_option, words
-from multistate.cli.run import BadInput, Run, needed, one_of
-from multistate.cli.running import runs
+from multistate.ages.lexis import without_unborn
+from multistate.cli.exposure import own_years
+from multistate.cli.file_option import Source, Table
+from multistate.cli.options import age_options, method_option, repair_option, words
+from multistate.cli.run import BadInput, Run, at_most_one_of, check_repair_of_rates, needed, one_of
+from multistate.cli.running import Subcommand, runs
+from multistate.cli.youngest import Youngest
+from multistate.labels.checks import as_positive
 from multistate.labels.names import AGE, DESTINATION, MATRIX, ORIGIN
+
+MOVING = ("moves", "rates", "transitions", "probabilities")
+DYING = ("deaths", "mortality")
 
 
 def show_life_table(run: Run, table: xr.Dataset) -> None:
@@ -27,21 +36,65 @@ def show_life_table(run: Run, table: xr.Dataset) -> None:
         run.draw("Survivors", table, lambda plot, one: plot.survivors(one, origin), *MATRIX, AGE)
 
 
-@click.command("life-table")
-@click.option("--moves", metavar=TABLE, help="Annual moves by origin, destination and age.")
-@click.option("--rates", metavar=TABLE, help="Rates, in place of --moves.")
-@click.option("--transitions", metavar=TABLE, help="A census table, in place of --moves.")
-@click.option("--probabilities", metavar=TABLE, help="Probabilities, in place of --moves.")
+def _per_person(run: Run, source: Source, population: Source) -> xr.DataArray:
+    counts = run.read(source)
+    with run.naming(counts=source, exposure=population):
+        return ms.rates_from_counts(counts, own_years(run.read(population), counts, source))
+
+
+def _from_census(
+    run: Run, source: Source, interval: float, age_at: str | None, youngest: Youngest
+) -> xr.DataArray:
+    """Transitions or probabilities, as probabilities by age at the move."""
+    # Ages are selected once they are at the move, as those of the other inputs are.
+    table = run.read(source, ages=False)
+    if AGE not in table.dims:
+        run.idle("on a table with no ages", "age_at")
+    elif age_at is None and youngest.kind == "transitions":
+        why = "with a census table: its ages are usually at the end of the interval"
+        needed(age_at, "--age-at", why)
+    elif age_at is None:
+        run.warn(
+            "The ages of --probabilities are taken to be at the move, but a census's are usually "
+            "at the end of the interval. Give --age-at end, start or move."
+        )
+    elif age_at == "end":
+        table = without_unborn(table, interval)
+    if youngest.kind == "transitions":
+        with run.naming(population="--population to `multistate convert --to probabilities`"):
+            table = ms.probabilities_from_counts(table)
+    if AGE in table.dims and age_at not in (None, "move"):
+        change = partial(ms.change_age_plan, table, interval, age_at=str(age_at), to="move")
+        table = youngest.supplied(lambda values: change(youngest=values))
+    youngest.report()
+    return run.files.select(source, table)
+
+
+@click.command("life-table", cls=Subcommand)
+@click.option(
+    "--moves", type=Table("moves", "count"), help="Annual moves by origin, destination and age."
+)
+@click.option("--rates", type=Table("rates"), help="Rates, in place of --moves.")
+@click.option(
+    "--transitions", type=Table("transitions", "count"), help="A census table, in place of --moves."
+)
+@click.option(
+    "--probabilities", type=Table("probabilities"), help="Probabilities, in place of --moves."
+)
 @click.option("--interval", type=float, help="Years that transitions or probabilities cover.")
-@click.option("--population", metavar=TABLE, help="Mean population by state and age.")
-@click.option("--deaths", metavar=TABLE, help="Annual deaths by state and age.")
-@click.option("--mortality", metavar=TABLE, help="Death rates, in place of --deaths.")
+@click.option(
+    "--population", type=Table("population", "exposure"), help="Mean population by state and age."
+)
+@click.option("--deaths", type=Table("deaths"), help="Annual deaths by state and age.")
+@click.option("--mortality", type=Table("mortality"), help="Death rates, in place of --deaths.")
 @age_options
 @method_option
 @repair_option
 @click.option("--radix", type=float, default=1.0, help="The size of each cohort.")
 @click.option("--infant-separation", type=float, help="Years lived by infants who die.")
-@click.option("--start-distribution", metavar=TABLE, help="Persons by state at the first age.")
+@click.option(
+    "--start-distribution", type=Table("population"), help="Persons by state at the first age."
+)
 @click.option(
     "--variables",
     callback=words,
@@ -51,16 +104,10 @@ def show_life_table(run: Run, table: xr.Dataset) -> None:
 @runs
 def life_table(
     run: Run,
-    moves: str | None,
-    rates: str | None,
-    transitions: str | None,
-    probabilities: str | None,
     interval: float | None,
-    population: str | None,
-    deaths: str | None,
-    mortality: str | None,
+    population: Source | None,
     age_at: str | None,
-    youngest: str | None,
+    youngest: Source | str | None,
     repair: str | None,
     **options: Any,
 ) -> None:
@@ -71,47 +118,42 @@ def life_table(
       multistate life-table --moves moves.csv --population population.csv \\
           --deaths deaths.csv --out table.csv
     """
-    kind = one_of(moves=moves, rates=rates, transitions=transitions, probabilities=probabilities)
-    if options["start_distribution"]:
-        options["start_distribution"] = run.read(options["start_distribution"], "population")
+    files = {name: options.pop(name) for name in (*MOVING, *DYING)}
+    kind = one_of(**{name: files[name] for name in MOVING})
+    dying = (at_most_one_of if kind == "probabilities" else one_of)(**{n: files[n] for n in DYING})
+    census = kind in ("transitions", "probabilities")
+    if census:
+        as_positive(needed(interval, "--interval", f"with --{kind}"), "interval")
+    elif interval is not None or age_at or youngest:
+        raise BadInput(
+            "Moves and rates are annual, by age at the move. Leave out --interval and --age-at."
+        )
+    else:
+        check_repair_of_rates(run, options["method"], repair)
+    if counted := [name for name in (kind, dying) if name in ("moves", "deaths")]:
+        needed(population, "--population", f"to turn --{counted[0]} into rates")
+    else:
+        run.idle("without --moves or --deaths", "population")
     if options["variables"] is not None:
         options["variables"] = list(dict.fromkeys([*options["variables"], "life_expectancy"]))
-    exposure = run.read(population, "population", "exposure") if population else None
+    if options["variables"] != ["life_expectancy"]:
+        run.refuse_matrix("several; give --variables life_expectancy")
 
-    def per_person(spec: str, *usual: str) -> xr.DataArray:
-        base = needed(exposure, "--population", f"to turn {usual[0]} into rates")
-        return ms.rates_from_counts(run.read(spec, *usual), base)
+    def rates(name: str) -> xr.DataArray:
+        if population and name in counted:
+            return _per_person(run, files[name], population)
+        return run.read(files[name])
 
-    dying = None
-    if kind != "probabilities" or deaths or mortality:
-        one_of(deaths=deaths, mortality=mortality)
-        dying = per_person(deaths, "deaths") if deaths else run.read(str(mortality), "mortality")
-
-    if moves or rates:
-        if interval is not None or age_at or youngest:
-            raise BadInput(
-                "Moves and rates are annual, by age at the move. Leave out --interval and --age-at."
-            )
-        moving = per_person(moves, "moves", "count") if moves else run.read(str(rates), "rates")
-        assert dying is not None
-        table = ms.life_table(moving, dying, repair=repair and "exponential", **options)
+    run.rename(**dict.fromkeys([*MOVING, "data"], files[kind]), mortality=dying and files[dying])
+    options["start_distribution"] = run.value(options["start_distribution"])
+    mortality = rates(dying) if dying else None
+    if interval is None:
+        assert mortality is not None
+        table = ms.life_table(rates(kind), mortality, repair=repair and "exponential", **options)
     else:
-        if transitions:
-            given = ms.probabilities_from_counts(run.read(transitions, "transitions", "count"))
-        else:
-            given = run.read(str(probabilities), "probabilities")
-        years = needed(interval, "--interval", f"with --{kind}")
-        if AGE in given.dims:
-            why = "with a census table: its ages are usually at the end of the interval"
-            given = ms.change_age_plan(
-                given,
-                years,
-                age_at=needed(age_at, "--age-at", why) if transitions else age_at or "move",
-                to="move",
-                youngest=run.word_or_table(youngest, ("copy", "extrapolate")),
-            )
+        given = _from_census(run, files[kind], interval, age_at, Youngest(run, youngest, kind))
         table = ms.life_table_from_probabilities(
-            given, years, mortality=dying, repair=repair, **options
+            given, interval, mortality=mortality, repair=repair, **options
         )
     show_life_table(run, table)
     run.save(table)

@@ -1,43 +1,85 @@
 """`multistate project-flows` and `multistate project`."""
 
-from pathlib import Path
 from typing import Any
 
 import click
 import xarray as xr
 
 import multistate as ms
-from multistate.cli.options import TABLE, config_option, method_option, numbers, words
-from multistate.cli.run import BadInput, Run, needed, one_of, summed
-from multistate.cli.running import runs
-from multistate.labels.names import AGE, MATRIX, ORIGIN, SEX, STATE, YEAR
+from multistate.cli.exposure import own_years
+from multistate.cli.file_option import Source, Table
+from multistate.cli.options import OUTPUT, method_option, numbers, words
+from multistate.cli.run import BadInput, Run, at_most_one_of, needed, one_of, summed
+from multistate.cli.running import Subcommand, runs
+from multistate.labels.checks import as_count
+from multistate.labels.names import AGE, MATRIX, ORIGIN, SEX, STATE, YEAR, listing
 from multistate.labels.sexes import female_position
 from multistate.projection.population import OPEN_GROUPS
 from multistate.projection.trends import TRENDS
 
 
-@click.command("project-flows")
-@click.argument("path", metavar=TABLE)
+def _show_flows(run: Run, flows: xr.DataArray, projected: xr.DataArray) -> None:
+    run.show("Projected flows, all ages", summed(projected, AGE), 0)
+    future = projected.drop_sel({YEAR: flows[YEAR].values}, errors="ignore")
+    shares = ms.decompose(summed(xr.concat([flows, future], YEAR), AGE))["O"]
+    run.draw(
+        "Origins, observed and projected",
+        shares.rename("share of departures"),
+        lambda plot, one: plot.component_trends(one),
+        YEAR,
+        ORIGIN,
+    )
+
+
+def _show_intervals(run: Run, flows: xr.DataArray, intervals: xr.Dataset) -> None:
+    run.show("Projected flows, all ages", summed(intervals["estimate"], AGE), 0)
+    run.say(
+        f"In the backtest, such intervals held {float(intervals['coverage']):.0%} of the flows."
+    )
+    last = flows.isel({YEAR: -1}).where(flows[ORIGIN] != flows[MATRIX[1]])
+    largest: Any = last.fillna(0).compute().argmax(...)
+    cell = {dim: flows[dim].values[int(at)] for dim, at in largest.items()}
+    title = "The largest flow, " + ", ".join(f"{dim} {label}" for dim, label in cell.items())
+    run.draw(
+        title, intervals.sel(cell), lambda plot, one: plot.fan_chart(one, flows.sel(cell)), YEAR
+    )
+
+
+def _check_recipe(run: Run, trend: str, components: list[str | None]) -> None:
+    """`components` are those that the user gives values for."""
+    if twice := [name for name in components if components.count(name) > 1]:
+        raise BadInput(f"--value and --total give the component {twice[0]} twice. Keep one.")
+    if trend not in ("auto", "damped"):
+        run.idle(f"with --trend {trend}", "damping")
+    if trend == "constant":
+        run.idle("with --trend constant", "components", "window")
+
+
+@click.command("project-flows", cls=Subcommand)
+@click.argument("path", type=Table("count", "moves"))
 @click.option("--year", callback=numbers, metavar="2030,2040", help="The years to project to.")
 @click.option("--components", callback=words, metavar="O,D,A", help="What to extrapolate.")
 @click.option("--trend", type=click.Choice(["auto", *TRENDS]), default="auto", help="How.")
 @click.option("--match", callback=words, default="T", metavar="O,D", help="The margins to fit.")
-@click.option("--total", "moves", metavar=f"NUMBER|{TABLE}", help="The number of moves.")
+@click.option("--total", "moves", type=Table(number=True), help="The number of moves.")
 @click.option(
-    "--value", "values", multiple=True, metavar=f"O={TABLE}", help="Your own component; may repeat."
+    "--value",
+    "values",
+    multiple=True,
+    type=Table(keyed=True),
+    help="Your own component; may repeat.",
 )
 @click.option("--window", type=float, help="Use the last so many years only.")
 @click.option("--damping", type=float, default=0.3, help="How much of a trend each interval keeps.")
 @click.option("--level", type=float, help="Add prediction intervals with this coverage.")
 @click.option("--backtest", is_flag=True, help="Compare this recipe with others on the past.")
-@config_option
 @runs
 def project_flows(
     run: Run,
-    path: str,
+    path: Source,
     year: list[float] | None,
-    moves: str | None,
-    values: tuple[str, ...],
+    moves: Source | float | None,
+    values: tuple[Source, ...],
     level: float | None,
     backtest: bool,
     **recipe: Any,
@@ -48,59 +90,29 @@ def project_flows(
     Example:
       multistate project-flows flows.csv --year 2030,2040 --level 0.8 --out future.csv
     """
-    flows = run.read(path, "count", "moves")
+    _check_recipe(run, recipe["trend"], [*(v.key for v in values), *["T"] * (moves is not None)])
+    if year is None:
+        needed(backtest or None, "--year", "unless you --backtest")
+        run.idle("without --year", "moves", "values", "level")
+    if year is None or level is not None:
+        run.refuse_matrix("several")
+    run.rename(flows=path, values="--value")
+    flows = run.read(path)
     if backtest:
         others = ms.backtest_flows(flows)
         yours = ms.backtest_flows(flows, {"yours": recipe})
         result = xr.concat([others, yours], "recipe")
         run.show("Share of moves in the wrong cell", result["mean_misplaced"])
-        if year is None:
-            return run.save(result[["misplaced", "total_error"]])
-    years = [
-        int(y) if y.is_integer() else y for y in needed(year, "--year", "unless you --backtest")
-    ]
-    if bad := [rule for rule in values if "=" not in rule]:
-        raise BadInput(f"--value takes COMPONENT=FILE, not {bad[0]!r}.")
-    rules = (rule.split("=", 1) for rule in values)
-    recipe |= {
-        "total": run.number_or_table(moves),
-        "values": {k: run.read(spec) for k, spec in rules} or None,
-    }
+    if year is None:
+        return run.save(result[["misplaced", "total_error"]])
+    years = [int(y) if y.is_integer() else y for y in year]
+    recipe |= {"total": run.value(moves), "values": {v.key: run.read(v) for v in values} or None}
     if level is None:
         projected = ms.project_flows(flows, years, **recipe)
-        run.show("Projected flows, all ages", summed(projected, AGE), 0)
-        whole = summed(
-            xr.concat(
-                [flows, projected.drop_sel({YEAR: flows[YEAR].values}, errors="ignore")], YEAR
-            ),
-            AGE,
-        )
-        shares = ms.decompose(whole)["O"].rename("share of departures")
-        run.draw(
-            "Origins, observed and projected",
-            shares,
-            lambda plot, one: plot.component_trends(one),
-            YEAR,
-            ORIGIN,
-        )
+        _show_flows(run, flows, projected)
         return run.save(projected)
     intervals = ms.flow_uncertainty(flows, years, level=level, **recipe)
-    run.show("Projected flows, all ages", summed(intervals["estimate"], AGE), 0)
-    run.say(
-        f"In the backtest, such intervals held {float(intervals['coverage']):.0%} of the flows."
-    )
-    largest = (
-        flows.isel({YEAR: -1})
-        .where(flows[ORIGIN] != flows[MATRIX[1]])
-        .fillna(0)
-        .compute()
-        .argmax(...)
-    )
-    cell = {dim: flows[dim].values[int(at)] for dim, at in largest.items()}
-    title = "The largest flow, " + ", ".join(f"{dim} {label}" for dim, label in cell.items())
-    run.draw(
-        title, intervals.sel(cell), lambda plot, one: plot.fan_chart(one, flows.sel(cell)), YEAR
-    )
+    _show_intervals(run, flows, intervals)
     return run.save(intervals.drop_vars("coverage"))
 
 
@@ -130,23 +142,77 @@ def show_projection(run: Run, result: xr.Dataset) -> None:
     )
 
 
-@click.command()
-@click.option("--population", metavar=TABLE, required=True, help="By state, age and perhaps sex.")
-@click.option("--rates", metavar=TABLE, help="Migration rates.")
-@click.option("--moves", metavar=TABLE, help="In place of --rates: annual moves in the first year.")
+def _at_risk(
+    run: Run, people: xr.DataArray, counts: xr.DataArray, source: Source, start: int
+) -> xr.DataArray:
+    """The population that annual counts come from: of their own years, or else of the first."""
+    if YEAR in people.dims:
+        return (
+            own_years(people, counts, source) if YEAR in counts.coords else people.sel(year=start)
+        )
+    years = counts[YEAR].values.ravel() if YEAR in counts.coords else [start]
+    if len(years) > 1:
+        raise BadInput(
+            f"{source.name} has the years {listing(years)}, and --population only one. Give each "
+            f"year's population; or hold the first year's rates with --select year={start}."
+        )
+    if years[0] != start:
+        run.warn(
+            f"{source.name} is for {years[0]}, and is divided by the population of {start}. Add "
+            f"{years[0]} to --population if it differs."
+        )
+    return people.drop_vars(YEAR, errors="ignore")
+
+
+def _rates(
+    run: Run, people: xr.DataArray, source: Source, start: int, female: str | None
+) -> xr.DataArray:
+    """Rates from annual moves, deaths, births or emigrants. Those of one year are held."""
+    counts = run.read(source)
+    if counts.sizes.get(YEAR) == 1:
+        counts = counts.squeeze(YEAR)
+    exposure = _at_risk(run, people, counts, source, start)
+    if YEAR not in counts.dims:
+        counts, exposure = (x.drop_vars(YEAR, errors="ignore") for x in (counts, exposure))
+    with run.naming(counts=source, exposure="--population"):
+        if source.flag == "--births" and SEX in people.dims:
+            exposure = exposure.isel({SEX: female_position(people, female)}, drop=True)
+        if source.flag == "--births" and AGE in counts.dims and counts[AGE].isin(people[AGE]).all():
+            exposure = exposure.sel({AGE: counts[AGE].values})
+        return ms.rates_from_counts(counts, exposure)
+
+
+@click.command(cls=Subcommand)
 @click.option(
-    "--flows", metavar=TABLE, help="In place of --rates: annual moves to hold to, by year or not."
+    "--population", type=Table("population"), required=True, help="By state, age and perhaps sex."
 )
-@click.option("--mortality", metavar=TABLE, help="Death rates.")
-@click.option("--deaths", metavar=TABLE, help="In place of --mortality: deaths in the first year.")
-@click.option("--fertility", metavar=TABLE, help="Births per woman-year.")
-@click.option("--births", metavar=TABLE, help="In place of --fertility: births in the first year.")
-@click.option("--immigration", metavar=TABLE, help="Arrivals from abroad, a year.")
-@click.option("--emigration", metavar=TABLE, help="Rates of leaving for abroad.")
+@click.option("--rates", type=Table("rates", "count"), help="Migration rates.")
+@click.option("--moves", type=Table("moves", "count"), help="In place of --rates: annual moves.")
 @click.option(
-    "--emigrants", metavar=TABLE, help="In place of --emigration: the first year's number."
+    "--flows",
+    type=Table("flows", "count"),
+    help="In place of --rates: annual moves to hold to, by year or not.",
 )
-@click.option("--totals", metavar=TABLE, help="Control totals by year.")
+@click.option("--mortality", type=Table("mortality", "count"), help="Death rates.")
+@click.option(
+    "--deaths", type=Table("deaths", "count"), help="In place of --mortality: annual deaths."
+)
+@click.option("--fertility", type=Table("fertility", "count"), help="Births per woman-year.")
+@click.option(
+    "--births", type=Table("births", "count"), help="In place of --fertility: annual births."
+)
+@click.option(
+    "--immigration", type=Table("immigration", "immigrants"), help="Arrivals from abroad, a year."
+)
+@click.option(
+    "--emigration", type=Table("emigration", "count"), help="Rates of leaving for abroad."
+)
+@click.option(
+    "--emigrants",
+    type=Table("emigrants", "count"),
+    help="In place of --emigration: the annual number.",
+)
+@click.option("--totals", type=Table("population"), help="Control totals by year.")
 @click.option("--start", type=int, required=True, help="The first year.")
 @click.option("--steps", type=int, required=True, help="How many, each as long as an age group.")
 @method_option
@@ -155,8 +221,7 @@ def show_projection(run: Run, result: xr.Dataset) -> None:
 @click.option(
     "--open-group", type=click.Choice(OPEN_GROUPS), default="pooled", help="How the oldest survive."
 )
-@click.option("--save-accounts", type=click.Path(path_type=Path), help="Write the accounts here.")
-@config_option
+@click.option("--save-accounts", type=OUTPUT, help="Write the accounts here.")
 @runs
 def project(
     run: Run,
@@ -175,38 +240,42 @@ def project(
       multistate project --population population.csv --rates rates.csv --deaths deaths.csv \\
           --births births.csv --start 2020 --steps 6 --out projection.csv
     """
-    people = run.read(files["population"], "population")
-    if YEAR in people.dims and start in people[YEAR]:
-        people = people.sel({YEAR: start}, drop=True)
-
-    def rates(rate: str, count: str, *others: str) -> xr.DataArray:
-        name = one_of(**{name: files[name] for name in (rate, count, *others)})
-        table, exposure = run.read(files[name], name, "count"), people
-        if name != count:
-            return table
-        if name == "births" and SEX in people.dims:
-            exposure = people.isel({SEX: female_position(people, female)}, drop=True)
-        if name == "births" and AGE in table.dims and table[AGE].isin(people[AGE]).all():
-            exposure = exposure.sel({AGE: table[AGE].values})
-        return ms.rates_from_counts(table, exposure)
-
+    chosen = {
+        "rates": one_of(**{name: files[name] for name in ("rates", "moves", "flows")}),
+        "mortality": one_of(mortality=files["mortality"], deaths=files["deaths"]),
+        "fertility": one_of(fertility=files["fertility"], births=files["births"]),
+        "emigration": at_most_one_of(emigration=files["emigration"], emigrants=files["emigrants"]),
+    }
+    as_count(steps, "steps")
+    run.refuse_matrix("a population")
+    people = run.read(files["population"])
+    if YEAR in people.coords and start not in people[YEAR].values:
+        problem = (
+            f"--population is for {listing(people[YEAR].values.ravel())}, not --start {start}."
+        )
+        if YEAR in people.dims:
+            raise BadInput(f"{problem} Start from one of its years.")
+        run.warn(f"{problem} It is taken as the population of {start}.")
+        people = people.drop_vars(YEAR)
+    rates: dict[str, Any] = {
+        argument: run.read(files[name])
+        if name in (argument, "flows")
+        else _rates(run, people, files[name], start, female)
+        for argument, name in chosen.items()
+        if name is not None
+    }
+    run.rename(**{argument: name and files[name] for argument, name in chosen.items()})
     result = ms.project_population(
         people,
-        rates("rates", "moves", "flows"),
-        rates("mortality", "deaths"),
-        rates("fertility", "births"),
+        **rates,
         start=start,
         steps=steps,
         method=method,
-        immigration=files["immigration"]
-        and run.read(files["immigration"], "immigration", "immigrants"),
-        emigration=rates("emigration", "emigrants")
-        if files["emigration"] or files["emigrants"]
-        else None,
+        immigration=run.value(files["immigration"]),
         sex_ratio=sex_ratio,
         female=female,
         open_group=open_group,
-        totals=files["totals"] and run.read(files["totals"], "population"),
+        totals=run.value(files["totals"]),
         measure="moves" if files["flows"] else "rates",
     )
     show_projection(run, result)

@@ -1,17 +1,22 @@
 """One run of a command: what it reads, says and writes."""
 
-import os
-from collections.abc import Callable
+import textwrap
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 import click
 import xarray as xr
+from click.core import ParameterSource
 
-from multistate.cli.display import Progress, as_text
-from multistate.io.read import read_table
-from multistate.io.read_options import SeveralValuesError
+from multistate.cli.display import Progress
+from multistate.cli.file_option import Source
+from multistate.cli.input_files import InputFiles
+from multistate.cli.messages import in_flags
+from multistate.errors import MultistateError
 from multistate.io.write import write_table
+from multistate.report.frames import as_text
 from multistate.report.page import Report
 
 
@@ -22,82 +27,117 @@ class BadInput(click.ClickException):
 
 
 class Run:
-    """The inputs, outputs and messages of one run."""
+    """The inputs, outputs and messages of one run.
+
+    Results are printed last, so that a reader who stops early, as `head` does, loses no file.
+    """
 
     def __init__(
-        self, out: Path | None, report: Path | None, page: Report | None, reading: dict[str, Any]
+        self,
+        context: click.Context,
+        page: Report | None,
+        reading: Mapping[str, Sequence[str]],
+        chunks: dict[str, int] | None,
     ) -> None:
-        self.out, self.report, self.page, self.reading = out, report, page, reading
-        self.layout, self.progress = "tidy", Progress()
-        self.inputs: list[str] = []
-        self.outputs: set[str] = set()
+        self.context, self.page, self.progress = context, page, Progress()
+        self.out: Path | None = None
+        self.layout = "tidy"
+        self.sources = [
+            source
+            for value in context.params.values()
+            for source in (value if isinstance(value, tuple) else [value])
+            if isinstance(source, Source)
+        ]
+        self.files = InputFiles(self.sources, reading, chunks, self.say)
+        self.unread = list(self.sources)
+        self.names: dict[str, str] = {}
+        self.printing: list[str] = []
         self.warnings: list[str] = []
 
-    def check_output(self, path: Path | None) -> None:
-        """Refuse to write over an input."""
-        if path and path.exists() and any(map(path.samefile, filter(os.path.exists, self.inputs))):
-            raise BadInput(f"{path} is also an input. Choose another name for the output.")
-
-    def read_variable(
-        self, path: str, value: str | None, *, as_written: bool = False
-    ) -> xr.DataArray:
-        """One variable of a file, which no output may then replace."""
-        self.inputs.append(path)
-        for output in (self.out, self.report):
-            self.check_output(output)
-        table = read_table(path, value=value, **({} if as_written else self.reading))
+    def _took(self, source: Source, table: xr.DataArray | xr.Dataset, name: object) -> None:
+        self.unread = [other for other in self.unread if other is not source]
         if self.page is not None:
             shape = " x ".join(f"{size:,} {dim}" for dim, size in table.sizes.items())
-            self.page.inputs[f"{path}: {table.name}"] = shape or "one value"
+            self.page.inputs[f"{source.path}: {name}"] = shape or "one value"
+
+    def read(self, source: Source, *, ages: bool = True) -> xr.DataArray:
+        """An input, as selected. Without `ages`, those are left for `files.select` to pick."""
+        table = self.files.table(source, ages=ages)
+        self._took(source, table, table.name)
         return table
 
-    def read(self, spec: str, *usual: str) -> xr.DataArray:
-        """Read FILE or FILE:COLUMN. Of several value columns, the first in `usual` is taken."""
-        path, colon, column = spec.rpartition(":")
-        if not colon or os.path.exists(spec) or not os.path.exists(path):
-            path, column = spec, ""
+    def read_model(self, source: Source) -> xr.Dataset:
+        """A model from --save-model."""
+        model = self.files.model(source)
+        self._took(source, model, "model")
+        return model
+
+    def value(self, option: Any) -> Any:
+        """An option's table if it names a file, and otherwise the option itself."""
+        return self.read(option) if isinstance(option, Source) else option
+
+    def given(self, name: str) -> bool:
+        """Whether the user set this option, on the command line or in --config."""
+        return self.context.get_parameter_source(name) is not ParameterSource.DEFAULT
+
+    def idle(self, why: str, *names: str) -> None:
+        """Report those of these options that the user set, which have no effect in this run."""
+        for option in self.context.command.params:
+            if option.name in names and self.given(option.name):
+                flag = option.opts[0]
+                self.warn(f"{flag} has no effect {why}.")
+                self.unread = [source for source in self.unread if source.flag != flag]
+
+    def refuse_matrix(self, what: str) -> None:
+        """Refuse --layout matrix for a result that is not one."""
+        if self.layout == "matrix":
+            raise BadInput(
+                f"--layout matrix is for one variable by origin and destination, not {what}."
+            )
+
+    def rename(self, **names: Source | str | None) -> None:
+        """From here on, messages call these arguments of the library by an input or a phrase."""
+        self.names = self.names | {
+            argument: name.name if isinstance(name, Source) else name
+            for argument, name in names.items()
+            if name is not None
+        }
+
+    @contextmanager
+    def naming(self, **names: Source | str | None) -> Iterator[None]:
+        """As `rename`, for one block."""
+        before = self.names
+        self.rename(**names)
         try:
-            return self.read_variable(path, column or None)
-        except SeveralValuesError as error:
-            names = [name for want in usual for name in error.candidates if name.casefold() == want]
-            if column or not names:
-                raise
-            return self.read_variable(path, names[0])
+            yield
+        except MultistateError as error:
+            raise BadInput(self.worded(error)) from error
+        finally:
+            self.names = before
 
-    def number_or_table(self, spec: str | None, *usual: str) -> xr.DataArray | float | None:
-        """An option that is a number, or else a file."""
-        if spec is None:
-            return None
-        try:
-            return float(spec)
-        except ValueError:
-            return self.read(spec, *usual)
-
-    def word_or_table(self, spec: str | None, words: tuple[str, ...]) -> xr.DataArray | str | None:
-        """An option that is one of some words, or else a file."""
-        return spec if spec is None or spec in words else self.read(spec)
-
-    def echo(self, text: str, *, error: bool = False) -> None:
-        """Print, clear of the progress line."""
-        with self.progress.lock:
-            self.progress.clear()
-            click.echo(text, err=error)
+    def worded(self, problem: BaseException) -> str:
+        """An error or warning in the words of this command."""
+        return in_flags(problem, self.context.command, self.names)
 
     def warn(self, text: str) -> None:
-        """Tell a warning, once."""
-        if text not in self.warnings:
-            self.warnings.append(text)
-            self.echo(f"Warning: {text}", error=True)
+        """Tell a warning at once, and only once."""
+        with self.progress.lock, suppress(BrokenPipeError):
+            if text not in self.warnings:
+                self.warnings.append(text)
+                self.progress.clear()
+                click.echo(f"Warning: {text}", err=True)
 
     def say(self, text: str) -> None:
-        """Tell a paragraph."""
-        self.echo(click.wrap_text(text) + "\n")
-        if self.page is not None:
-            self.page.add_text(text)
+        """Tell a paragraph, once."""
+        paragraph = "\n".join(textwrap.wrap(text, 78, break_on_hyphens=False)) + "\n"
+        if paragraph not in self.printing:
+            self.printing.append(paragraph)
+            if self.page is not None:
+                self.page.add_text(text)
 
     def show(self, title: str, data: xr.DataArray | xr.Dataset, decimals: int = 4) -> None:
         """Tell a table."""
-        self.echo(f"{title}\n{as_text(data, decimals)}\n")
+        self.printing.append(f"{title}\n{as_text(data, decimals)}\n")
         if self.page is not None:
             self.page.add_table(title, data, decimals)
 
@@ -112,14 +152,8 @@ class Run:
         """Write the whole result to `path`, or to `--out` if that was given."""
         layout = self.layout if path is None else "tidy"
         if (path := path or self.out) is not None:
-            self.check_output(path)
-            if (real := os.path.realpath(path)) in self.outputs:
-                raise BadInput(
-                    f"{path} is named for two outputs, and holds the first. Give each its own name."
-                )
-            self.outputs.add(real)
             write_table(result, path, layout=layout)
-            self.echo(f"Wrote {path}")
+            self.printing.append(f"Wrote {path}")
 
 
 def one_of(**given: object) -> str:
@@ -131,11 +165,24 @@ def one_of(**given: object) -> str:
     return used[0]
 
 
+def at_most_one_of(**given: object) -> str | None:
+    """The name of the option among `given` that was used, if any."""
+    return one_of(**given) if any(value is not None for value in given.values()) else None
+
+
 def needed(value: Any, flag: str, why: str) -> Any:
     """The value of an option that this use of the command cannot do without."""
     if value is None:
         raise BadInput(f"{flag} is needed {why}.")
     return value
+
+
+def check_repair_of_rates(run: Run, method: str, repair: str | None) -> None:
+    """Given rates need no repair, but for the linear method's, which 'none' forbids."""
+    if method == "exponential":
+        run.idle("on rates by the exponential method", "repair")
+    elif repair is not None:
+        run.idle("on rates, unless it is 'none'", "repair")
 
 
 def summed(data: xr.DataArray, *dims: str) -> xr.DataArray:

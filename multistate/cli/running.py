@@ -2,28 +2,37 @@
 
 import functools
 import inspect
-import warnings
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections import Counter
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 import click
 
-from multistate.cli.options import Command, together
+from multistate import relay
+from multistate.cli.config import config_option
+from multistate.cli.input_options import FLAGS, input_options
+from multistate.cli.messages import in_flags
+from multistate.cli.options import OUTPUT, Command, together
+from multistate.cli.outputs import check_outputs
 from multistate.cli.run import BadInput, Run
-from multistate.errors import MultistateError, MultistateWarning
-from multistate.io.read_options import MOST_BYTES, MOST_CELLS
-from multistate.io.write import check_format
+from multistate.errors import MultistateError
 from multistate.report.page import Report
 
 SCHEDULERS = ("threads", "processes", "synchronous")
+REPEATED = "multistate.repeated"
 
 
-def _renames(_context: Any, _option: Any, rules: tuple[str, ...]) -> dict[str, str | None]:
-    if bad := [rule for rule in rules if "=" not in rule]:
-        raise click.BadParameter(f"{bad[0]!r} is not THEIRS=YOURS.")
-    return {old: new or None for old, _, new in (rule.rpartition("=") for rule in rules)}
+class Subcommand(click.Command):
+    """A command that notes the options given twice, of which Click keeps only the last."""
+
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        given = Counter(self.make_parser(ctx).parse_args(list(args))[2])
+        ctx.meta[REPEATED] = [
+            o.opts[0] for o, times in given.items() if times > 1 and not o.multiple
+        ]
+        return super().parse_args(ctx, args)
 
 
 def _chunk_sizes(_context: Any, _option: Any, text: str | None) -> dict[str, int] | None:
@@ -35,47 +44,7 @@ def _chunk_sizes(_context: Any, _option: Any, text: str | None) -> dict[str, int
     return {dim.strip(): int(size) for dim, _, size in pairs}
 
 
-reading_options = together(
-    click.option(
-        "--column",
-        "columns",
-        multiple=True,
-        callback=_renames,
-        metavar="THEIRS=DIM",
-        help="Reading: name a column; THEIRS= ignores it.",
-    ),
-    click.option(
-        "--label",
-        "labels",
-        multiple=True,
-        callback=_renames,
-        metavar="THEIRS=YOURS",
-        help="Reading: rename a label; THEIRS= leaves it out.",
-    ),
-    click.option("--sheet", help="Reading: the workbook's sheet."),
-    click.option("--across", metavar="DIM", help="Reading: the dimension across the columns."),
-    click.option("--decimal", type=click.Choice([".", ","]), help="Reading: the decimal mark."),
-    click.option(
-        "--dash", type=float, default=0.0, metavar="0|nan", help="Reading: what '-' stands for."
-    ),
-    click.option("--missing", multiple=True, help="Reading: a further mark of a missing value."),
-    click.option(
-        "--total-rows",
-        type=click.Choice(["check", "drop", "keep"]),
-        default="check",
-        help="Reading: what to do with totals.",
-    ),
-    click.option(
-        "--repeats",
-        type=click.Choice(["error", "sum"]),
-        default="error",
-        help="Reading: what to do with repeated rows.",
-    ),
-    click.option("--encoding", help="Reading: the text's code page."),
-    click.option("--max-cells", type=float, default=MOST_CELLS, help="Reading: the largest array."),
-    click.option(
-        "--max-bytes", type=float, default=MOST_BYTES, help="Reading: the largest unpacked file."
-    ),
+dask_options = together(
     click.option(
         "--chunks",
         callback=_chunk_sizes,
@@ -88,24 +57,9 @@ reading_options = together(
         help="Dask's scheduler, with --chunks.",
     ),
 )
-READING = (
-    "columns",
-    "labels",
-    "sheet",
-    "across",
-    "decimal",
-    "dash",
-    "missing",
-    "total_rows",
-    "repeats",
-    "encoding",
-    "max_cells",
-    "max_bytes",
-    "chunks",
-)
 report_option = click.option(
     "--report",
-    type=click.Path(path_type=Path),
+    type=OUTPUT,
     metavar="FILE.html",
     help="Write a page with inputs, method, tables and figures.",
 )
@@ -140,55 +94,57 @@ def _chosen_options(context: click.Context) -> dict[str, Any]:
     chosen = {}
     for option in context.command.params:
         value = context.params.get(str(option.name))
-        routine = option.name in READING and value == option.default
-        if not (
-            value is None
-            or value is False
-            or value in ((), {})
-            or routine
-            or option.name in ("out", "report")
-        ):
+        if not (value is None or value is False or value == () or option.name in ("out", "report")):
             flag = option.opts[0] if isinstance(option, click.Option) else "table"
             chosen[flag] = ", ".join(map(str, value)) if isinstance(value, list | tuple) else value
     return chosen
 
 
 @contextmanager
+def _one_message(worded: Callable[[BaseException], str]) -> Iterator[None]:
+    try:
+        yield
+    except (MultistateError, OSError) as error:
+        raise BadInput(worded(error)) from error
+    except MemoryError as error:
+        raise BadInput(
+            f"There is not enough memory. {error} Use fewer states or draws, or --chunks."
+        ) from error
+
+
+@contextmanager
 def running(
-    out: Path | None, report: Path | None, reading: dict[str, Any], scheduler: str | None = None
+    outputs: Mapping[str, Path],
+    reading: Mapping[str, Sequence[str]],
+    chunks: dict[str, int] | None = None,
+    scheduler: str | None = None,
 ) -> Iterator[Run]:
-    """A run whose warnings are told once each, and whose bad input is one message and status 2."""
-    context = click.get_current_context()
+    """A run whose warnings are told once each, and whose bad input is one message and status 2.
+
+    `outputs` holds the files that it will write, by flag.
+    """
+    context, report = click.get_current_context(), outputs.get("--report")
     method = " ".join(inspect.cleandoc(context.command.help or "").split("\b")[0].split())
-    page = (
-        Report(f"multistate {context.info_name}", method, _chosen_options(context))
-        if report
-        else None
-    )
-    run = Run(out, report, page, reading)
-    with warnings.catch_warnings(), run.progress.shown():
-        warnings.simplefilter("always", MultistateWarning)
-        warnings.showwarning = lambda message, *_, **__: run.warn(str(message))
-        try:
-            if out is not None:
-                check_format(out)
-            if report is not None and report.suffix.lower() not in (".html", ".htm"):
-                raise BadInput(
-                    f"--report writes a web page. End its name with .html, not as {report}."
-                )
-            with _dask(reading.get("chunks"), scheduler):
+    page = Report(f"multistate {context.info_name}", method, _chosen_options(context))
+    with _one_message(lambda error: in_flags(error, context.command, {})):
+        run = Run(context, page if report else None, reading, chunks)
+        check_outputs(outputs, [source.path for source in run.sources])
+    for flag in context.meta.get(REPEATED, ()):
+        run.warn(f"{flag} is given more than once, and only the last counts.")
+    try:
+        with _one_message(run.worded), run.progress.shown():
+            with relay.listening(lambda w: run.warn(run.worded(w))), _dask(chunks, scheduler):
                 yield run
-            if report is not None and page is not None:
+            for source in run.unread:
+                run.warn(f"{source.name} has no effect in this run.")
+            if report is not None:
                 page.write(report, run.warnings)
-                run.echo(f"Wrote {report}")
-        except (MultistateError, OSError) as error:
-            if isinstance(error, BrokenPipeError):
-                raise
-            raise BadInput(str(error)) from error
-        except MemoryError as error:
-            raise BadInput(
-                f"There is not enough memory. {error} Use fewer states or draws, or --chunks."
-            ) from error
+                run.printing.append(f"Wrote {report}")
+    except BadInput:
+        with suppress(BrokenPipeError):  # What was found or written before the error.
+            click.echo("".join(f"{text}\n" for text in run.printing), nl=False)
+        raise
+    click.echo("\n".join(run.printing))
 
 
 def runs(body: Callable[..., None]) -> Command:
@@ -196,21 +152,33 @@ def runs(body: Callable[..., None]) -> Command:
 
     @click.option(
         "--out",
-        type=click.Path(path_type=Path),
+        type=OUTPUT,
         help="Write the whole result: .csv, .tsv, .xlsx, .parquet, .nc or .zarr.",
     )
     @click.option(
         "--layout", type=click.Choice(["tidy", "matrix"]), default="tidy", help="For --out."
     )
     @report_option
-    @reading_options
+    @config_option
+    @input_options
+    @dask_options
     @functools.wraps(body)
     def command(
-        out: Path | None, layout: str, report: Path | None, scheduler: str | None, **options: Any
+        layout: str, chunks: dict[str, int] | None, scheduler: str | None, **options: Any
     ) -> None:
-        reading = {name: options.pop(name) for name in READING}
-        with running(out, report, reading, scheduler) as run:
-            run.layout = layout
+        outputs = {
+            option.opts[0]: path
+            for option in click.get_current_context().command.params
+            if option.type is OUTPUT and (path := options[str(option.name)]) is not None
+        }
+        reading = {name: options.pop(name) for name in FLAGS}
+        out, _ = options.pop("out"), options.pop("report")
+        with running(outputs, reading, chunks, scheduler) as run:
+            if out is None or out.suffix.lower() in (".nc", ".zarr"):
+                run.idle("without --out" if out is None else f"on {out.suffix}", "layout")
+            else:
+                run.layout = layout
+            run.out = out
             body(run, **options)
 
     return command

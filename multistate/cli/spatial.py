@@ -6,9 +6,9 @@ import click
 import xarray as xr
 
 import multistate as ms
-from multistate.cli.options import TABLE
+from multistate.cli.file_option import Source, Table
 from multistate.cli.run import BadInput, Run, summed
-from multistate.cli.running import runs
+from multistate.cli.running import Subcommand, runs
 from multistate.labels.names import AGE, MATRIX, ORIGIN, YEAR
 from multistate.spatial.components import CODINGS
 
@@ -21,9 +21,34 @@ def draw_flows(run: Run, flows: xr.DataArray) -> None:
     run.draw("Flows", summed(flows, AGE), lambda plot, one: plot.chord_diagram(one), *MATRIX)
 
 
-@click.command()
-@click.argument("path", metavar=TABLE)
-@click.option("--population", metavar=TABLE, help="Persons by state, for the intensities.")
+def _show_components(run: Run, components: xr.Dataset) -> None:
+    for name in ("T", "O", "D", "A", "OD"):
+        if name in components:
+            run.show(f"Component {name}", components[name])
+    if YEAR in components.dims:
+        run.draw(
+            "Origin component",
+            components["O"],
+            lambda plot, one: plot.component_trends(one),
+            YEAR,
+            ORIGIN,
+        )
+
+
+def _check_view(run: Run, what: str | None, models: tuple[str, ...]) -> None:
+    if what == "models" and not models:
+        raise BadInput("--what models needs at least one --model.")
+    run.refuse_matrix("a description")
+    uses = {"population": ("indices", "neutral"), "coding": ("components",), "models": ("models",)}
+    if what is not None:
+        run.idle(f"with --what {what}", *(name for name in uses if what not in uses[name]))
+
+
+@click.command(cls=Subcommand)
+@click.argument("path", type=Table("count"))
+@click.option(
+    "--population", type=Table("population"), help="Persons by state, for the intensities."
+)
 @click.option("--coding", type=click.Choice(CODINGS), default="total", help="For the components.")
 @click.option(
     "--model", "models", multiple=True, metavar="OD,OA", help="A log-linear model; may repeat."
@@ -34,8 +59,8 @@ def draw_flows(run: Run, flows: xr.DataArray) -> None:
 @runs
 def describe(
     run: Run,
-    path: str,
-    population: str | None,
+    path: Source,
+    population: Source | None,
     coding: str,
     models: tuple[str, ...],
     what: str | None,
@@ -46,10 +71,9 @@ def describe(
     Example:
       multistate describe flows.csv --model O,D,A --model OD,A --out components.csv
     """
-    flows = run.read(path, "count")
-    people = run.read(population, "population") if population else None
-    if what == "models" and not models:
-        raise BadInput("--what models needs at least one --model.")
+    _check_view(run, what, models)
+    run.rename(flows=path, data=path, counts=path, models="--model")
+    flows, people = run.read(path), run.value(population)
 
     def all_ages(table: xr.DataArray) -> xr.DataArray:
         return summed(table, AGE) if what is None else table
@@ -65,18 +89,7 @@ def describe(
         run.show("Indices", results["indices"])
     if what in (None, "components"):
         results["components"] = ms.decompose(flows, coding=coding)
-        for name in ("T", "O", "D", "A", "OD"):
-            if name in results["components"]:
-                run.show(f"Component {name}", results["components"][name])
-        if YEAR in flows.dims:
-            shares = results["components"]["O"]
-            run.draw(
-                "Origin component",
-                shares,
-                lambda plot, one: plot.component_trends(one),
-                YEAR,
-                ORIGIN,
-            )
+        _show_components(run, results["components"])
     if what == "neutral":
         results["neutral"] = ms.compare_with_neutral(flows, people)
         for name in ("emissiveness", "attractiveness"):
@@ -87,21 +100,27 @@ def describe(
     run.save(results[what or "components"])
 
 
-@click.command()
+@click.command(cls=Subcommand)
 @click.option(
-    "--offset", metavar=TABLE, help="A past table, or children by birthplace and residence."
+    "--offset", type=Table("count"), help="A past table, or children by birthplace and residence."
 )
-@click.option("--margin", "margins", multiple=True, metavar=TABLE, help="Any margin; may repeat.")
-@click.option("--departures", metavar=TABLE, help="Migrants out of each state.")
-@click.option("--arrivals", metavar=TABLE, help="Migrants into each state.")
-@click.option("--start-population", metavar=TABLE, help="The population at the start.")
-@click.option("--end-population", metavar=TABLE, help="The same people at the end.")
+@click.option("--margin", "margins", multiple=True, type=Table(), help="Any margin; may repeat.")
+@click.option("--departures", type=Table("departures"), help="Migrants out of each state.")
+@click.option("--arrivals", type=Table("arrivals"), help="Migrants into each state.")
 @click.option(
-    "--age-profile", metavar=TABLE, help="The ages of the migrants, or of the population."
+    "--start-population", type=Table("start_population"), help="The population at the start."
 )
-@click.option("--migrant-share", metavar=TABLE, help="The share of each age group who migrate.")
+@click.option("--end-population", type=Table("end_population"), help="The same people at the end.")
+@click.option(
+    "--age-profile",
+    type=Table("age_profile"),
+    help="The ages of the migrants, or of the population.",
+)
+@click.option(
+    "--migrant-share", type=Table("migrant_share"), help="The share of each age group who migrate."
+)
 @click.option("--no-stayers", is_flag=True, help="With --margin: keep the diagonal empty.")
-@click.option("--fixed", metavar=TABLE, help="Known cells; list the others with empty values.")
+@click.option("--fixed", type=Table(), help="Known cells; list the others with empty values.")
 @click.option("--fill-zeros", type=float, help="Replace the offset's chance zeros with this.")
 @click.option(
     "--reconcile", type=float, default=1e-3, help="Average margins that differ this little."
@@ -109,13 +128,13 @@ def describe(
 @runs
 def estimate(
     run: Run,
-    offset: str | None,
-    margins: tuple[str, ...],
+    offset: Source | None,
+    margins: tuple[Source, ...],
     no_stayers: bool,
-    fixed: str | None,
+    fixed: Source | None,
     fill_zeros: float | None,
     reconcile: float,
-    **recipe: str | None,
+    **recipe: Source | None,
 ) -> None:
     """Estimate flows from their margins and the structure of another table.
 
@@ -123,20 +142,28 @@ def estimate(
     Example:
       multistate estimate --offset past.csv --departures out.csv --arrivals in.csv --out flows.csv
     """
-    known: dict[str, Any] = {name: run.read(spec, name) for name, spec in recipe.items() if spec}
-    structure = run.read(offset, "count") if offset else None
-    options: dict[str, Any] = {"fill_zeros": fill_zeros, "reconcile": reconcile}
-    options["fixed"] = run.read(fixed) if fixed else None
-    if margins and not known:
-        sums = [run.read(spec) for spec in margins]
-        fit = ms.fit_margins(sums, offset=structure, stayers=not no_stayers, **options)
-    elif known and structure is not None and not margins:
-        fit = ms.estimate_from_past(structure, **known, **options)
-    else:
+    sides = {name: source for name, source in recipe.items() if source}
+    if bool(margins) == bool(sides) or (sides and offset is None):
         raise BadInput(
             "Give --margin; or --offset with --departures and --arrivals, or --start-population "
             "and --end-population."
         )
+    if offset is None:
+        run.idle("without --offset", "fill_zeros")
+    run.rename(past=offset, margins="--margin")
+    structure = run.value(offset)
+    options: dict[str, Any] = {
+        "fill_zeros": offset and fill_zeros,
+        "reconcile": reconcile,
+        "fixed": run.value(fixed),
+    }
+    if margins:
+        sums = [run.read(source).rename(str(source)) for source in margins]
+        fit = ms.fit_margins(sums, offset=structure, stayers=not no_stayers, **options)
+    else:
+        run.idle("without --margin", "no_stayers")
+        known = {name: run.read(source) for name, source in sides.items()}
+        fit = ms.estimate_from_past(structure, **known, **options)
     run.show("Estimated flows", fit["fitted"], 1)
     if set(MATRIX) <= set(fit.dims):
         draw_flows(run, fit["fitted"])

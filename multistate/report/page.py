@@ -12,9 +12,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from multistate.cli.display import as_frame, shortened
 from multistate.errors import MultistateError
 from multistate.io.write import replacing
+from multistate.report.frames import as_frame, shortened
+from multistate.wording import for_command, wordings
 
 STYLE = """
 body { font: 15px/1.5 system-ui, sans-serif; color: #1a1a1a; background: #fff;
@@ -74,7 +75,7 @@ class Report:
             with windowless():
                 figure = np.ravel(draw(plot))[0].figure
         except MultistateError as error:
-            return self.add_text(f"{title}: not drawn. {error}")
+            return self.add_text(f"{title}: not drawn. {for_command(wordings(error))}")
         figure.savefig(image := io.BytesIO(), format="png", dpi=130, bbox_inches="tight")
         source = f"data:image/png;base64,{base64.b64encode(image.getvalue()).decode()}"
         return self.results.append(

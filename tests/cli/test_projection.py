@@ -1,6 +1,8 @@
+import re
 from pathlib import Path
 
 import numpy as np
+import xarray as xr
 
 import multistate as ms
 from tests.build import assert_same, random_flows
@@ -38,3 +40,23 @@ def test_project_flows(command):
     assert_same(ms.read_table("out.csv"), expected)
     assert "hold" in command("project-flows flows.csv --backtest").stdout
     assert "intervals held" in command("project-flows flows.csv --year 2009 --level 0.8").stdout
+
+
+def test_counts_by_year_are_divided_by_their_own_population(command):
+    us = ms.datasets.illustrative_us()
+    people = us.population * xr.DataArray(1.03 ** np.arange(5), {"year": range(1985, 1990)})
+    tables = {"people": people, "first": people.sel(year=1985), "deaths": us.mortality * people}
+    for name, table in {**us, **tables}.items():
+        ms.write_table(table.rename("count"), f"{name}.csv")
+    line = "project --rates rates.csv --fertility fertility.csv --deaths deaths.csv --start 1985"
+    line += " --steps 1 --out out.csv --population"
+    expected = ms.project_population(
+        us.population, us.rates, us.mortality, us.fertility, start=1985, steps=1
+    ).population
+    command(line, "people.csv")
+    assert_same(ms.read_table("out.csv"), expected)
+    advice = re.search(r"--select \S+\d", command(line, "first.csv", status=2).stderr)[0]
+    command(line, "first.csv", advice)
+    assert_same(ms.read_table("out.csv"), expected)
+    told = command(line, "first.csv --select deaths:year=1987").stderr
+    assert "--deaths is for 1987, and is divided by the population of 1985" in told

@@ -1,0 +1,62 @@
+"""A command's options from a TOML file."""
+
+import tomllib
+from pathlib import Path
+from typing import Any
+
+import click
+
+from multistate.cli.file_option import Table
+from multistate.labels.align import nearest_hint
+
+
+def _joined(value: Any) -> str:
+    return ",".join(map(str, value)) if isinstance(value, list) else str(value)
+
+
+def _as_typed(option: click.Parameter, value: Any, folder: Path) -> Any:
+    """An entry as it would be typed: a list for an option that may repeat, or else one text."""
+    if isinstance(value, bool):
+        return value
+    if isinstance(value, dict):
+        value = [f"{key}={_joined(entry)}" for key, entry in value.items()]
+    repeats = option.multiple and isinstance(value, list)
+    texts = [_joined(entry) for entry in (value if repeats else [value])]
+    if isinstance(option.type, Table):
+        texts = [option.type.within(folder, text) for text in texts]
+    elif isinstance(option.type, click.Path):
+        texts = [str(folder / text) for text in texts]
+    return texts if option.multiple else texts[0]
+
+
+def _load(context: click.Context, _option: Any, path: Path | None) -> None:
+    """Make a TOML file's entries the command's defaults. Its paths start from its own folder."""
+    if path is None:
+        return
+    try:
+        entries = tomllib.loads(path.read_text(encoding="utf-8-sig"))
+    except (OSError, ValueError) as error:
+        raise click.BadParameter(f"{path} is not a readable TOML file: {error}") from error
+    known = {
+        option.opts[0].lstrip("-"): option
+        for option in context.command.params
+        if option.expose_value
+    }
+    defaults = {}
+    for key, value in entries.items():
+        if (option := known.get(key.replace("_", "-"))) is None:
+            raise click.BadParameter(
+                f"{path} has the unknown key {key!r}{nearest_hint(key, known)}."
+            )
+        defaults[str(option.name)] = _as_typed(option, value, path.parent)
+    context.default_map = defaults
+
+
+config_option = click.option(
+    "--config",
+    type=click.Path(path_type=Path),
+    is_eager=True,
+    expose_value=False,
+    callback=_load,
+    help="A TOML file of these options; those given here win.",
+)

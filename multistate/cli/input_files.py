@@ -1,0 +1,161 @@
+"""The inputs of a run: all read before any is used, so that no option is lost on them."""
+
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from multistate.cli.file_option import Source
+from multistate.cli.input_options import Rule, parse_rules, prefix_hint
+from multistate.cli.selection import dims_picked, picked
+from multistate.errors import AssumptionWarning, LabelError, MultistateError, warn
+from multistate.io.read import read_with_unused
+from multistate.io.read_options import SeveralValuesError
+from multistate.labels.ages import age_widths, by_age
+from multistate.labels.align import nearest_hint
+from multistate.labels.names import AGE, DESTINATION, listing
+from multistate.repeat.repeat_models import STORED, as_stored
+
+MODEL = "--model"
+
+
+class InputFiles:
+    """Reads the sources with their options, and picks what `--select` asks for."""
+
+    def __init__(
+        self,
+        sources: Sequence[Source],
+        options: Mapping[str, Sequence[str]],
+        chunks: dict[str, int] | None,
+        note: Callable[[str], None],
+    ) -> None:
+        self.sources, self.chunks, self.note = sources, chunks, note
+        self.rules = parse_rules(options, sources)
+        self.tables: dict[Source, list[xr.DataArray]] = {}
+        self.used: set[str] = set()
+        self.single_ages: dict[float, tuple[float, Source]] = {}
+
+    def _rules_for(self, source: Source) -> list[Rule]:
+        # A saved model is in our own layout, whatever the other files are in.
+        return [
+            rule
+            for rule in self.rules
+            if source in (rule.sources or ())
+            or (rule.sources is None and (source.flag != MODEL or rule.name == "select"))
+        ]
+
+    def _read(self, source: Source, value: str | None) -> xr.DataArray:
+        winning = {
+            (rule.name, rule.value if rule.name == "missing" else rule.key): rule
+            for rule in self._rules_for(source)
+            if rule.name != "select"
+        }
+        options: dict[str, Any] = {"columns": {}, "labels": {}, "missing": []}
+        for rule in winning.values():
+            if rule.name == "missing":
+                options["missing"].append(rule.value)
+            elif rule.key is None:
+                options[rule.name] = rule.value
+            else:
+                options[rule.name][rule.key] = rule.value
+        chunks = None if source.flag == MODEL else self.chunks
+        table, unused = read_with_unused(source.path, value=value, chunks=chunks, **options)
+        self.used |= {str(rule) for rule in winning.values() if (rule.name, rule.key) not in unused}
+        return table
+
+    def _variables(self, source: Source) -> list[xr.DataArray]:
+        """The one variable to use, or all the parameters of a model."""
+        try:
+            table = self._read(source, source.column)
+        except SeveralValuesError as error:
+            if source.flag == MODEL:
+                return [self._read(source, name) for name in error.candidates if name in STORED]
+            names = [n for want in source.usual for n in error.candidates if n.casefold() == want]
+            if source.column or not names:
+                raise
+            return [self._read(source, names[0])]
+        return [] if source.flag == MODEL else [table]
+
+    def _check_selection(self, rule: Rule) -> None:
+        tables = [table for source in rule.sources or self.sources for table in self.tables[source]]
+        if not any(dims_picked(table, str(rule.key)) for table in tables):
+            dims = list(dict.fromkeys(dim for table in tables for dim in table.dims))
+            who = "that input has no" if rule.sources else "no input has a"
+            raise LabelError(
+                f"{rule} picks nothing: {who} dimension {rule.key!r}{nearest_hint(rule.key, dims)}"
+                f", only {listing(dims) or 'one value'}.{prefix_hint(str(rule.key), self.sources)}"
+            )
+
+    def _load(self) -> None:
+        self.tables = {source: self._variables(source) for source in self.sources}
+        for rule in {str(rule): rule for rule in self.rules}.values():
+            if rule.name == "select":
+                self._check_selection(rule)
+            elif str(rule) not in self.used:
+                hint = "" if rule.sources else prefix_hint(rule.key or rule.typed, self.sources)
+                what = {"columns": "has that column", "labels": "has that label"}
+                warn(f"{rule} has no effect: no input {what.get(rule.name, 'needs it')}.{hint}")
+        dims = {dim for tables in self.tables.values() for table in tables for dim in table.dims}
+        for dim in set(self.chunks or ()) - dims:
+            warn(f"--chunks {dim}= has no effect: no input has it{nearest_hint(dim, dims)}.")
+
+    def _selections(self, source: Source, table: xr.DataArray) -> dict[Hashable, list[str]]:
+        """The labels wanted, by the table's dimension. Those for this input alone win."""
+        wanted: dict[bool, dict[Hashable, list[str]]] = {False: {}, True: {}}
+        for rule in self._rules_for(source):
+            for dim in dims_picked(table, str(rule.key)) if rule.name == "select" else ():
+                wanted[rule.sources is not None].setdefault(dim, []).append(rule.value)
+        return wanted[False] | wanted[True]
+
+    def _check_ages(
+        self, source: Source, whole: xr.DataArray, part: xr.DataArray, texts: list[str]
+    ) -> None:
+        """Say if the groups reach further than was asked, or further in one input."""
+        whole = by_age(whole, source.name)
+        last = float(part[AGE].max())
+        width = float(age_widths(whole, gaps=True)[np.searchsorted(whole[AGE].values, last)])
+        _, dots, end = texts[-1].rpartition("..")
+        if dots and end.isdecimal() and last <= int(end) < last + width - 1:
+            group = f"{last:g}+" if np.isinf(width) else f"{last:g}-{last + width - 1:g}"
+            self.note(f"--select age={texts[-1]} takes the whole of the group {group}.")
+        if AGE not in part.dims:
+            theirs, other = self.single_ages.setdefault(last, (width, source))
+            if theirs != width:
+                end = f"{last + max(width, theirs) - 1:g}".removesuffix("inf")
+                raise LabelError(
+                    f"The group from age {last:g} is not as wide in {source.name} as in "
+                    f"{other.name}. Use --select age={last:g}..{end} for the same ages in both."
+                )
+
+    def select(self, source: Source, table: xr.DataArray, *, ages: bool = True) -> xr.DataArray:
+        """What `--select` picks from a table of this source, perhaps leaving its ages whole."""
+        for dim, texts in self._selections(source, table).items():
+            if dim == AGE and not ages:
+                continue
+            whole, table = table, picked(table, dim, texts, source.name)
+            if dim == AGE and AGE in whole.dims and whole[AGE].dtype.kind in "iuf":
+                self._check_ages(source, whole, table, texts)
+            if dim == DESTINATION and 1 < table[dim].size < whole[dim].size:
+                warn(
+                    f"--select leaves out of {source.name} those who go to the other states, so "
+                    "the result is for a world without them. To keep them, merge those states "
+                    "with `multistate convert --merge`.",
+                    AssumptionWarning,
+                )
+        return table
+
+    def table(self, source: Source, *, ages: bool = True) -> xr.DataArray:
+        """The source's table. The first call reads them all."""
+        if not self.tables:
+            self._load()
+        return self.select(source, self.tables[source][0], ages=ages)
+
+    def model(self, source: Source) -> xr.Dataset:
+        """A saved model. The period or sex that it was fitted on does not bind its use."""
+        if not self.tables:
+            self._load()
+        if not self.tables[source]:
+            raise MultistateError(f"{source.path} holds no model. Make one with --save-model.")
+        parameters = map(as_stored, self.tables[source])
+        return xr.Dataset({values.name: self.select(source, values) for values in parameters})

@@ -1,0 +1,47 @@
+"""`--youngest`: what stands for those born in a census's interval."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TypeVar
+
+import xarray as xr
+
+import multistate as ms
+from multistate.ages.lexis import NoYoungestError
+from multistate.cli.file_option import Source
+from multistate.cli.options import YOUNGEST
+from multistate.cli.run import Run
+
+Result = TypeVar("Result")
+
+
+@dataclass
+class Youngest:
+    """The option, which is passed on only where it is needed. A file holds what the table does."""
+
+    run: Run
+    option: Source | str | None
+    kind: str
+    used: bool = False
+
+    def supplied(self, compute: Callable[[xr.DataArray | str | None], Result]) -> Result:
+        """`compute(youngest)`, with None if it can do without."""
+        try:
+            return compute(None)
+        except NoYoungestError:
+            self.used = True
+        if self.option is None:
+            self.run.say(
+                "The table lacks those born in the interval, so their migration is extrapolated "
+                "from the next two age groups. --youngest sets it."
+            )
+        values = self.run.value(self.option or YOUNGEST)
+        if isinstance(self.option, Source) and self.kind == "transitions":
+            with self.run.naming(transitions=self.option):
+                values = ms.probabilities_from_counts(values)
+        return compute(values)
+
+    def report(self) -> None:
+        """Say if the option was given in vain."""
+        if not self.used:
+            self.run.idle("where no younger age group is needed", "youngest")

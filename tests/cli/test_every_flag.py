@@ -1,0 +1,135 @@
+"""Whatever the route, a flag changes what is written, or else it is reported or refused."""
+
+import contextlib
+from pathlib import Path
+
+import numpy as np
+import pytest
+import xarray as xr
+from click.testing import CliRunner
+
+import multistate as ms
+from multistate.cli import main
+from multistate.cli.input_options import FLAGS
+from tests.build import per_state, random_flows
+
+FLAGS_OF = {
+    "convert": """--interval 4|--to-interval 2|--population more.csv|--mortality vital.csv
+        |--method linear|--repair diagonal|--model model.csv|--exit-rate 0.06|--register exits.csv
+        |--short short.csv|--short-interval 2|--repeat-rate 2|--save-model saved.csv|--age-at start
+        |--youngest copy|--to-age-at start|--chain|--ages 0,20|--merge X=A,B|--over sex
+        |--split-ages|--draws 3|--seed 1|--exact|--sample-size 500|--level 0.5""",
+    "life-table": """--moves moves.csv|--rates rates.csv|--transitions census.csv
+        |--probabilities p.csv|--interval 4|--population more.csv|--deaths deaths.csv
+        |--mortality vital.csv|--age-at start|--youngest copy|--method linear|--repair diagonal
+        |--radix 10|--infant-separation 0.5|--start-distribution born.csv|--variables deaths""",
+    "project": """--population more.csv|--rates rates.csv|--moves moves.csv|--flows moves.csv
+        |--mortality vital.csv|--deaths deaths.csv|--fertility fertility.csv|--births births.csv
+        |--immigration deaths.csv|--emigration vital.csv|--emigrants deaths.csv|--totals totals.csv
+        |--start 2001|--steps 1|--method linear|--sex-ratio 1.1|--female M|--open-group classic
+        |--save-accounts saved.csv""",
+    "project-flows": """--year 2010|--components D|--trend damped|--match O|--total 50
+        |--value O=shares.csv|--window 1|--damping 0.9|--level 0.8|--backtest""",
+    "describe": "--population more.csv|--coding effect|--model O,D|--what indices",
+    "estimate": """--offset moves.csv|--margin columns.csv|--departures rows.csv
+        |--arrivals columns.csv|--start-population rows.csv|--end-population columns.csv
+        |--age-profile vital.csv|--migrant-share vital.csv|--no-stayers|--fixed fixed.csv
+        |--fill-zeros 2|--reconcile 0""",
+    "fit-schedule": """--population more.csv|--parameters 9|--student-peak|--likelihood binomial
+        |--age-range 5,60|--fix mu2=25|--bound c=0.5,1|--save-fitted saved.csv""",
+}
+LINES = [
+    "convert census.csv --from transitions --to probabilities",
+    "convert census.csv --from transitions --interval 5 --to rates --age-at end",
+    "convert p.csv --from probabilities --interval 5 --to probabilities --to-interval 1",
+    "convert moves.csv --from moves --to rates --population people.csv",
+    "convert rates.csv --from rates --to probabilities --to-interval 5 --to-age-at end",
+    "convert rates.csv --from rates --to frequencies --interval 5",
+    "life-table --rates rates.csv --mortality vital.csv",
+    "life-table --transitions census.csv --interval 5 --age-at end --mortality vital.csv",
+    "project --population people.csv --rates rates.csv --mortality vital.csv "
+    "--fertility fertility.csv --start 2000 --steps 2",
+    "project-flows history.csv --year 2008 --trend linear",
+    "project-flows history.csv --backtest",
+    "describe moves.csv",
+    "describe moves.csv --what totals",
+    "estimate --offset past.csv --departures rows.csv --arrivals columns.csv",
+    "estimate --margin rows.csv --margin columns.csv",
+    "fit-schedule profile.csv --parameters 7",
+]
+SHARED = {*FLAGS.values(), "--out", "--layout", "--report", "--chunks", "--scheduler", "--config"}
+
+
+def options_of(name):
+    return [option.split() for option in FLAGS_OF[name].split("|")]
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    labels = {"sex": ["F", "M"], "age": range(0, 40, 5)}
+    moves = random_flows(0, 3, **labels)
+    moves.loc[{"origin": "A", "destination": "C"}] = 0  # So that there is something to repair.
+    people = per_state(np.full((2, 8, 3), 5000), **labels)
+    census = moves + 3000 * xr.DataArray(np.eye(3), dims=("origin", "destination"))
+    vital = xr.DataArray(np.linspace(0.01, 0.03, 8), {"age": labels["age"]})
+    flat = moves.sum(["sex", "age"])
+    tables = {
+        "moves": moves,
+        "people": people,
+        "more": 2 * people,
+        "census": census,
+        "short": census + 2 * (census - moves),
+        "p": ms.probabilities_from_counts(census),
+        "rates": moves / 5000,
+        "vital": vital,
+        "deaths": people / 100,
+        "exits": people / 10,
+        "births": people.sel(sex="F", age=[15, 20, 25], drop=True) / 10,
+        "fertility": 0.1 * (vital.age > 15) * (vital.age < 35),
+        "born": per_state([1, 2, 3]),
+        "shares": per_state([0.2, 0.3, 0.5]),
+        "totals": xr.DataArray([3e5], {"year": [2005]}),
+        "history": random_flows(1, 3, year=range(2002, 2007)),
+        "past": flat,
+        "rows": (flat + 50).sum("destination"),
+        "columns": (flat + 50.01).sum("origin"),
+        "fixed": (flat / 2).where((flat.origin == "B") & (flat.destination == "A")),
+        "profile": ms.schedule_rates(ms.STANDARD_SCHEDULE, range(0, 90, 5)),
+        "model": xr.Dataset({"return_share": 0.3, "return_rate": 0.7}),
+    }
+    path = tmp_path_factory.mktemp("flags")
+    for name, table in tables.items():
+        ms.write_table(table, path / f"{name}.csv")
+    return path
+
+
+def outcome(words):
+    """The exit status, the messages, and all that is printed or written."""
+    Path("out.csv").unlink(missing_ok=True)
+    result = CliRunner().invoke(main, [*words, "--out", "out.csv"], catch_exceptions=False)
+    written = Path("out.csv").read_text() if result.exit_code == 0 else ""
+    return result.exit_code, result.stderr, result.stdout + written
+
+
+@pytest.mark.parametrize("line", LINES)
+def test_each_flag_changes_the_result_or_is_reported(folder, line):
+    with contextlib.chdir(folder):
+        words = line.split()
+        status, told, result = outcome(words)
+        assert status == 0, told
+        silent = []
+        for option in [*options_of(words[0]), ["--layout", "matrix"]]:
+            if f" {' '.join(option)} " in f"{line} ":
+                continue
+            status, now_told, now = outcome([*words, *option])
+            new = [text for text in now_told.splitlines() if text not in told]
+            reported = any(option[0] in text and "more than once" not in text for text in new)
+            if status == 0 and now == result and not reported:
+                silent.append(option[0])
+        assert not silent
+
+
+@pytest.mark.parametrize("name", sorted(set(main.commands) - {"demo"}))
+def test_no_flag_is_left_untried(name):
+    flags = {option.opts[0] for option in main.commands[name].params} - {"path", "--from", "--to"}
+    assert flags - SHARED == {option[0] for option in options_of(name)}
