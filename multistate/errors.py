@@ -36,7 +36,7 @@ class RepairWarning(MultistateWarning):
 
 
 class AssumptionWarning(MultistateWarning):
-    """The data cannot identify a parameter, so a stated assumption stands in for it."""
+    """The data leave something open, so a stated assumption stands in for it."""
 
 
 class ConvergenceWarning(MultistateWarning):

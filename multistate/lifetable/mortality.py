@@ -27,7 +27,7 @@ from multistate.labels.names import AGE, AGE_WIDTH, MORTALITY, cells, listing
 from multistate.labels.units import warn_if_cut_short
 
 MEASURES = ("rates", "probabilities", "survivors")
-FITTED_YEARS = 20
+FITTED_YEARS = 15
 YOUNGEST_FITTED = 50
 Separation = xr.DataArray | float | str | None
 
@@ -129,13 +129,25 @@ def _separations(
     return [bare, years]
 
 
-def _check_slope(_: xr.DataArray, slope: xr.DataArray, ages: str, remedy: str) -> None:
-    problem = f"Mortality does not rise over the ages {ages}, so no Kannisto curve fits it"
+def _check_curve(
+    _: xr.DataArray, slope: xr.DataArray, replaced: xr.DataArray, ages: Array, remedy: str
+) -> None:
+    problem = f"Mortality does not rise from age {ages[0]:g} to {ages[1]:g}, as Kannisto's does"
     refuse(slope <= 0, None, problem, remedy)
+    if replaced.any():
+        warn(
+            f"The rate of the open group {ages[1]:g}+ is far from what the ages before it imply "
+            f"({cells(replaced > 0)}), and a Kannisto curve replaces it. To keep it, leave out "
+            "`extend_to`.",
+            AssumptionWarning,
+        )
 
 
 def _older(mortality: xr.DataArray, groups: Groups, new: Groups, remedy: str) -> xr.DataArray:
-    """Rates for the `new` groups, on the Kannisto curve through the last closed ones."""
+    """Rates for the `new` groups, on a Kannisto curve from the last closed ones.
+
+    Together they keep the rate of an open group, if there is one and it is known.
+    """
     closed = np.flatnonzero(np.isfinite(groups.widths) & (groups.starts >= YOUNGEST_FITTED))
     used = np.union1d(closed[-3:], closed[groups.starts[closed] >= new.starts[0] - FITTED_YEARS])
     if len(used) < 2:
@@ -147,12 +159,21 @@ def _older(mortality: xr.DataArray, groups: Groups, new: Groups, remedy: str) ->
         fitted=(groups.starts[used], groups.widths[used]),
         wanted=(new.starts, new.widths),
     )
-    rates, slope = apply_kernel(
-        fit, [(mortality.isel({AGE: used}), [AGE])], [["_new"], []], {"_new": len(new.starts)}
+    last = mortality.isel({AGE: -1}, drop=True)
+    rates, slope, replaced = apply_kernel(
+        fit,
+        [
+            (mortality.isel({AGE: used}), [AGE]),
+            (last if np.isinf(groups.end) else last * np.nan, []),
+        ],
+        [["_new"], [], []],
+        {"_new": len(new.starts)},
     )
-    ages = f"{groups.starts[used[0]]:g} to {new.starts[0]:g}"
     rates = with_ages(rates.rename({"_new": AGE}), new.starts, new.widths)
-    return checked(partial(_check_slope, ages=ages, remedy=remedy), rates, slope)
+    check = partial(
+        _check_curve, ages=np.append(groups.starts[used[0]], new.starts[0]), remedy=remedy
+    )
+    return checked(check, rates, slope, replaced)
 
 
 def _extended(mortality: xr.DataArray, groups: Groups, to: float) -> xr.DataArray:
@@ -171,8 +192,8 @@ def _extended(mortality: xr.DataArray, groups: Groups, to: float) -> xr.DataArra
     )
 
 
-def _report_open_group(rate: xr.DataArray, guessed: xr.DataArray, oldest: float) -> None:
-    if (guessed > 1e-3).any():
+def _warn_of_guess(rate: xr.DataArray, reaching: xr.DataArray, oldest: float) -> None:
+    if (reaching > 1e-3).any():
         warn(
             f"`mortality` does not say how long people live in the open group {oldest:g}+, so a "
             f"Kannisto curve does: up to {float((1 / rate).max()):.1f} years. To use the table's "
@@ -181,21 +202,25 @@ def _report_open_group(rate: xr.DataArray, guessed: xr.DataArray, oldest: float)
         )
 
 
+def _with_last(rates: xr.DataArray, last: xr.DataArray) -> xr.DataArray:
+    return rates.where(rates[AGE] < rates[AGE][-1].item(), last)
+
+
 def _with_open_rate(
-    rates: xr.DataArray, dying: xr.DataArray, years: xr.DataArray, groups: Groups
+    rates: xr.DataArray, dying: xr.DataArray, years: xr.DataArray, *, guess: bool
 ) -> xr.DataArray:
-    """Rates from probabilities, with that of an open group in which all die in the end."""
+    """Rates from probabilities. A last one of 1 leaves the open group's to its a(x), or a guess."""
+    groups = Groups.of(rates)
     rate, last, lived = (x.isel({AGE: -1}, drop=True) for x in (rates, dying, years))
-    unknown = ((last > 1 - ROUND_OFF) & lived.isnull()).compute()
-    if unknown.any():
+    certain = last > 1 - ROUND_OFF
+    rate = (1 / lived).fillna(rate.where(~certain))
+    if guess and (unknown := (certain & lived.isnull()).compute()).any():
         remedy = "Give the years lived in the open group as its `separation`."
-        law = _older(rates, groups, Groups(groups.starts[-1:], np.inf), remedy)
-        reaching = (1 - dying.isel({AGE: slice(-1)})).prod(AGE, skipna=False)
-        report = partial(_report_open_group, oldest=groups.starts[-1])
-        rate = rate.where(
-            ~unknown, checked(report, law.isel({AGE: 0}, drop=True), reaching * unknown)
-        )
-    return rates.where(rates[AGE] < rates[AGE][-1].item(), (1 / lived).fillna(rate))
+        law = _older(_with_last(rates, rate), groups, Groups(groups.starts[-1:], np.inf), remedy)
+        reaching = (1 - dying.isel({AGE: slice(-1)})).prod(AGE, skipna=False) * unknown
+        tell = partial(_warn_of_guess, oldest=groups.starts[-1])
+        rate = rate.where(~unknown, checked(tell, law.isel({AGE: 0}, drop=True), reaching))
+    return _with_last(rates, rate)
 
 
 def with_clock(
@@ -253,14 +278,13 @@ def table_mortality(
     rates, clock, years = with_clock(
         rates, separation, infant_separation, method, observed=observed
     )
-    if extend_to is not None:
-        rates = _extended(rates, groups, extend_to)
-        # The new groups are graduated too, but no a(x) was given for them.
-        added = with_clock(rates, "graduated", None, method, observed=True)[1]
-        kept = clock.isel({AGE: np.isfinite(groups.widths)}).reindex({AGE: rates[AGE].values})
-        return rates, kept.fillna(1.0 if separation is None else added)
     if not observed and np.isinf(groups.end):
-        rates = _with_open_rate(
-            rates, with_ages(given, groups.starts, groups.widths), years, groups
-        )
-    return with_ages(rates, groups.starts, groups.widths), clock
+        dying = with_ages(given, groups.starts, groups.widths)
+        rates = _with_open_rate(rates, dying, years, guess=extend_to is None)
+    if extend_to is None:
+        return with_ages(rates, groups.starts, groups.widths), clock
+    rates = _extended(rates, groups, extend_to)
+    # The new groups come from a smooth curve, so their deaths fall as its slope says.
+    added = with_clock(rates, "graduated", None, method, observed=True)[1]
+    kept = clock.isel({AGE: np.isfinite(groups.widths)}).reindex({AGE: rates[AGE].values})
+    return rates, kept.fillna(added)

@@ -77,8 +77,8 @@ def life_table(
         What `mortality` holds: "rates", m(x); "probabilities" of dying in each group, q(x); or
         "survivors" at each exact age, l(x).
     extend_to
-        Replaces the open group with a Kannisto curve through the 20 years before it, up to a new
-        open group from this age.
+        Divides the open group into groups up to a new open one from this age, along a Kannisto
+        curve from the 15 years before it. The open group's rate is kept if the curve can meet it.
 
     Returns
     -------
