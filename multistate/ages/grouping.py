@@ -144,9 +144,9 @@ def regroup_rates(
     return label(mean, str(rates.name or "rates"), rates, **rates.attrs)
 
 
-def _split(counts: Array, widths: Array) -> Array:
+def _split(counts: Array, widths: Array, first_age: float) -> Array:
     closed = np.isfinite(widths)
-    single = split_groups(counts[..., closed], widths[closed].astype(int))
+    single = split_groups(counts[..., closed], widths[closed].astype(int), first_age)
     return np.concatenate([single, counts[..., ~closed]], axis=-1)
 
 
@@ -154,6 +154,9 @@ def split_ages(counts: xr.DataArray) -> xr.DataArray:
     """Counts by single year of age: smooth, non-negative, and with each group's total kept.
 
     An open last group stays as it is. For rates, split the events and the exposure, then divide.
+    Where counts fall steeply, as in infancy and old age, their logarithm is smoothed. A steep fall
+    from birth that then eases is taken to be deaths, most of which are in the first year. A group
+    of 0 or NaN stays so, and every year of a positive group is positive.
 
     Examples
     --------
@@ -170,7 +173,10 @@ def split_ages(counts: xr.DataArray) -> xr.DataArray:
     new_widths = np.append(np.ones(int(closed.sum())), widths[len(closed) :])
     ages = table[AGE].values[0] + np.arange(len(new_widths))
     (single,) = apply_kernel(
-        partial(_split, widths=widths), [(table, [AGE])], [["_new"]], {"_new": len(ages)}
+        partial(_split, widths=widths, first_age=float(ages[0])),
+        [(table, [AGE])],
+        [["_new"]],
+        {"_new": len(ages)},
     )
     single = flag_unknown(with_ages(single.rename({"_new": AGE}), ages, new_widths), [AGE])
     return label(single, str(counts.name or "count"), counts, **counts.attrs)
