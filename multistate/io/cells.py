@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import pandas as pd
+import xarray as xr
 
 from multistate.io.numbers import Stored
 from multistate.io.read_options import Options
@@ -16,12 +17,14 @@ CELL_BYTES = 8
 class Rows:
     """Rows of text, each with its line number.
 
-    `delimiter` is None if the cells were stored apart.
+    `delimiter` is None if the cells were stored apart. `exact` holds the variables of a table
+    that `write_table` marked.
     """
 
     cells: list[list[str]]
     lines: list[int]
     delimiter: str | None = None
+    exact: xr.Dataset | None = None
 
 
 def cell_text(value: Any) -> str:

@@ -19,12 +19,16 @@ from multistate.labels.names import DESTINATION, MATRIX, ORIGIN, STATE, listing
 
 @dataclass
 class Roles:
-    """`down` and `across` hold each dimension's labels, by row and by column of `values`."""
+    """`down` and `across` hold each dimension's labels, by row and by column of `values`.
+
+    `others` are the columns of a tidy table's other variables.
+    """
 
     name: str
     down: dict[str, Array]
     across: dict[str, Array]
     values: list[int]
+    others: list[int]
 
 
 def _levels(cells: Array) -> int:
@@ -192,6 +196,59 @@ def _dimensions_down(
     return {dim: grid.body[:, k] for dim, k in chosen.items()}
 
 
+def _numbers_are_labels(
+    grid: Grid, labels: dict[int, str | None], values: list[int], across: dict[str, Array]
+) -> bool:
+    """Whether a first row of numbers can be a header."""
+    return bool(
+        across
+        and labels
+        and len(values) > 1
+        and not any(grid.header[-1, k] in grid.body[:, k] for k in labels)
+    )
+
+
+def _names_down(
+    grid: Grid, labels: dict[int, str | None], values: list[int], options: Options
+) -> list[str]:
+    """The variable in each value column of a tidy table."""
+    if (
+        not labels
+        and len(values) == len(grid.body) > 1
+        and options.value is None
+        and words(grid.title(values[-1])) not in usual.VALUES
+    ):
+        raise options.error(
+            "this looks like a matrix with no row labels. Add a first column of origins.", grid.line
+        )
+    _numeric_dimensions(grid, labels, values)
+    _stayers_as_rows(grid, labels, values, options)
+    return [" ".join(dict.fromkeys(filter(None, grid.header[:, k]))) for k in values]
+
+
+def _names_across(
+    grid: Grid, values: list[int], across: dict[str, Array], others: list[Array], options: Options
+) -> list[str]:
+    """The variable in each value column, where dimensions run across."""
+    alike = _distinct(list(across.values()), len(values)) < len(values)
+    varying = [row for row in others if len(set(row)) > 1 and alike]
+    names = [" ".join(parts) for parts in zip(*varying, strict=True)] or ["count"] * len(values)
+    if (strays := stray_columns(across)).any():
+        return [
+            grid.title(k) if stray else name
+            for k, name, stray in zip(values, names, strays, strict=True)
+        ]
+    chosen = len(set(names)) == 1 and options.value is not None
+    return [str(options.value)] * len(values) if chosen else names
+
+
+def _sides(down: dict[str, Array], across: dict[str, Array]) -> dict[str, Array]:
+    """States beside only origins are destinations, and the other way round."""
+    if STATE not in down or len(sides := {*down, *across} & set(MATRIX)) != 1:
+        return down
+    return {(set(MATRIX) - sides).pop() if d == STATE else d: cells for d, cells in down.items()}
+
+
 def assign_roles(grid: Grid, options: Options) -> Roles:
     """What each column of a table is."""
     labels, values = _label_columns(grid, options)
@@ -201,55 +258,24 @@ def assign_roles(grid: Grid, options: Options) -> Roles:
             f"none of the columns {titles} holds numbers. Check the header and the separator.",
             grid.line,
         )
-    numeric = [text for text in grid.header[-1, values] if looks_numeric(text)]
-    headless = len(numeric) == len(values) and not any(labels.values())
+    headless = all(map(looks_numeric, grid.header[-1, values])) and not any(labels.values())
     across, others = header_levels(grid, labels, values, options)
-    if headless and (
-        not across
-        or not labels
-        or len(values) == 1
-        or any(grid.header[-1, k] in grid.body[:, k] for k in labels)
-    ):
+    if headless and not _numbers_are_labels(grid, labels, values, across):
         raise options.error(
             "this first row looks like data. Add a header that names the columns.", grid.line
         )
-    if not across:
-        if (
-            not labels
-            and len(values) == len(grid.body) > 1
-            and options.value is None
-            and words(grid.title(values[-1])) not in usual.VALUES
-        ):
-            raise options.error(
-                "this looks like a matrix with no row labels. Add a first column of origins.",
-                grid.line,
-            )
-        _numeric_dimensions(grid, labels, values)
-        _stayers_as_rows(grid, labels, values, options)
-        names = [" ".join(dict.fromkeys(filter(None, grid.header[:, k]))) for k in values]
+    if across:
+        names = _names_across(grid, values, across, others, options)
     else:
-        alike = _distinct(list(across.values()), len(values)) < len(values)
-        varying = [row for row in others if len(set(row)) > 1 and alike]
-        names = [" ".join(parts) for parts in zip(*varying, strict=True)] or ["count"] * len(values)
-        if (strays := stray_columns(across)).any():
-            names = [
-                grid.title(k) if stray else name
-                for k, name, stray in zip(values, names, strays, strict=True)
-            ]
-        elif len(set(names)) == 1 and options.value is not None:
-            names = [options.value] * len(values)
+        names = _names_down(grid, labels, values, options)
     name = options.choose(list(dict.fromkeys(names)), grid.line)
     picked = np.array([other == name for other in names])
-    if across and strays[picked].all():
+    rest = [] if across else np.array(values)[~picked].tolist()
+    if across and stray_columns(across)[picked].all():
         across = {}
     if not across and picked.sum() > 1:
         raise options.error(f"several columns are named {name!r}. Rename or remove one.", grid.line)
-    down = _dimensions_down(grid, labels, values, options)
-    if STATE in down and len(sides := {*down, *across} & set(MATRIX)) == 1:
-        down = {
-            (set(MATRIX) - sides).pop() if dim == STATE else dim: cells
-            for dim, cells in down.items()
-        }
+    down = _sides(_dimensions_down(grid, labels, values, options), across)
     if both := set(down) & set(across):
         raise options.error(
             f"{listing(both)} runs both down and across. Name the columns with "
@@ -261,4 +287,5 @@ def assign_roles(grid: Grid, options: Options) -> Roles:
         down,
         {dim: cells[picked] for dim, cells in across.items()},
         np.array(values)[picked].tolist(),
+        rest,
     )

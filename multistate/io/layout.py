@@ -62,6 +62,8 @@ def _main_header(rows: list[Row], options: Options) -> int:
     """The header row that names the columns, or else the first that spans the table."""
     numeric = [k for k, row in enumerate(rows) if any(map(looks_numeric, row))]
     width = max((_extent(rows[k]) for k in numeric), default=max(map(_extent, rows)))
+    if rows[0][0] in ("model", "term") and _filled(rows[0]) == width and 0 not in numeric:
+        return 0  # Its labels, such as "origin", would pass for a header.
     named = [
         k
         for k, row in enumerate(rows[:MOST_TITLE_ROWS])

@@ -10,12 +10,13 @@ import xarray as xr
 
 from multistate.errors import MultistateError, warn
 from multistate.io.assemble import assemble
-from multistate.io.cells import frame_rows
+from multistate.io.cells import Rows, frame_rows
 from multistate.io.column_roles import assign_roles
 from multistate.io.layout import find_table
+from multistate.io.own_dimensions import once_each, own_block, without_repeats
 from multistate.io.read_options import MOST_BYTES, MOST_CELLS, Labels, Options, Unused
 from multistate.io.sources import file_rows
-from multistate.io.stored_arrays import array_engine, stored_array
+from multistate.io.stored_arrays import array_engine, stored_array, table_variable
 from multistate.labels.align import nearest_hint
 from multistate.labels.checks import as_positive, choice
 from multistate.labels.names import show
@@ -44,30 +45,42 @@ def _options(source: Source, **given: Any) -> Options:
     return Options(name, **given)
 
 
-def _table(source: pd.DataFrame | Path, options: Options) -> xr.DataArray:
-    rows = (
-        frame_rows(source, options)
-        if isinstance(source, pd.DataFrame)
-        else file_rows(source, options)
-    )
+def from_rows(rows: Rows, options: Options) -> xr.DataArray:
+    """One variable of a table, whose layout is found from its cells."""
     grid = find_table(rows, options)
-    options.met["columns"].update(grid.header.ravel(), map(grid.title, range(grid.body.shape[1])))
-    if grid.header.shape[0] > 1 and all(map(grid.title, range(grid.body.shape[1]))):
+    options.met["columns"].update(grid.header.ravel())
+    if all(map(grid.title, range(grid.body.shape[1]))):
         options.met["columns"].discard("")
     roles = assign_roles(grid, options)
-    options.used.update(("missing", "repeats", "total_rows"))
     if options.across in roles.across:
         options.used.add("across")
-    return assemble(grid, roles, rows.delimiter, options)
+    if not (in_blocks := own_block(grid, roles)):
+        once_each(grid, roles, options)
+    array = assemble(grid, roles, rows.delimiter, options)
+    if all(text.lower() in ("true", "false") for text in grid.body[:, roles.values].flat):
+        # Absent or added cells may have made numbers of them.
+        array = array.astype(bool) if array.isin([0, 1]).all() else array
+    return without_repeats(array, grid, options) if roles.others and not in_blocks else array
+
+
+def _table(rows: Rows, options: Options) -> xr.DataArray:
+    options.used.update(("missing", "repeats", "total_rows"))
+    exact = rows.exact
+    # These options make labels of what was written as variables.
+    if exact is None or options.across or any(options.columns.get(str(name)) for name in exact):
+        return from_rows(rows, options)
+    if rows.delimiter:
+        options.used.update(("decimal", "dash"))
+    return table_variable(exact, options)
 
 
 def _read(source: Source, options: Options) -> xr.DataArray:
     if isinstance(source, pd.DataFrame):
-        array = _table(source, options)
+        array = _table(frame_rows(source, options), options)
     elif engine := array_engine(path := Path(os.path.expanduser(source)), options):
         array = stored_array(path, engine, options)
     else:
-        array = _table(path, options)
+        array = _table(file_rows(path, options), options)
     if options.chunks is None:
         return array
     options.met["chunks"].update(map(str, array.dims))

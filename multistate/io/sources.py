@@ -7,10 +7,12 @@ import os
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from typing import Any
 
 from multistate.errors import AssumptionWarning, warn
 from multistate.io.cells import CELL_BYTES, Rows, frame_rows
+from multistate.io.exact_tables import MARKS_KEY, exact_dataset, parse_marks, quoted_dataset
 from multistate.io.read_options import Options, option, reading
 from multistate.io.workbooks import workbook_rows
 from multistate.labels.names import listing
@@ -89,8 +91,8 @@ def _agreement(sample: str, delimiter: str) -> int:
     )
 
 
-def _text_rows(data: bytes, options: Options) -> Rows:
-    text = _decode(data, options).rstrip("\x1a\0")
+def split_text(text: str, options: Options) -> Rows:
+    """The rows of text, whose delimiter is found here."""
     if "\0" in text:
         raise options.error("it holds binary data. Save it as CSV, Excel, Parquet or netCDF.")
     if stated := re.match(r'"?sep=([^\r\n"])"?(?=[\r\n])', text):
@@ -106,6 +108,11 @@ def _text_rows(data: bytes, options: Options) -> Rows:
     return Rows([row for _, row in rows], [line for line, _ in rows], delimiter)
 
 
+def _text_rows(data: bytes, options: Options) -> Rows:
+    text = _decode(data, options).rstrip("\x1a\0")
+    return replace(split_text(text, options), exact=quoted_dataset(text))
+
+
 def _parquet_rows(data: bytes, options: Options) -> Rows:
     from pyarrow.parquet import ParquetFile
 
@@ -114,7 +121,12 @@ def _parquet_rows(data: bytes, options: Options) -> Rows:
         about = file.metadata
         stored = sum(about.row_group(k).total_byte_size for k in range(about.num_row_groups))
         options.check_bytes(max(stored, CELL_BYTES * about.num_rows * about.num_columns))
-        return frame_rows(file.read().to_pandas(), options)
+        table = file.read()
+        rows = frame_rows(table.to_pandas(), options)
+        if marks := parse_marks((table.schema.metadata or {}).get(MARKS_KEY.encode())):
+            body = zip(*(column.to_pylist() for column in table.columns), strict=True)
+            rows.exact = exact_dataset([table.column_names, *body], marks)
+        return rows
 
 
 def file_rows(path: str | os.PathLike[str], options: Options) -> Rows:

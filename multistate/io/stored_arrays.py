@@ -1,4 +1,4 @@
-"""Arrays from netCDF and Zarr, with the reading options that apply to them."""
+"""Arrays from netCDF, Zarr and marked tables, with the reading options that apply to them."""
 
 import re
 from contextlib import suppress
@@ -10,14 +10,24 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from multistate.errors import MissingDataWarning, warn
+from multistate.errors import MissingDataWarning, ReadError, warn
+from multistate.io.axes import Axis, interpreted
 from multistate.io.cells import cell_text
 from multistate.io.layout import column_role
 from multistate.io.netcdf import UNDECODED, lazy_variable, open_netcdf
 from multistate.io.read_options import Options, option, reading
 from multistate.io.replacing import ZARR_MARKS
 from multistate.io.words import clean, is_total
-from multistate.labels.names import AGE, YEAR, cells, listing
+from multistate.labels.names import (
+    AGE,
+    AGE_WIDTH,
+    MATRIX,
+    SEX,
+    STATE,
+    YEAR,
+    cells,
+    listing,
+)
 
 NETCDF = (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF")
 
@@ -106,12 +116,17 @@ def _renamed(array: xr.DataArray, options: Options) -> xr.DataArray:
             free = role not in array.coords and list(roles.values()).count(role) == 1
             names[dim] = role if role and free and role not in roles else dim
             options.met["columns"].add(dim)
-        elif role or array.sizes[dim] == 1:
+        elif role or array.sizes[dim] == 1 or options.repeats == "sum":
             options.met["columns"].add(dim)
             if role:
                 names[dim] = role
             else:
-                array = array.squeeze(dim, drop=True)
+                array = (
+                    array.sum(dim, skipna=False)
+                    if array.sizes[dim] > 1
+                    else array.squeeze(dim, drop=True)
+                )
+                options.used.add("repeats")
         else:
             names[dim] = dim
     if len(set(names.values())) < len(names):
@@ -170,15 +185,62 @@ def _without_marks(array: xr.DataArray, options: Options) -> xr.DataArray:
     return array.where(~marked)
 
 
+def _with_options(array: xr.DataArray, options: Options) -> xr.DataArray:
+    array = _without_marks(array, options)
+    if options.labels or options.total_rows != "check":
+        for dim in [str(dim) for dim in array.dims if dim in array.indexes]:
+            array = _relabelled(array, dim, options)
+    return array
+
+
+def _in_order(array: xr.DataArray) -> xr.DataArray:
+    for dim in (AGE, YEAR):
+        numeric = dim in array.indexes and array[dim].dtype.kind in "iuf"
+        if numeric and not array.indexes[dim].is_monotonic_increasing:
+            array = array.sortby(dim)
+    return array
+
+
 def stored_array(path: Path, engine: str, options: Options) -> xr.DataArray:
     """One variable of a netCDF file or a Zarr store."""
     with reading(options, "netCDF" if engine == "netcdf4" else "Zarr"):
         array = _renamed(_with_dates(_opened(path, engine, options)).drop_encoding(), options)
-    array = _without_marks(array, options)
-    for dim in [str(dim) for dim in array.dims if dim in array.indexes]:
-        if options.labels or options.total_rows != "check":
-            array = _relabelled(array, dim, options)
-        numeric = dim in (AGE, YEAR) and array[dim].dtype.kind in "iuf"
-        if numeric and not array.indexes[dim].is_monotonic_increasing:
-            array = array.sortby(dim)
+    return _in_order(_with_options(array, options))
+
+
+def _as_in_tables(array: xr.DataArray, dim: str, options: Options) -> xr.DataArray:
+    """Places and sexes as text, and ages and years as numbers if they can be."""
+    labels = [str(cell_text(label)) for label in array.indexes[dim].tolist()]
+    if dim in (*MATRIX, STATE, SEX):
+        return array.assign_coords({dim: labels}) if array[dim].dtype.kind in "iuf" else array
+    if dim not in (AGE, YEAR) or array[dim].dtype.kind not in "OU":
+        return array
+    try:
+        axis = interpreted(dim, Axis(labels, np.arange(len(labels)), [1] * len(labels)), options)
+    except ReadError:
+        return array
+    if len(axis.labels) < len(labels):
+        return array
+    array = array.assign_coords({dim: np.array(axis.labels)[axis.codes]})
+    if axis.widths and AGE_WIDTH not in array.coords:
+        array = array.assign_coords({AGE_WIDTH: (AGE, np.array(axis.widths)[axis.codes])})
     return array
+
+
+def table_variable(dataset: xr.Dataset, options: Options) -> xr.DataArray:
+    """One variable of a table that `write_table` marked."""
+    numeric = [name for name in dataset if dataset[name].dtype.kind != "O"]
+    if dataset.attrs["matrix"] and options.value:
+        dataset = dataset.rename(count=options.value)  # A matrix does not name its variable.
+    elif options.value is None and len(numeric) == 1:
+        dataset = dataset[numeric]
+    array = _with_options(_renamed(dataset[_variable(dataset, options)], options), options)
+    for dim in map(str, array.dims):
+        array = _as_in_tables(array, dim, options)
+    if (unknown := dataset[array.name].isnull()).any():
+        warn(
+            f"{options.name}: {int(unknown.sum()):,} cells are missing, and are NaN "
+            f"({cells(unknown)}).",
+            MissingDataWarning,
+        )
+    return _in_order(array)

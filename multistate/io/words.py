@@ -138,6 +138,11 @@ def escape(text: str) -> str:
     return f"'{text}" if _FORMULA.match(text) else text
 
 
+def unescape(text: str) -> str:
+    """A label as it was before `escape`."""
+    return text[1:] if text.startswith("'") and _FORMULA.match(text) else text
+
+
 @lru_cache(maxsize=4096)
 def words(text: str) -> str:
     """Lower-case words, without punctuation."""

@@ -10,6 +10,7 @@ from typing import Any
 
 from multistate.errors import AssumptionWarning, MissingDataWarning, warn
 from multistate.io.cells import CELL_BYTES, Rows, cell_text
+from multistate.io.exact_tables import MARKS_KEY, Marks, exact_dataset, parse_marks
 from multistate.io.numbers import looks_numeric
 from multistate.io.read_options import Options, option, reading
 from multistate.labels.names import listing, show
@@ -118,6 +119,14 @@ class _Xlsx:
             for row, k, _ in formulas:
                 row[k] = UNCALCULATED
 
+    def marks(self) -> Marks | None:
+        from openpyxl.xml.functions import fromstring
+
+        if "docProps/custom.xml" not in self.reader.valid_files:
+            return None
+        properties = fromstring(self.reader.archive.read("docProps/custom.xml"))
+        return parse_marks(properties.findtext(f"*[@name='{MARKS_KEY}']/*"))
+
     def sheets(self) -> list[Sheet]:
         parser = self.reader.parser
         return [
@@ -183,8 +192,9 @@ def workbook_rows(data: bytes, options: Options) -> Rows:
 
     options.used.add("sheet")
     with reading(options, "an Excel workbook"):
-        sheets = _Xlsx(data, options).sheets() if data.startswith(b"PK") else _xls_sheets(data)
-        sheet = _chosen(sheets, options)
+        book = _Xlsx(data, options) if data.startswith(b"PK") else None
+        sheet = _chosen(book.sheets() if book else _xls_sheets(data), options)
+        marks = book.marks() if book and sheet.name == "Table" else None
     formulas = [
         f"{get_column_letter(k)}{number}"
         for number, row in zip(sheet.numbers, sheet.rows, strict=True)
@@ -198,4 +208,4 @@ def workbook_rows(data: bytes, options: Options) -> Rows:
             MissingDataWarning,
         )
     texts = [["" if x is UNCALCULATED else cell_text(x) for x in row] for row in sheet.rows]
-    return Rows(texts, sheet.numbers)
+    return Rows(texts, sheet.numbers, exact=exact_dataset(sheet.rows, marks))

@@ -47,8 +47,8 @@ def test_a_formula_stays_text(tmp_path):
 
 
 def test_a_failure_leaves_the_old_file_alone(tmp_path, monkeypatch):
-    def fail_halfway(_, path, **__):
-        path.write_text("half")
+    def fail_halfway(_, file, **__):
+        file.write("half")
         raise OSError(28, "No space left on device")
 
     (path := tmp_path / "table.csv").write_text("old")
