@@ -120,8 +120,8 @@ def _age_groups(axis: Axis, options: Options) -> list[tuple[float, float, str, i
     return groups
 
 
-def _ages(axis: Axis, options: Options) -> Axis:
-    groups = _age_groups(axis, options)
+def _shared_bounds(groups: list[tuple[float, float, str, int]], options: Options) -> int:
+    """1 if each group is written to end where the next begins, else 0. Overlaps are refused."""
     ordered = sorted(groups, key=lambda group: group[0])
     pairs = list(itertools.pairwise(ordered))
     # In "0-5", "5-10" the upper bound is not part of the group.
@@ -137,6 +137,12 @@ def _ages(axis: Axis, options: Options) -> Axis:
                 f"{option('labels', {a[2]: None})}.",
                 max(a[3], b[3]),
             )
+    return shift
+
+
+def _ages(axis: Axis, options: Options) -> Axis:
+    groups = _age_groups(axis, options)
+    shift = _shared_bounds(groups, options)
     lows = sorted({group[0] for group in groups})
     stated = {low: high - shift - low for low, high, *_ in groups if high == high}
     result = axis.recoded([group[0] for group in groups], lows)

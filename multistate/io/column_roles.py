@@ -57,6 +57,36 @@ def _holds_values(grid: Grid, k: int, options: Options) -> bool:
     return 2 * numeric >= len(texts) + (k == 0) and (k > 0 or numeric == len(texts))
 
 
+def _numbers_among_labels(
+    grid: Grid, labels: dict[int, str | None], values: list[int], options: Options
+) -> None:
+    """Make labels of numeric columns that stand among the named ones."""
+    if named_columns := [k for k, role in labels.items() if role]:
+        for k in [k for k in values if k < max(named_columns) < values[-1]]:
+            title = grid.title(k)
+            if (
+                _levels(grid.body[:, k]) < len(grid.body)
+                and words(title) not in usual.VALUES
+                and title != options.value
+            ):
+                labels[k] = None
+                values.remove(k)
+
+
+def _row_numbers(grid: Grid, labels: dict[int, str | None], values: list[int]) -> None:
+    """Leave out a first column that numbers the rows, unless nothing else labels them."""
+    first = grid.body[:, 0]
+    if values[:1] == [0] and grid.body.shape[1] > 1 and words(grid.title(0)) in usual.ROW_NUMBERS:
+        if (
+            labels
+            and _levels(first) == len(first)
+            and all(text.isdigit() for text in first if text)
+        ):
+            values.remove(0)
+        elif not labels:
+            labels[values.pop(0)] = None
+
+
 def _label_columns(grid: Grid, options: Options) -> tuple[dict[int, str | None], list[int]]:
     """The columns of labels, each with its dimension if it names one; and the columns of values."""
     labels: dict[int, str | None] = {}
@@ -79,28 +109,8 @@ def _label_columns(grid: Grid, options: Options) -> tuple[dict[int, str | None],
             values.append(k)
         else:
             labels[k] = roles[0] if roles and k == 0 else None
-    if named_columns := [k for k, role in labels.items() if role]:
-        for k in [
-            k for k in values if k < max(named_columns) < values[-1]
-        ]:  # Numbers among the labels.
-            title = grid.title(k)
-            if (
-                _levels(grid.body[:, k]) < len(grid.body)
-                and words(title) not in usual.VALUES
-                and title != options.value
-            ):
-                labels[k] = None
-                values.remove(k)
-    first = grid.body[:, 0]
-    if values[:1] == [0] and grid.body.shape[1] > 1 and words(grid.title(0)) in usual.ROW_NUMBERS:
-        if (
-            labels
-            and _levels(first) == len(first)
-            and all(text.isdigit() for text in first if text)
-        ):
-            values.remove(0)
-        elif not labels:
-            labels[values.pop(0)] = None
+    _numbers_among_labels(grid, labels, values, options)
+    _row_numbers(grid, labels, values)
     return labels, values
 
 

@@ -58,6 +58,23 @@ def _extent(row: Row) -> int:
     return end
 
 
+def _lowest_header(rows: list[Row], named: list[int], numeric: list[int], options: Options) -> int:
+    """The header, given the rows that name columns and those that hold numbers."""
+    found = named[0]
+    above = rows[found - 1]
+    if found in numeric and found and not above[0] and rows[found][1] and rows[found][1] in above:
+        return found - 1  # "Origin" runs down the side of the first row of values.
+    # Of stacked rows, or a title that happens to name columns, the lowest is the header.
+    while found + 1 in named and (
+        found + 1 not in numeric
+        or rows[found + 1][0] == rows[found][0]
+        or not rows[found][0]
+        or column_role(rows[found + 1][0], options)
+    ):
+        found += 1
+    return found
+
+
 def _main_header(rows: list[Row], options: Options) -> int:
     """The header row that names the columns, or else the first that spans the table."""
     numeric = [k for k, row in enumerate(rows) if any(map(looks_numeric, row))]
@@ -79,19 +96,7 @@ def _main_header(rows: list[Row], options: Options) -> int:
             or (not row[0] and _filled(row) > 1 and _extent(row) == width)
         )
         return next(spanning, 0)
-    found = named[0]
-    above = rows[found - 1]
-    if found in numeric and found and not above[0] and rows[found][1] and rows[found][1] in above:
-        return found - 1  # "Origin" runs down the side of the first row of values.
-    # Of stacked rows, or a title that happens to name columns, the lowest is the header.
-    while found + 1 in named and (
-        found + 1 not in numeric
-        or rows[found + 1][0] == rows[found][0]
-        or not rows[found][0]
-        or column_role(rows[found + 1][0], options)
-    ):
-        found += 1
-    return found
+    return _lowest_header(rows, named, numeric, options)
 
 
 def _continues_header(row: Row, main: Row, options: Options) -> bool:

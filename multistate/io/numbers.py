@@ -121,6 +121,21 @@ def _decimal_mark(texts: dict[str, int], delimiter: str | None, options: Options
     )
 
 
+def _written_numbers(written: dict[str, int], mark: str, options: Options) -> dict[str, float]:
+    values = {}
+    for text, line in written.items():
+        plain = _bare(text)
+        if not _SYNTAX[mark].fullmatch(plain):
+            raise options.error(
+                f"{text!r} is not a number with the decimal mark {mark!r}. Correct it; or if it "
+                f"marks a missing value, say so with {option('missing', [text])}.",
+                line,
+            )
+        digits = re.sub(rf"[^\deE+\-{mark}]", "", plain).replace(",", ".")
+        values[text] = float(digits) / (100 if text.endswith("%") else 1)
+    return values
+
+
 def parse_numbers(cells: Array, lines: Array, delimiter: str | None, options: Options) -> Array:
     """The values of clean cells, by row and column. Markers give NaN, and dashes `options.dash`."""
     values: dict[str, float] = {}
@@ -139,16 +154,7 @@ def parse_numbers(cells: Array, lines: Array, delimiter: str | None, options: Op
     if delimiter or any(text and not isinstance(text, Stored) for text in [*values, *written]):
         options.used.update(("decimal", "dash"))
     mark = options.decimal or _decimal_mark(written, delimiter, options)
-    for text, line in written.items():
-        plain = _bare(text)
-        if not _SYNTAX[mark].fullmatch(plain):
-            raise options.error(
-                f"{text!r} is not a number with the decimal mark {mark!r}. Correct it; or if it "
-                f"marks a missing value, say so with {option('missing', [text])}.",
-                line,
-            )
-        digits = re.sub(rf"[^\deE+\-{mark}]", "", plain).replace(",", ".")
-        values[text] = float(digits) / (100 if text.endswith("%") else 1)
+    values |= _written_numbers(written, mark, options)
     marks = set(options.marks())
     values |= {text: math.nan for text, value in values.items() if value in marks}
     return np.array([values[text] for text in cells.ravel().tolist()], dtype=float).reshape(

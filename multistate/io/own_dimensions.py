@@ -26,7 +26,9 @@ MODEL_SCALARS = {
     "converged",
 }
 MODELS = {"return_share", "high_move_share", "rate_factor", "probability_factor"}
-_INTENSITY = re.compile(r"\b(rates?|shares?|probabilit(y|ies)|mortality|fertility)\b")
+_NO_AMOUNT = re.compile(
+    r"\b((rate|share|ratio|factor|distance)s?|probabilit(y|ies)|mortality|fertility)\b"
+)
 
 
 def _keep(grid: Grid, roles: Roles, rows: Array, without: Sequence[str] = ()) -> None:
@@ -89,8 +91,9 @@ def without_repeats(array: xr.DataArray, grid: Grid, options: Options) -> xr.Dat
     same, titles = repeated_along(array), set(grid.header[-1])
     lacked = _surely_lacked(array, set(same), titles)
     array = array.isel(dict.fromkeys(lacked, 0), drop=True)
-    amount = not titles & MODELS and not _INTENSITY.search(words(str(array.name)))
-    if (same := [dim for dim in same if dim not in lacked]) and amount and array.fillna(0).any():
+    amount = not titles & MODELS and not _NO_AMOUNT.search(words(str(array.name)))
+    flags = array.fillna(0).isin([0, 1]).all()
+    if (same := [dim for dim in same if dim not in lacked]) and amount and not flags:
         columns = [x for x in grid.header[-1] if (column_role(x, options) or x) in same]
         warn(
             f"{options.name}: {array.name!r} is the same for every {listing(same)}. If it is one "

@@ -3,6 +3,7 @@
 import io
 from collections import Counter
 
+import numpy as np
 import xarray as xr
 
 from multistate.errors import MultistateError, MultistateWarning
@@ -57,7 +58,10 @@ def _read_alike(rows: Rows, expected: xr.DataArray) -> bool:
         return False
     if any(set(found[dim].values) != set(expected[dim].values) for dim in found.dims):
         return False
-    return found.sel(dict(expected.indexes)).transpose(*expected.dims).equals(expected)
+    found = found.sel(dict(expected.indexes)).transpose(*expected.dims)
+    # Single precision is written with fewer digits than it is compared with.
+    close = np.allclose(found.values, expected.values, rtol=1e-6, atol=0, equal_nan=True)
+    return close and found.coords.to_dataset().equals(expected.coords.to_dataset())
 
 
 def rehearse(dataset: xr.Dataset, layout: str, separator: str | None) -> tuple[bool, bool]:

@@ -137,9 +137,7 @@ def _renamed(array: xr.DataArray, options: Options) -> xr.DataArray:
     return array.rename({old: new for old, new in names.items() if old != new})
 
 
-def _relabelled(array: xr.DataArray, dim: str, options: Options) -> xr.DataArray:
-    """Labels renamed, left out and added together, as in a table of rows."""
-    old = [cell_text(label) for label in array.indexes[dim].tolist()]
+def _new_labels(old: list[str], dim: str, options: Options) -> list[str | None]:
     new = [options.relabel(str(text)) for text in old]
     if options.total_rows != "check":
         totals = [text is not None and is_total(text, dim) for text in new]
@@ -147,6 +145,13 @@ def _relabelled(array: xr.DataArray, dim: str, options: Options) -> xr.DataArray
             options.used.add("total_rows")
             if options.total_rows == "drop":
                 new = [None if total else text for text, total in zip(new, totals, strict=True)]
+    return new
+
+
+def _relabelled(array: xr.DataArray, dim: str, options: Options) -> xr.DataArray:
+    """Labels renamed, left out and added together, as in a table of rows."""
+    old = [cell_text(label) for label in array.indexes[dim].tolist()]
+    new = _new_labels(old, dim, options)
     if new == old:
         return array
     if not (kept := [k for k, text in enumerate(new) if text is not None]):

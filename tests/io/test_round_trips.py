@@ -118,6 +118,7 @@ def test_the_text_of_plain_and_marked_tables(tmp_path):
         return (tmp_path / "a.csv").read_text().splitlines()
 
     assert text(per_state([1, 2])) == ["state,value", "A,1.0", "B,2.0"]
+    assert text(per_state([0.1]).astype("float32")) == ["state,value", "A,0.1"]
     both = xr.Dataset({"people": along(state=["A"], age=[0, 5]), "births": per_state([7])})
     assert text(both) == ["state,age,people,births", "A,0,1.0,", "A,5,2.0,", "A,,,7.0"]
     assert text(along(group=["a", "Total"])) == ['"group",value', '"a",1.0', '"Total",2.0']
