@@ -7,7 +7,6 @@ from multistate.errors import AssumptionWarning, LabelError, MultistateError, wa
 from multistate.kernels.matrices.stacks import Array
 from multistate.labels.ages import age_widths, by_age, combine_ages, with_ages
 from multistate.labels.align import (
-    align,
     on_diagonal,
     require_dims,
     stayers,
@@ -25,6 +24,7 @@ from multistate.labels.checks import (
     flag_unknown,
     refuse,
 )
+from multistate.labels.intake import take_in
 from multistate.labels.names import AGE, AGE_WIDTH, DESTINATION, MATRIX, YEAR, label, listing
 from multistate.wording import either
 
@@ -73,7 +73,13 @@ def _youngest_cohort(
         )
     if not isinstance(youngest, str):
         given = as_non_negative(youngest, "youngest")
-        given = align(data=first, youngest=given.drop_vars([AGE, AGE_WIDTH], errors="ignore"))[1]
+        if given.sizes.get(AGE, 1) > 1:
+            raise LabelError(f"`youngest` is one age group, not {listing(given[AGE].values)}.")
+        given = given.isel({AGE: 0}, missing_dims="ignore")
+        first, given = take_in(
+            data=first.drop_vars(AGE_WIDTH, errors="ignore"),
+            youngest=given.drop_vars([AGE, AGE_WIDTH], errors="ignore"),
+        )
         return given.broadcast_like(first)
     choice(youngest, ("copy", "extrapolate"), "youngest")
     if youngest == "copy":

@@ -24,6 +24,7 @@ from multistate.labels.checks import (
     flag_unknown,
     refuse,
 )
+from multistate.labels.intake import Amount, take_in
 from multistate.labels.names import (
     DESTINATION,
     DRAW,
@@ -34,7 +35,6 @@ from multistate.labels.names import (
     listing,
     other_dims,
 )
-from multistate.wording import either
 
 
 def _persons_per_case(
@@ -67,11 +67,9 @@ def _surveyed(
     if sample_size is None:
         warn("`population` has no effect on draws of moves without `sample_size`. Leave it out.")
         return events
-    persons = align(counts=events, population=as_per_state(population, "population"))[1].compute()
-    if YEAR in persons.dims and YEAR not in events.dims:
-        way = either("`.sel(year=...)`", "--select year=...")
-        raise LabelError(f"`population` is by year and `counts` is not. Pick its year with {way}.")
-    return persons
+    # Only the total of the persons counts, so they may lack any detail of the events.
+    persons = Amount(as_per_state(population, "population"), base_of="counts", each=events.dims)
+    return take_in(counts=Amount(events), population=persons)[1].compute()
 
 
 def resample(

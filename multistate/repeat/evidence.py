@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 import xarray as xr
@@ -10,8 +11,9 @@ from multistate.ages.lexis import PLANS, to_shorter_interval
 from multistate.errors import AssumptionWarning, LabelError, MultistateError, warn
 from multistate.kernels.matrices.transitions import power
 from multistate.labels.ages import by_age
-from multistate.labels.align import align, stayers, total
+from multistate.labels.align import stayers, total
 from multistate.labels.checks import as_conditional, as_per_state, as_positive, choice, refuse
+from multistate.labels.intake import take_in
 from multistate.labels.names import (
     AGE,
     DRAW,
@@ -74,6 +76,19 @@ def _shorten(
     return took["probabilities"]
 
 
+def _require_same_ages(aged: dict[str, xr.DataArray]) -> None:
+    """A wide group's mean rate is no evidence on each of its parts, so none is spread over them."""
+    for (name, data), (other, theirs) in pairwise(aged.items()):
+        ages, others = data[AGE].values, theirs[AGE].values
+        if len(ages) != len(others) or not np.allclose(ages, others):
+            way = either("`regroup_counts` or `regroup_rates`", "--ages")
+            raise LabelError(
+                f"The ages of `{name}` ({listing(ages, 5)}) and `{other}` ({listing(others, 5)}) "
+                f"differ at {listing(np.setxor1d(ages, others), 5)}. Merge the narrower groups "
+                f"with {way}; and if a census's ages are at the end, say so with `age_at`."
+            )
+
+
 def _at_ages_of_evidence(
     arrays: dict[str, xr.DataArray],
     intervals: dict[str, float],
@@ -98,6 +113,7 @@ def _at_ages_of_evidence(
         took_youngest = _shorten(aged, intervals, evidence, age_at, youngest)
     if youngest is not None and not took_youngest:
         warn("`youngest` has no effect, as the fit needs no younger group. Leave it out.")
+    _require_same_ages(aged)
     return arrays | aged
 
 
@@ -171,7 +187,7 @@ def match_evidence(
         name: array.compute()
         if name == "probabilities"
         else array.compute().reset_coords(drop=True)
-        for name, array in zip(arrays, align(**arrays), strict=True)
+        for name, array in zip(arrays, take_in(**arrays), strict=True)
     }
     long, weights = aligned.pop("probabilities"), aligned.pop("population", None)
     pooled = _dims_to_pool(long, list(aligned.values()), weights)
