@@ -4,6 +4,7 @@ from functools import partial
 from typing import Any
 
 import click
+import numpy as np
 import xarray as xr
 
 import multistate as ms
@@ -14,11 +15,53 @@ from multistate.cli.options import age_options, method_option, repair_option, wo
 from multistate.cli.run import BadInput, Run, at_most_one_of, check_repair_of_rates, needed, one_of
 from multistate.cli.running import Subcommand, runs
 from multistate.cli.youngest import Youngest
+from multistate.labels.ages import age_widths, by_age
 from multistate.labels.checks import as_positive
-from multistate.labels.names import AGE, DESTINATION, MATRIX, ORIGIN
+from multistate.labels.names import AGE, DESTINATION, MATRIX, ORIGIN, other_dims
+from multistate.report.figures import age_curves
 
 MOVING = ("moves", "rates", "transitions", "probabilities")
-DYING = ("deaths", "mortality")
+# What each option for mortality holds, as the library's `measure`.
+DYING = {
+    "deaths": "rates",
+    "mortality": "rates",
+    "death_probabilities": "probabilities",
+    "survivors": "survivors",
+}
+PASSED_ON = (
+    "method",
+    "radix",
+    "infant_separation",
+    "separation",
+    "extend_to",
+    "start_distribution",
+    "variables",
+)
+GROUPS = "groups"
+MOST_CURVES = 8
+
+
+def _interval(_context: Any, _option: Any, text: str | None) -> float | str | None:
+    try:
+        return text if text in (None, GROUPS) else as_positive(float(str(text)), "interval")
+    except ValueError:
+        raise click.BadParameter(f"{text!r} is not a number of years or {GROUPS!r}.") from None
+
+
+def _show_ordinary(run: Run, table: xr.Dataset) -> None:
+    """Print one table whole, or of several their expectancies at the first age."""
+    years, others = table["life_expectancy"], other_dims(table["life_expectancy"], AGE)
+    if years.size == years.sizes[AGE]:
+        columns = [name for name in table if name not in ("probabilities", "survivorship")]
+        run.show("Life table, without migration", table[columns], 5)
+    else:
+        title = f"Life expectancy at age {float(years[AGE][0]):g}, without migration"
+        run.show(title, years.isel({AGE: 0}))
+    lines = [str(dim) for dim in others if table.sizes[dim] <= MOST_CURVES][-1:]
+    for name in [name for name in ("life_expectancy", "survivors") if name in table]:
+        text = name.replace("_", " ")
+        picture = partial(lambda _, one, text: age_curves(one, text), text=text)
+        run.draw(text.capitalize(), table[name], picture, AGE, *lines)
 
 
 def show_life_table(run: Run, table: xr.Dataset) -> None:
@@ -30,6 +73,8 @@ def show_life_table(run: Run, table: xr.Dataset) -> None:
         f"Life expectancy at age {float(first[AGE]):g}, by where people start and where they live",
         xr.concat([first, whole], DESTINATION),
     )
+    if "population_life_expectancy" in table:
+        run.show("For --start-distribution", table["population_life_expectancy"].isel({AGE: 0}))
     run.draw("Life expectancy", table, lambda plot, one: plot.life_expectancy(one), *MATRIX, AGE)
     if "survivors" in table:
         origin = table[ORIGIN].values.tolist()[0]
@@ -43,13 +88,15 @@ def _per_person(run: Run, source: Source, population: Source) -> xr.DataArray:
 
 
 def _from_census(
-    run: Run, source: Source, interval: float, age_at: str | None, youngest: Youngest
+    run: Run, source: Source, interval: float | None, age_at: str | None, youngest: Youngest
 ) -> xr.DataArray:
     """Transitions or probabilities, as probabilities by age at the move."""
     # Ages are selected once they are at the move, as those of the other inputs are.
     table = run.read(source, ages=False)
     if AGE not in table.dims:
         run.idle("on a table with no ages", "age_at")
+    elif interval is None:
+        run.idle(f"with --interval {GROUPS}", "age_at")
     elif age_at is None and youngest.kind == "transitions":
         why = "with a census table: its ages are usually at the end of the interval"
         needed(age_at, "--age-at", why)
@@ -63,11 +110,48 @@ def _from_census(
     if youngest.kind == "transitions":
         with run.naming(population="--population to `multistate convert --to probabilities`"):
             table = ms.probabilities_from_counts(table)
-    if AGE in table.dims and age_at not in (None, "move"):
+    if AGE in table.dims and interval is not None and age_at not in (None, "move"):
         change = partial(ms.change_age_plan, table, interval, age_at=str(age_at), to="move")
         table = youngest.supplied(lambda values: change(youngest=values))
     youngest.report()
     return run.files.select(source, table)
+
+
+def _check(run: Run, kind: str | None, dying: str | None, options: dict[str, Any]) -> None:
+    """Refuse or report the options that do not go together."""
+    if kind in ("transitions", "probabilities"):
+        needed(options["interval"], "--interval", f"with --{kind}")
+        if options["interval"] == GROUPS and options["age_at"] in ("start", "end"):
+            raise BadInput(
+                f"--interval {GROUPS} is for probabilities from exact ages. For a census's ages, "
+                "give its years as --interval."
+            )
+    elif any(options[name] is not None for name in ("interval", "age_at", "youngest")):
+        raise BadInput(
+            "--interval, --age-at and --youngest go with --transitions or --probabilities. Moves "
+            "and rates are annual, by age at the move."
+        )
+    else:
+        check_repair_of_rates(run, options["method"], options["repair"])
+    if counted := [name for name in (kind, dying) if name in ("moves", "deaths")]:
+        needed(options["population"], "--population", f"to turn --{counted[0]} into rates")
+    else:
+        run.idle("without --moves or --deaths", "population")
+    if kind is None or options["variables"] != ["life_expectancy"]:
+        run.refuse_matrix("a whole life table. Give --variables life_expectancy")
+
+
+def _note_wide_groups(run: Run, mortality: xr.DataArray) -> None:
+    widths = (
+        age_widths(by_age(mortality, "mortality"), gaps=True)
+        if AGE in mortality.dims
+        else np.ones(1)
+    )
+    if (widths[np.isfinite(widths)] > 1).any():
+        run.say(
+            "Rates are constant within each age group, which with five-year groups puts life "
+            "expectancy about 0.1 years low. --separation graduated mends that."
+        )
 
 
 @click.command("life-table", cls=Subcommand)
@@ -81,17 +165,45 @@ def _from_census(
 @click.option(
     "--probabilities", type=Table("probabilities"), help="Probabilities, in place of --moves."
 )
-@click.option("--interval", type=float, help="Years that transitions or probabilities cover.")
+@click.option(
+    "--interval",
+    callback=_interval,
+    metavar=f"YEARS|{GROUPS}",
+    help=f"What transitions or probabilities cover; '{GROUPS}' if each spans its age group.",
+)
 @click.option(
     "--population", type=Table("population", "exposure"), help="Mean population by state and age."
 )
 @click.option("--deaths", type=Table("deaths"), help="Annual deaths by state and age.")
-@click.option("--mortality", type=Table("mortality"), help="Death rates, in place of --deaths.")
+@click.option(
+    "--mortality", type=Table("mortality", "mx"), help="Death rates, in place of --deaths."
+)
+@click.option(
+    "--death-probabilities",
+    type=Table("death_probability", "qx"),
+    help="q(x), in place of --deaths.",
+)
+@click.option("--survivors", type=Table("survivors", "lx"), help="l(x), in place of --deaths.")
+@click.option(
+    "--separation",
+    type=Table("separation", "ax", number=True, words=("graduated",)),
+    help="a(x), the years lived in each group by those who die in it.",
+)
+@click.option(
+    "--extend-to",
+    type=float,
+    metavar="AGE",
+    help="Carry mortality on to this age, by Kannisto's curve.",
+)
 @age_options
 @method_option
 @repair_option
 @click.option("--radix", type=float, default=1.0, help="The size of each cohort.")
-@click.option("--infant-separation", type=float, help="Years lived by infants who die.")
+@click.option(
+    "--infant-separation",
+    type=Table("infant_separation", "a0", number=True),
+    help="Years lived by infants who die.",
+)
 @click.option(
     "--start-distribution", type=Table("population"), help="Persons by state at the first age."
 )
@@ -102,58 +214,39 @@ def _from_census(
     help="Compute only these, and life_expectancy.",
 )
 @runs
-def life_table(
-    run: Run,
-    interval: float | None,
-    population: Source | None,
-    age_at: str | None,
-    youngest: Source | str | None,
-    repair: str | None,
-    **options: Any,
-) -> None:
-    """Build a multistate life table.
+def life_table(run: Run, **options: Any) -> None:
+    """Build a multistate life table, or with no migration an ordinary one.
 
     \b
     Example:
       multistate life-table --moves moves.csv --population population.csv \\
           --deaths deaths.csv --out table.csv
     """
-    files = {name: options.pop(name) for name in (*MOVING, *DYING)}
-    kind = one_of(**{name: files[name] for name in MOVING})
-    dying = (at_most_one_of if kind == "probabilities" else one_of)(**{n: files[n] for n in DYING})
-    census = kind in ("transitions", "probabilities")
-    if census:
-        as_positive(needed(interval, "--interval", f"with --{kind}"), "interval")
-    elif interval is not None or age_at or youngest:
-        raise BadInput(
-            "Moves and rates are annual, by age at the move. Leave out --interval and --age-at."
-        )
-    else:
-        check_repair_of_rates(run, options["method"], repair)
-    if counted := [name for name in (kind, dying) if name in ("moves", "deaths")]:
-        needed(population, "--population", f"to turn --{counted[0]} into rates")
-    else:
-        run.idle("without --moves or --deaths", "population")
+    kind = at_most_one_of(**{name: options[name] for name in MOVING})
+    dying = (at_most_one_of if kind == "probabilities" else one_of)(
+        **{n: options[n] for n in DYING}
+    )
     if options["variables"] is not None:
         options["variables"] = list(dict.fromkeys([*options["variables"], "life_expectancy"]))
-    if options["variables"] != ["life_expectancy"]:
-        run.refuse_matrix("several; give --variables life_expectancy")
+    _check(run, kind, dying, options)
 
-    def rates(name: str) -> xr.DataArray:
-        if population and name in counted:
-            return _per_person(run, files[name], population)
-        return run.read(files[name])
+    def read(name: str | None) -> Any:
+        if name in ("moves", "deaths"):
+            return _per_person(run, options[name], options["population"])
+        return None if name is None else run.read(options[name])
 
-    run.rename(**dict.fromkeys([*MOVING, "data"], files[kind]), mortality=dying and files[dying])
-    options["start_distribution"] = run.value(options["start_distribution"])
-    mortality = rates(dying) if dying else None
-    if interval is None:
-        assert mortality is not None
-        table = ms.life_table(rates(kind), mortality, repair=repair and "exponential", **options)
+    run.rename(**dict.fromkeys([*MOVING, "data"], options.get(str(kind))))
+    run.rename(mortality=options.get(str(dying)))
+    how = {name: run.value(options[name]) for name in PASSED_ON}
+    how |= {"mortality": read(dying), "measure": DYING.get(str(dying), "rates")}
+    if options["interval"] is None:
+        table = ms.life_table(read(kind), repair=options["repair"] and "exponential", **how)
     else:
-        given = _from_census(run, files[kind], interval, age_at, Youngest(run, youngest, kind))
-        table = ms.life_table_from_probabilities(
-            given, interval, mortality=mortality, repair=repair, **options
-        )
-    show_life_table(run, table)
+        years = None if options["interval"] == GROUPS else options["interval"]
+        youngest = Youngest(run, options["youngest"], str(kind))
+        given = _from_census(run, options[str(kind)], years, options["age_at"], youngest)
+        table = ms.life_table_from_probabilities(given, years, repair=options["repair"], **how)
+    (show_life_table if kind else _show_ordinary)(run, table)
+    if how["separation"] is None and how["method"] == "exponential":
+        _note_wide_groups(run, table["life_expectancy"] if dying is None else how["mortality"])
     run.save(table)

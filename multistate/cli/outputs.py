@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from multistate.errors import MultistateError
+from multistate.io.replacing import ZARR_MARKS
 from multistate.io.write import check_format
 
 
@@ -19,8 +20,9 @@ def _check_place(path: Path) -> None:
     target = Path(os.path.realpath(path))
     if not target.parent.is_dir():
         raise MultistateError(f"Cannot write {path}: its folder does not exist. Create it first.")
-    if target.is_dir() and not any((target / name).exists() for name in ("zarr.json", ".zgroup")):
-        raise MultistateError(f"Cannot write {path}: it is a folder. Choose another name.")
+    if target.exists() and not (target.is_file() or any((target / x).exists() for x in ZARR_MARKS)):
+        kind = "a folder" if target.is_dir() else "no ordinary file"
+        raise MultistateError(f"Cannot write {path}: it is {kind}. Choose another name.")
     if not os.access(target.parent, os.W_OK):
         raise MultistateError(f"Cannot write {path}: its folder is read-only. Choose another.")
 

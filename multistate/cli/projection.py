@@ -13,8 +13,8 @@ from multistate.cli.run import BadInput, Run, at_most_one_of, needed, one_of, su
 from multistate.cli.running import Subcommand, runs
 from multistate.labels.checks import as_count
 from multistate.labels.names import AGE, MATRIX, ORIGIN, SEX, STATE, YEAR, listing
-from multistate.labels.sexes import female_position
 from multistate.projection.population import OPEN_GROUPS
+from multistate.projection.step_ages import fertility_from_births
 from multistate.projection.trends import TRENDS
 
 
@@ -175,10 +175,8 @@ def _rates(
     if YEAR not in counts.dims:
         counts, exposure = (x.drop_vars(YEAR, errors="ignore") for x in (counts, exposure))
     with run.naming(counts=source, exposure="--population"):
-        if source.flag == "--births" and SEX in people.dims:
-            exposure = exposure.isel({SEX: female_position(people, female)}, drop=True)
-        if source.flag == "--births" and AGE in counts.dims and counts[AGE].isin(people[AGE]).all():
-            exposure = exposure.sel({AGE: counts[AGE].values})
+        if source.flag == "--births":
+            return fertility_from_births(counts, exposure, female)
         return ms.rates_from_counts(counts, exposure)
 
 

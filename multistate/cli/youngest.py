@@ -35,8 +35,10 @@ class Youngest:
                 "The table lacks those born in the interval, so their migration is extrapolated "
                 "from the next two age groups. --youngest sets it."
             )
-        values = self.run.value(self.option or YOUNGEST)
-        if isinstance(self.option, Source) and self.kind == "transitions":
+        if not isinstance(self.option, Source):
+            return compute(self.option or YOUNGEST)
+        values = self.run.read(self.option, ages=False)
+        if self.kind == "transitions":
             with self.run.naming(transitions=self.option):
                 values = ms.probabilities_from_counts(values)
         return compute(values)

@@ -22,7 +22,9 @@ FLAGS_OF = {
     "life-table": """--moves moves.csv|--rates rates.csv|--transitions census.csv
         |--probabilities p.csv|--interval 4|--population more.csv|--deaths deaths.csv
         |--mortality vital.csv|--age-at start|--youngest copy|--method linear|--repair diagonal
-        |--radix 10|--infant-separation 0.5|--start-distribution born.csv|--variables deaths""",
+        |--radix 10|--infant-separation 0.5|--start-distribution born.csv|--variables deaths
+        |--death-probabilities vital.csv|--survivors vital.csv|--separation graduated
+        |--extend-to 100""",
     "project": """--population more.csv|--rates rates.csv|--moves moves.csv|--flows moves.csv
         |--mortality vital.csv|--deaths deaths.csv|--fertility fertility.csv|--births births.csv
         |--immigration deaths.csv|--emigration vital.csv|--emigrants deaths.csv|--totals totals.csv
@@ -45,6 +47,7 @@ LINES = [
     "convert moves.csv --from moves --to rates --population people.csv",
     "convert rates.csv --from rates --to probabilities --to-interval 5 --to-age-at end",
     "convert rates.csv --from rates --to frequencies --interval 5",
+    "life-table --mortality vital.csv",
     "life-table --rates rates.csv --mortality vital.csv",
     "life-table --transitions census.csv --interval 5 --age-at end --mortality vital.csv",
     "project --population people.csv --rates rates.csv --mortality vital.csv "
