@@ -14,10 +14,23 @@ from multistate.io.read import read_with_unused
 from multistate.io.read_options import SeveralValuesError
 from multistate.labels.ages import age_widths, by_age
 from multistate.labels.align import nearest_hint
-from multistate.labels.names import AGE, DESTINATION, listing
+from multistate.labels.names import AGE, DESTINATION, DRAW, SCENARIO, SEX, YEAR, listing
 from multistate.repeat.repeat_models import STORED, as_stored
 
 MODEL = "--model"
+# The inputs that hold persons or events, and are combined with one another as such.
+AMOUNTS = (
+    *("--population", "--moves", "--flows", "--deaths", "--births", "--register", "--totals"),
+    *("--immigration", "--emigrants", "--margin", "--departures", "--arrivals"),
+    *("--start-population", "--end-population"),
+)
+
+
+def _is_amount(source: Source, dim: str) -> bool:
+    if not source.flag:
+        return source.usual[0] not in ("rates", "probabilities")
+    # Fertility counts the children of both sexes, or of one.
+    return source.flag in AMOUNTS or (source.flag, dim) == ("--fertility", SEX)
 
 
 class InputFiles:
@@ -87,11 +100,37 @@ class InputFiles:
                 f", only {listing(dims) or 'one value'}.{prefix_hint(str(rule.key), self.sources)}"
             )
 
+    def _check_amounts(self, rule: Rule) -> None:
+        """Warn if a selection takes part of some counts and must leave others whole."""
+        dim = str(rule.key)
+        if rule.sources or dim in (YEAR, DESTINATION, DRAW, SCENARIO):
+            return
+        amounts = {s: self.tables[s][0] for s in self.sources if _is_amount(s, dim)}
+        whole = [source for source, table in amounts.items() if not dims_picked(table, dim)]
+        cut = [
+            source
+            for source, table in amounts.items()
+            if any(table[own].size > 1 for own in dims_picked(table, dim))
+        ]
+        if cut and whole:
+            scoped = " ".join(
+                f"--select {source.prefix}:{rule.typed}"
+                for source, tables in self.tables.items()
+                if any(dims_picked(table, dim) for table in tables)
+            )
+            warn(
+                f"{rule} takes part of {cut[0].name}, but all of {whole[0].name}, which is not by "
+                f"{dim}. Leave out the selection; or if {whole[0].name} is for that part alone, "
+                f"say so with {scoped}.",
+                AssumptionWarning,
+            )
+
     def _load(self) -> None:
         self.tables = {source: self._variables(source) for source in self.sources}
         for rule in {str(rule): rule for rule in self.rules}.values():
             if rule.name == "select":
                 self._check_selection(rule)
+                self._check_amounts(rule)
             elif str(rule) not in self.used:
                 hint = "" if rule.sources else prefix_hint(rule.key or rule.typed, self.sources)
                 what = {"columns": "has that column", "labels": "has that label"}

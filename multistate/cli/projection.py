@@ -185,7 +185,11 @@ def _rates(
     "--population", type=Table("population"), required=True, help="By state, age and perhaps sex."
 )
 @click.option("--rates", type=Table("rates", "count"), help="Migration rates.")
-@click.option("--moves", type=Table("moves", "count"), help="In place of --rates: annual moves.")
+@click.option(
+    "--moves",
+    type=Table("moves", "count"),
+    help="In place of --rates: annual moves, by year or in the first.",
+)
 @click.option(
     "--flows",
     type=Table("flows", "count"),
@@ -193,11 +197,15 @@ def _rates(
 )
 @click.option("--mortality", type=Table("mortality", "count"), help="Death rates.")
 @click.option(
-    "--deaths", type=Table("deaths", "count"), help="In place of --mortality: annual deaths."
+    "--deaths",
+    type=Table("deaths", "count"),
+    help="In place of --mortality: deaths, by year or in the first.",
 )
 @click.option("--fertility", type=Table("fertility", "count"), help="Births per woman-year.")
 @click.option(
-    "--births", type=Table("births", "count"), help="In place of --fertility: annual births."
+    "--births",
+    type=Table("births", "count"),
+    help="In place of --fertility: births, by year or in the first.",
 )
 @click.option(
     "--immigration", type=Table("immigration", "immigrants"), help="Arrivals from abroad, a year."
@@ -208,7 +216,7 @@ def _rates(
 @click.option(
     "--emigrants",
     type=Table("emigrants", "count"),
-    help="In place of --emigration: the annual number.",
+    help="In place of --emigration: the number, by year or in the first.",
 )
 @click.option("--totals", type=Table("population"), help="Control totals by year.")
 @click.option("--start", type=int, required=True, help="The first year.")

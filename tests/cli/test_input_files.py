@@ -151,3 +151,11 @@ def test_a_whole_fit_serves_as_a_saved_model(command, repeated):
     command("convert p.csv --from probabilities --interval 5 --to rates --model model.csv",
             "--out out.csv")  # fmt: skip
     assert_same(ms.read_table("out.csv"), matrix([[0, 0.04], [0.07, 0]]), rtol=1e-5)
+
+
+def test_a_selection_that_leaves_other_counts_whole_is_reported(command):
+    ms.write_table(MOVES.sel(sex="F", drop=True), "moves.csv")
+    told = command(LINE, "--select sex=F").stderr
+    assert "takes part of --population, but all of moves.csv" in told
+    assert not command(LINE, re.search(r"say so with (.*)\.", told)[1]).stderr
+    assert_same(ms.read_table("out.nc"), RATES.sel(sex="F"))
