@@ -99,6 +99,23 @@ def other_programs(folder: Path) -> Rows:
     )
 
 
+def official_life_tables(folder: Path) -> None:
+    """The errors of docs/guides/life-tables.md."""
+    rows = pd.read_csv(folder / "as-issued/hmd_fltper_5x1.txt", sep=r"\s+", skiprows=2)
+    rows["age"] = rows.pop("Age").str.extract(r"(\d+)")[0].astype(int)
+    official = rows.set_index(["Year", "age"]).to_xarray()
+    infants = official.ax.sel(age=0)
+    tables = {
+        "constant rates": ms.life_table(None, official.mx, infant_separation=infants),
+        "graduated": ms.life_table(None, official.mx, separation="graduated"),
+        "official a(x)": ms.life_table(None, official.mx, separation=official.ax),
+        "q(x), constant rates": ms.life_table(None, official.qx, measure="probabilities"),
+    }
+    for what, table in tables.items():
+        errors = (table.life_expectancy - official.ex).sel(age=0)
+        print(f"e(0), {what}: mean error {errors.mean():+.3f}, worst {abs(errors).max():.3f}")
+
+
 def main() -> None:
     if (folder := reference_file("observed")) is None:
         return
@@ -111,3 +128,4 @@ def main() -> None:
             *other_programs(folder),
         ):
             print(f"| {what} | {theirs} | {float(ours):,.{len(theirs.partition('.')[2])}f} |")
+    official_life_tables(folder)

@@ -130,7 +130,7 @@ def test_deaths_and_moves_stay_rates_times_years_under_graduation():
 
 def test_graduation_is_near_the_truth_and_the_default_is_low():
     assert e0(ms.life_table(None, TRUTH.m, separation="graduated")) == pytest.approx(
-        TRUTH.e[0], abs=0.003
+        TRUTH.e[0].item(), abs=0.003
     )
     assert 0.05 < TRUTH.e[0] - e0(ms.life_table(None, TRUTH.m)) < 0.15
     flat = ms.life_table(None, by_age([0.02] * 22, ABRIDGED), separation="graduated")
@@ -180,11 +180,12 @@ def test_a_separation_in_shares_of_the_group_is_reported():
 
 
 def test_probabilities_of_unequal_groups():
-    surviving = (1 - TRUTH.q.clip(max=0.95)).expand_dims(origin=["a"], destination=["a"])
+    surviving = (1 - TRUTH.q).where(TRUTH.age < 100, np.exp(-5 * TRUTH.m))
+    surviving = surviving.expand_dims(origin=["a"], destination=["a"])
     with pytest.warns(ms.AssumptionWarning, match="narrower than `interval`.*interval=None"):
         ms.life_table_from_probabilities(surviving, 5)
     table = ms.life_table_from_probabilities(surviving, None, separation="graduated")
-    np.testing.assert_allclose(table.death_probability.squeeze()[:-2], TRUTH.q[:-2], rtol=1e-9)
+    np.testing.assert_allclose(table.death_probability.squeeze()[:-1], TRUTH.q[:-1], rtol=1e-9)
     assert e0(table).item() == pytest.approx(TRUTH.e[0].item(), abs=0.01)
 
 
@@ -218,11 +219,11 @@ def test_kannisto_recovers_its_own_law(open_rate):
 
 
 def test_an_open_rate_that_no_curve_meets_is_reported():
-    with pytest.warns(ms.AssumptionWarning, match=r"open group 80\+ is far"):
-        table = ms.life_table(
-            None, TRUTH.m.sel(age=slice(80)), separation="graduated", extend_to=110
-        )
-    assert e0(table) == pytest.approx(TRUTH.e[0].item(), abs=0.1)
+    whole = exact_table(kannisto, FIVES)
+    too_low = whole.m.where(whole.age < 85, whole.m[-2].item())
+    with pytest.warns(ms.AssumptionWarning, match=r"open group 85\+ is far"):
+        table = ms.life_table(None, too_low, separation="graduated", extend_to=110)
+    assert e0(table) == pytest.approx(whole.e[0].item(), abs=0.1)
     with pytest.raises(ms.MultistateError, match="does not rise"):
         ms.life_table(None, by_age(np.linspace(0.2, 0.1, 18), FIVES), extend_to=100)
 
