@@ -11,8 +11,8 @@ from numpy.typing import ArrayLike
 from multistate.errors import MultistateError
 from multistate.kernels.curves.rogers_castro import TERMS, Term, parameter_names, quadrature
 from multistate.labels.ages import age_groups, combine_ages, with_ages
-from multistate.labels.align import align
 from multistate.labels.checks import as_non_negative, choice
+from multistate.labels.intake import take_in
 from multistate.labels.names import AGE, label, listing
 
 STANDARD_SCHEDULE: Mapping[str, float] = MappingProxyType(
@@ -40,7 +40,7 @@ def schedule_parameters(schedule: Schedule) -> tuple[list[Term], dict[str, xr.Da
             f"The schedule lacks {listing(absent)}. Give all of a term's parameters or none; "
             "`STANDARD_SCHEDULE` has the usual values."
         )
-    return terms, dict(zip(given, align(**given), strict=True))
+    return terms, dict(zip(given, take_in(**given), strict=True))
 
 
 def _evaluate(schedule: Schedule, ages: xr.DataArray) -> xr.DataArray:

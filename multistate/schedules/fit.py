@@ -15,12 +15,15 @@ from multistate.kernels.curves.schedule_search import search, uncertainty
 from multistate.kernels.matrices.blocks import map_blocks
 from multistate.kernels.matrices.stacks import Array
 from multistate.labels.ages import age_widths, by_age
-from multistate.labels.align import align, as_by_origin, by_state, require_dims
+from multistate.labels.align import as_by_origin, by_state, require_dims
 from multistate.labels.apply import apply_kernel, checked
-from multistate.labels.checks import as_non_negative, choice, refuse
-from multistate.labels.names import AGE, DESTINATION, MATRIX, ORIGIN, cells, label
+from multistate.labels.checks import ROUND_OFF, as_non_negative, choice, refuse, report_unused
+from multistate.labels.intake import Amount, take_in
+from multistate.labels.names import AGE, DESTINATION, MATRIX, ORIGIN, STATE, cells, label
+from multistate.labels.units import warn_unless_same_units
 from multistate.schedules.curve import NAMES
-from multistate.spatial.frame import same_place
+from multistate.spatial.companions import warn_unless_counts
+from multistate.spatial.frame import in_origin_order, same_place
 
 BASIC = (curves.CHILDHOOD, curves.LABOUR, curves.CONSTANT)
 FAMILIES = {
@@ -123,6 +126,8 @@ def _fit_profiles(counts: Array, exposure: Array, **options: Any) -> tuple[Array
 def _limits(
     fixed: Mapping[str, float] | None, bounds: Bounds | None, names: Sequence[str]
 ) -> Bounds:
+    for name in sorted({*(fixed or ())} & {*(bounds or ())}):
+        report_unused(f"bounds[{name!r}]", "`fixed` holds that parameter")
     limits = dict(bounds or {}) | {name: (value, value) for name, value in (fixed or {}).items()}
     for name, pair in limits.items():
         choice(name, tuple(names), "fixed` or `bounds")
@@ -140,20 +145,60 @@ def _limits(
     return limits
 
 
-def _check_counts(counts: xr.DataArray, exposure: xr.DataArray, likelihood: str) -> None:
+def _check_counts(
+    counts: xr.DataArray, exposure: xr.DataArray, likelihood: str
+) -> xr.DataArray | None:
     refuse(
         (counts > 0) & (exposure == 0),
         counts,
         "`counts` has moves where `exposure` is 0",
         "Correct the exposure.",
     )
+    if exposure.mean() > 20:
+        warn_unless_counts(counts, "counts", "To fit rates, leave out `exposure`.")
     if likelihood == "binomial":
         refuse(
-            counts > exposure,
+            counts > exposure * (1 + ROUND_OFF),
             counts,
             "`counts` exceeds `exposure`",
             "Use likelihood='poisson' for moves.",
         )
+        return counts.where(~(counts > exposure), exposure)
+    rates = (counts / exposure.where(exposure > 0)).values
+    if (rates > 0).any():
+        warn_unless_same_units(xr.DataArray(rates[rates > 0]))
+    return None
+
+
+def _with_exposure(events: xr.DataArray, exposure: xr.DataArray) -> list[xr.DataArray]:
+    """The events and the people that they come from, whose states are named as theirs."""
+    base = as_non_negative(exposure, "exposure")
+    require_dims(base, "exposure", AGE)
+    if DESTINATION not in base.dims:
+        base = as_by_origin(base, "exposure")
+        if ORIGIN not in (*events.dims, *events.coords) or STATE in events.dims:
+            base = by_state(base)
+    return take_in(counts=Amount(events), exposure=Amount(base, base_of="counts"))
+
+
+def _profiles(
+    counts: xr.DataArray, exposure: xr.DataArray | None, likelihood: str
+) -> tuple[xr.DataArray, xr.DataArray, xr.DataArray]:
+    """What to fit, its exposure, and which profiles are wanted: all but a diagonal."""
+    events = as_non_negative(counts, "counts")
+    require_dims(events, "counts", AGE)
+    events, base = in_origin_order(by_age(events, "counts")), xr.DataArray(1.0)
+    if exposure is not None:
+        events, base = _with_exposure(events, exposure)
+    if events.sizes[AGE] < 3:
+        raise MultistateError("A schedule needs more than two age groups. Use finer ages.")
+    wanted = ~same_place(events) if set(MATRIX) <= set(events.dims) else xr.DataArray(True)
+    events = events.where(wanted, 0.0)
+    if exposure is not None:
+        events = checked(partial(_check_counts, likelihood=likelihood), events, base, whole=[AGE])
+    if likelihood == "squares":
+        return events / base.where(base > 0), xr.DataArray(1.0), wanted
+    return events, base, wanted
 
 
 def _report(deviance: xr.DataArray, converged: xr.DataArray, wanted: xr.DataArray) -> None:
@@ -189,7 +234,8 @@ def fit_schedule(
         diagonal is not fitted. Missing ages are left out, and so are zeros under age 5 that
         chance cannot explain, since a census does not ask those born in the interval.
     exposure
-        Person-years, or persons at risk, by `age`.
+        Person-years, or persons at risk, by `age`. It is summed over what `counts` does not tell
+        apart, and both are summed to the age groups that they have in common.
     parameters
         7; 9, with an old-age rise; 11, with a retirement peak; 13, with both; or "auto", which
         picks by BIC, allowing for overdispersion.
@@ -223,25 +269,7 @@ def fit_schedule(
     extra = (curves.STUDENT,) if student_peak else ()
     families = [terms + extra for size, terms in FAMILIES.items() if parameters in (size, "auto")]
     names = [name for name in NAMES if name in parameter_names(families[-1])]
-
-    events = as_non_negative(counts, "counts")
-    require_dims(events, "counts", AGE)
-    events, base = by_age(events, "counts"), xr.DataArray(1.0)
-    if exposure is not None:
-        base = as_non_negative(exposure, "exposure")
-        require_dims(base, "exposure", AGE)
-        if ORIGIN in events.dims and DESTINATION not in base.dims:
-            base = as_by_origin(base, "exposure")
-        events, base = align(
-            counts=events,
-            exposure=base if ORIGIN not in base.dims or ORIGIN in events.dims else by_state(base),
-        )
-    wanted = ~same_place(events) if set(MATRIX) <= set(events.dims) else xr.DataArray(True)
-    events = checked(partial(_check_counts, likelihood=likelihood), events.where(wanted, 0.0), base)
-    if likelihood == "squares":
-        events, base = events / base.where(base > 0), xr.DataArray(1.0)
-    if events.sizes[AGE] < 3:
-        raise MultistateError("A schedule needs more than two age groups. Use finer ages.")
+    events, base, wanted = _profiles(counts, exposure, likelihood)
     fitted, values, errors, figures = apply_kernel(
         partial(
             _fit_profiles,

@@ -9,8 +9,8 @@ from multistate.errors import LabelError, MultistateError
 from multistate.kernels.curves import rogers_castro as curves
 from multistate.kernels.matrices.blocks import map_blocks
 from multistate.kernels.matrices.stacks import Array
+from multistate.labels.ages import by_age
 from multistate.labels.align import (
-    align,
     as_array,
     on_diagonal,
     require_dims,
@@ -20,6 +20,7 @@ from multistate.labels.align import (
 )
 from multistate.labels.apply import apply_kernel
 from multistate.labels.checks import (
+    ROUND_OFF,
     as_flows,
     as_per_state,
     as_positive,
@@ -28,8 +29,12 @@ from multistate.labels.checks import (
     flag_unknown,
     refuse,
 )
-from multistate.labels.names import AGE, DESTINATION, label
+from multistate.labels.intake import Amount, take_in
+from multistate.labels.names import AGE, DESTINATION, YEAR, label
+from multistate.labels.sexes import sex_dimension
 from multistate.schedules.curve import Schedule, schedule_parameters, schedule_rates
+from multistate.spatial.companions import borrowed, picked_for, warn_unless_counts
+from multistate.spatial.frame import in_origin_order
 
 STEP = 0.01
 MEASURES = (
@@ -61,7 +66,8 @@ def _measure(rates: Array, ages: Array) -> list[float]:
 
 
 def _measures(parameters: Array, terms: list[curves.Term], end_age: float) -> tuple[Array, ...]:
-    ages = (np.arange(round(end_age / STEP)) + 0.5) * STEP
+    count = max(round(end_age / STEP), 100)
+    ages = (np.arange(count) + 0.5) * (end_age / count)
 
     def block(rows: Array, out: Array) -> None:
         for row, figures in zip(rows, out, strict=True):
@@ -95,7 +101,7 @@ def schedule_measures(schedule: Schedule, *, end_age: float = 90) -> xr.Dataset:
     terms, values = schedule_parameters(schedule)
     parts = xr.broadcast(*(values[name].astype(float) for name in curves.parameter_names(terms)))
     (figures,) = apply_kernel(
-        partial(_measures, terms=terms, end_age=max(as_positive(end_age, "end_age"), 1.0)),
+        partial(_measures, terms=terms, end_age=as_positive(end_age, "end_age")),
         [(xr.concat(parts, "_name", coords="minimal", compat="override"), ["_name"])],
         [["_measure"]],
         {"_measure": len(MEASURES)},
@@ -107,7 +113,36 @@ def schedule_measures(schedule: Schedule, *, end_age: float = 90) -> xr.Dataset:
     ):
         if top in values and bottom in values:
             result[name] = values[top] / values[bottom].where(values[bottom] != 0)
-    return result
+    return in_origin_order(result)
+
+
+def _shape(schedule: xr.DataArray | Schedule, people: xr.DataArray) -> xr.DataArray:
+    """The schedule as checked values by age."""
+    if not isinstance(schedule, xr.DataArray):
+        schedule = schedule_rates(schedule, by_age(people, "population")[AGE])
+    check = as_flows if DESTINATION in schedule.dims else as_per_state
+    require_dims(schedule, "schedule", AGE)
+    return borrowed(check(schedule, "schedule"))
+
+
+def _with_stayers(
+    migrants: xr.DataArray, table: xr.DataArray, shares: xr.DataArray
+) -> xr.DataArray:
+    """The migrants by age, and on the diagonal the rest of the people in each row of `table`."""
+    if AGE not in shares.dims:
+        raise LabelError(
+            "`flows` has stayers, whose ages are unknown. Give `population` by age with rates as "
+            "`schedule`, or set the diagonal to 0."
+        )
+    persons = shares * total(table, DESTINATION)
+    left = (persons - total(migrants, DESTINATION)).where(stayers(table) > 0, 0.0)
+    refuse(
+        left < -ROUND_OFF * persons,
+        left,
+        "`schedule` leaves negative stayers",
+        "Use a flatter one, or set the diagonal to 0.",
+    )
+    return migrants.where(~on_diagonal(table), left.clip(min=0))
 
 
 def impose_schedule(
@@ -128,7 +163,8 @@ def impose_schedule(
         its shape matters.
     population
         By `age`, and perhaps `state`. Without it, `schedule` is the age profile of the migrants
-        themselves. Stayers on the diagonal take the ages that the migrants leave.
+        themselves. Stayers on the diagonal take the ages that the migrants leave. If it is by
+        sex and counts are not, they are shared between the sexes as between the ages.
     measure
         What `flows` holds: "counts" or "rates". Rates need `population`.
     """
@@ -143,16 +179,19 @@ def impose_schedule(
         raise MultistateError(
             "Give `population` by age; or, for counts, the migrants' own profile as `schedule`."
         )
-    if not isinstance(schedule, xr.DataArray):
-        schedule = schedule_rates(schedule, people.sortby(AGE)[AGE])
-    shape = (
-        as_flows(schedule, "schedule")
-        if DESTINATION in schedule.dims
-        else as_per_state(schedule, "schedule")
+    table = table.drop_vars(AGE, errors="ignore")
+    people = picked_for(people, table)
+    shape = picked_for(_shape(schedule, people), table, YEAR)
+    sexes = sex_dimension(people) if measure == "counts" and not sex_dimension(table) else None
+    over = (AGE,) if sexes is None else (AGE, sexes)
+    # Only the population's shares count, so it may stand for every state or year.
+    table, people, shape = take_in(
+        "population",
+        flows=Amount(table, each=over) if measure == "counts" else table,
+        population=people,
+        schedule=shape,
     )
-    require_dims(shape, "schedule", AGE)
-    table, shape, people = align(flows=table, schedule=shape, population=people)
-    moves, level = without_stayers(table), total(shape * people, AGE)
+    moves, level = without_stayers(table), total(shape * people, *over)
     refuse(
         (level == 0) & (moves > 0),
         None,
@@ -163,16 +202,10 @@ def impose_schedule(
     if measure == "rates":
         rates = moves * (relative * total(people, AGE))
         return label(flag_unknown(without_stayers(rates)), "rates", flows, units="1/year")
-    migrants, staying = without_stayers(moves * (relative * people)), stayers(table)
-    if (staying > 0).any():
-        require_dims(people, "population", AGE)
-        persons = people / total(people, AGE) * total(table, DESTINATION)
-        left = (persons - total(migrants, DESTINATION)).where(staying > 0, 0.0)
-        refuse(
-            left < 0,
-            left,
-            "`schedule` leaves negative stayers",
-            "Use a flatter one, or set the diagonal to 0.",
-        )
-        migrants = migrants.where(~on_diagonal(table), left)
+    migrants = without_stayers(moves * (relative * people))
+    if population is not None:
+        warn_unless_counts(table, "flows", "For rates, pass `measure='rates'`.")
+        people = people / total(people, *over)
+    if (stayers(table) > 0).any():
+        migrants = _with_stayers(migrants, table, people)
     return label(flag_unknown(migrants), "count", flows)

@@ -8,12 +8,21 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from multistate.errors import LabelError, MultistateError
+from multistate.errors import LabelError, MultistateError, warn
 from multistate.kernels.margins.effects import complete, effects, subsets
-from multistate.labels.align import align, nearest_hint, require_dims, total
+from multistate.labels.align import nearest_hint, require_dims, total
 from multistate.labels.checks import as_non_negative, choice, flag_unknown
-from multistate.labels.names import label, listing, other_dims, show
-from multistate.spatial.frame import USUAL, Frame, Term, in_usual_order, without_blank_diagonal
+from multistate.labels.intake import take_in
+from multistate.labels.names import YEAR, label, listing, other_dims, show
+from multistate.spatial.companions import ages_differ, borrowed, picked_for
+from multistate.spatial.frame import (
+    USUAL,
+    Frame,
+    Term,
+    in_origin_order,
+    in_usual_order,
+    without_blank_diagonal,
+)
 
 CODINGS = ("total", "effect", "first", "last")
 Coding = str | Mapping[Hashable, Any]
@@ -106,10 +115,8 @@ def decompose(
     require_dims(flows, "flows", *(term or USUAL[:2]))
     parts = _total_sum(flows, term) if coding == "total" else _geometric(flows, term, coding)
     flag_unknown(parts[()])
-    return xr.Dataset(
-        {term_name(s, term): label(part, "", flows) for s, part in parts.items()},
-        attrs={"coding": str(coding)},
-    )
+    named = {term_name(s, term): label(part, "", flows) for s, part in parts.items()}
+    return in_origin_order(xr.Dataset(named, attrs={"coding": str(coding)}))
 
 
 def _as_components(components: object, name: str) -> xr.Dataset:
@@ -126,7 +133,7 @@ def compose(components: xr.Dataset) -> xr.DataArray:
         as_non_negative(part, str(name))
         for name, part in _as_components(components, "components").items()
     ]
-    flows = functools.reduce(operator.mul, parts)
+    flows = in_origin_order(functools.reduce(operator.mul, parts))
     return label(flag_unknown(flows, USUAL), "count", max(parts, key=lambda part: part.ndim))
 
 
@@ -138,8 +145,17 @@ def component_ratios(components: xr.Dataset, base: xr.Dataset) -> xr.Dataset:
     components, base = _as_components(components, "components"), _as_components(base, "base")
     if set(components) != set(base):
         raise LabelError(f"Only one of the two has {listing(set(components) ^ set(base))}.")
+    codings = [parts.attrs.get("coding") for parts in (components, base)]
+    if all(codings) and codings[0] != codings[1]:
+        warn(f"The codings differ: {listing(codings)}. Decompose both tables in the same one.")
     ratios = {}
-    for name in components:
-        ours, theirs = align(components=components[name], base=base[name].reset_coords(drop=True))
-        ratios[name] = ours / theirs.where(theirs != 0)
-    return xr.Dataset(ratios)
+    for name, ours in components.items():
+        if ages_differ(ours, base[name]):
+            raise LabelError(
+                "`components` and `base` have different age groups. Add both tables up to the "
+                "same ones with `regroup_counts`, and decompose those."
+            )
+        theirs = picked_for(borrowed(base[name]), ours, YEAR)
+        ours, theirs = take_in(components=ours, base=theirs)
+        ratios[name] = ours / theirs.where(theirs != 0).reset_coords(drop=True)
+    return in_origin_order(xr.Dataset(ratios))

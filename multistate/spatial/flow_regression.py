@@ -2,18 +2,22 @@
 
 import re
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from multistate.errors import ConvergenceWarning, warn
-from multistate.labels.align import align, as_by_origin, require_dims
-from multistate.labels.checks import as_non_negative, refuse
+from multistate.labels.align import as_by_origin, require_dims
+from multistate.labels.checks import as_non_negative, refuse, report_unused
+from multistate.labels.intake import Amount, take_in
 from multistate.labels.names import DESTINATION, MATRIX, label
 from multistate.regression.formulas import design
-from multistate.spatial.frame import USUAL, same_place
+from multistate.spatial.companions import picked_for, warn_unless_counts, with_offset
+from multistate.spatial.frame import USUAL, in_origin_order, same_place
 from multistate.spatial.goodness import statistics
+from multistate.spatial.loglinear import NEEDS_COUNTS
 
 
 def _fit_one(table: xr.Dataset, formula: str, keep: xr.DataArray) -> xr.Dataset:
@@ -58,6 +62,31 @@ def _fit_one(table: xr.Dataset, formula: str, keep: xr.DataArray) -> xr.Dataset:
     )
 
 
+def _with_exposure(counts: xr.DataArray, exposure: xr.DataArray | None) -> list[xr.DataArray]:
+    base = as_non_negative(1.0 if exposure is None else exposure, "exposure").compute()
+    if DESTINATION in base.dims or not isinstance(exposure, xr.DataArray):
+        return with_offset(counts, base, "flows", "exposure")
+    years = Amount(as_by_origin(base, "exposure"), base_of="flows")
+    return take_in(flows=Amount(counts), exposure=years)
+
+
+def _model_table(
+    counts: xr.DataArray, base: xr.DataArray, covariates: Mapping[Any, xr.DataArray], formula: str
+) -> xr.Dataset:
+    """The counts, the exposure and the covariates, with the same labels."""
+    named = {}
+    for name, values in covariates.items():
+        if not re.search(rf"(?<!\w){re.escape(str(name))}(?!\w)", formula):
+            report_unused(f"covariates[{name!r}]", "`formula` does not name it")
+        named[f"covariates[{name!r}]"] = picked_for(values, counts)
+    counts, *others = take_in("flows", flows=counts, **named)
+    for name, array in zip(["exposure", *named], [base, *others], strict=True):
+        require_dims(counts, f"flows (to go with `{name}`)", *array.dims)
+    columns = {"_count": counts.astype(float), "_exposure": base}
+    columns |= dict(zip(map(str, covariates), others, strict=True))
+    return xr.Dataset({k: v.compute().reset_coords(drop=True) for k, v in columns.items()})
+
+
 def fit_flow_regression(
     flows: xr.DataArray,
     formula: str,
@@ -89,28 +118,16 @@ def fit_flow_regression(
         `coefficient` and `standard_error` by `term`, on the log scale; `fitted`; the figures of
         `goodness_of_fit`; `df`, `aic`, `bic`, `converged`.
     """
-    counts = as_non_negative(flows, "flows")
+    counts = as_non_negative(flows, "flows").compute()
     require_dims(counts, "flows", *MATRIX)
-    base = as_non_negative(1.0 if exposure is None else exposure, "exposure")
-    arrays = {
-        "flows": counts,
-        "exposure": base if DESTINATION in base.dims else as_by_origin(base, "exposure"),
-    }
-    arrays |= {str(name): values for name, values in (covariates or {}).items()}
-    counts, base, *others = (array.compute().reset_coords(drop=True) for array in align(**arrays))
-    for name, array in zip(arrays, [counts, base, *others], strict=True):
-        require_dims(counts, f"flows (to go with `{name}`)", *array.dims)
+    warn_unless_counts(counts, "flows", NEEDS_COUNTS)
+    counts, base = _with_exposure(counts, exposure)
+    table = _model_table(counts, base, covariates or {}, formula)
+    counts, base = table["_count"], table["_exposure"]
     keep = xr.DataArray(True) if stayers else ~same_place(counts)
     problem = "`flows` has moves where `exposure` is 0 or unknown"
     refuse(
         keep & (base.isnull() | (counts > 0) & (base == 0)), None, problem, "Correct the exposure."
-    )
-    table = xr.Dataset(
-        {
-            "_count": counts.astype(float),
-            "_exposure": base,
-            **dict(zip(list(arrays)[2:], others, strict=True)),
-        }
     )
     named = {*USUAL, *re.findall(r"\w+", formula)}
 
@@ -121,4 +138,4 @@ def fit_flow_regression(
         fits = [by_slice(part.isel({dim: k}, drop=True)) for k in range(part.sizes[dim])]
         return xr.concat(fits, part[dim], join="exact")
 
-    return by_slice(table).assign_attrs(formula=formula)
+    return in_origin_order(by_slice(table)).assign_attrs(formula=formula)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Hashable, Iterable, Mapping, Sequence
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -18,11 +18,21 @@ STATUS = "status"
 STATUSES = ("migrant", "stayer")
 USUAL = (*MATRIX, AGE)
 Term = tuple[Hashable, ...]
+Table = TypeVar("Table", xr.DataArray, xr.Dataset)
 
 
 def in_usual_order(dims: Iterable[Hashable]) -> Term:
     """Origin, destination, age, and then the others by name."""
     return tuple(sorted(dims, key=lambda d: (USUAL.index(str(d)) if d in USUAL else 3, str(d))))
+
+
+def in_origin_order(table: Table, origins: "pd.Index[Any] | None" = None) -> Table:
+    """`table` with its destinations in the order of the origins, if they are the same states."""
+    origins = table.indexes.get(ORIGIN) if origins is None else origins
+    ends = table.indexes.get(DESTINATION)
+    if origins is None or ends is None or ends.equals(origins) or set(ends) != set(origins):
+        return table
+    return table.isel({DESTINATION: ends.get_indexer(origins)})
 
 
 def same_place(table: xr.DataArray | xr.Dataset) -> xr.DataArray:

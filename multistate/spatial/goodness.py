@@ -5,9 +5,11 @@ from collections.abc import Hashable, Sequence
 import numpy as np
 import xarray as xr
 
-from multistate.labels.align import align, require_dims
+from multistate.labels.align import require_dims
 from multistate.labels.checks import as_non_negative
-from multistate.spatial.frame import USUAL
+from multistate.labels.intake import Amount, take_in
+from multistate.spatial.companions import in_same_detail
+from multistate.spatial.frame import USUAL, in_origin_order
 
 
 def squared_correlation(a: xr.DataArray, b: xr.DataArray, dims: Sequence[Hashable]) -> xr.DataArray:
@@ -49,6 +51,7 @@ def goodness_of_fit(
     """Compare an estimate with the truth, over `dims`: by default origin, destination and age.
 
     Cells that are 0 in both, such as an empty diagonal, and unobserved (NaN) cells are left out.
+    Both tables are added up to the age groups and sexes that they have in common.
 
     Returns
     -------
@@ -57,10 +60,12 @@ def goodness_of_fit(
         `deviance`, which cannot; `pearson` X² and its `residuals`; `r2`, the squared correlation;
         and `misplaced`, half the summed absolute error over the total.
     """
-    observed, fitted = align(
+    observed, fitted = in_same_detail(
         observed=as_non_negative(observed, "observed").compute(),
-        fitted=as_non_negative(fitted, "fitted").compute().reset_coords(drop=True),
+        fitted=as_non_negative(fitted, "fitted").compute(),
     )
+    observed, fitted = take_in(observed=Amount(in_origin_order(observed)), fitted=Amount(fitted))
+    fitted = fitted.reset_coords(drop=True)
     over = [d for d in USUAL if d in (*observed.dims, *fitted.dims)] if dims is None else list(dims)
     require_dims(observed, "observed", *over)
     require_dims(fitted, "fitted", *over)

@@ -4,21 +4,22 @@ import numpy as np
 import xarray as xr
 
 from multistate.convert.counts import with_stayers
+from multistate.errors import warn
 from multistate.kernels.matrices.stacks import Array
 from multistate.labels.align import (
-    align,
     as_destination,
     as_origin,
     by_state,
     on_diagonal,
-    require_dims,
     stayers,
     total,
     without_stayers,
 )
-from multistate.labels.apply import apply_kernel
-from multistate.labels.checks import as_flows, as_per_state, flag_unknown, refuse, warn_if_repeated
+from multistate.labels.apply import apply_kernel, checked
+from multistate.labels.checks import ROUND_OFF, as_flows, as_per_state, flag_unknown, refuse
+from multistate.labels.intake import Amount, take_in
 from multistate.labels.names import DESTINATION, MATRIX, ORIGIN, STATE, label
+from multistate.spatial.companions import warn_unless_counts
 
 
 def _ratio(top: xr.DataArray, bottom: xr.DataArray) -> xr.DataArray:
@@ -46,8 +47,9 @@ def neutral_flows(
     migrants = pairs * total(without_stayers(table), *MATRIX) / weight.where(weight != 0, 1.0)
     staying = persons - total(migrants, DESTINATION)
     problem = "So many migrate that neutral flows would take more people than a state has"
-    refuse(staying < 0, staying, problem, "Use a shorter interval, or larger regions.")
-    neutral = migrants.where(~on_diagonal(table), staying)
+    way = "Use a shorter interval, or larger regions."
+    refuse(staying < -ROUND_OFF * persons, staying, problem, way)
+    neutral = migrants.where(~on_diagonal(table), staying.clip(min=0))
     return label(flag_unknown(neutral), "count", transitions, units="persons")
 
 
@@ -94,6 +96,21 @@ def _gini_sum(moves: Array) -> Array:
     return np.asarray(flows @ (2 * np.arange(count) + 1.0 - count) / max(count, 1))
 
 
+def _check_units(flows: xr.DataArray, persons: xr.DataArray) -> None:
+    if (total(without_stayers(flows), *MATRIX) > persons).mean() > 0.5:
+        warn("`flows` has more migrants than `population` has people. Is that in thousands?")
+    elif persons.mean() > 1000:
+        warn_unless_counts(flows, "flows", "With `population`, give counts of migrants or moves.")
+
+
+def _with_persons(table: xr.DataArray, population: xr.DataArray) -> list[xr.DataArray]:
+    """The table, and the people of all states together."""
+    base = Amount(as_per_state(population, "population"), base_of="flows", each=(ORIGIN,))
+    table, people = take_in(flows=Amount(table), population=base)
+    persons = total(people, ORIGIN) if ORIGIN in people.dims else people
+    return [checked(_check_units, table, persons, whole=MATRIX), persons]
+
+
 def migration_indices(flows: xr.DataArray, population: xr.DataArray | None = None) -> xr.Dataset:
     """Indices of a whole table, as fractions, not per cent.
 
@@ -107,6 +124,8 @@ def migration_indices(flows: xr.DataArray, population: xr.DataArray | None = Non
         `aggregate_net_rate`, Σ|net| / 2 per person. Give `population` if the diagonal holds moves.
     """
     table = as_flows(flows, "flows")
+    if population is not None:
+        table, persons = _with_persons(table, population)
     totals, moves, others = migration_totals(table), without_stayers(table), table.sizes[ORIGIN] - 1
     migrants, shifted = total(moves, *MATRIX), total(abs(totals["net"]), STATE) / 2
     pairs = xr.DataArray(others * (others + 1.0))
@@ -125,16 +144,10 @@ def migration_indices(flows: xr.DataArray, population: xr.DataArray | None = Non
         "in_focus": inward,
         "focus": outward + inward,
     }
-    if population is not None:
-        people = align(flows=table, population=as_per_state(population, "population"))[1]
-        require_dims(people, "population", ORIGIN)
-        warn_if_repeated(flows=table, population=people)
-        warn_if_repeated(population=people, flows=table)
-        persons = total(people, ORIGIN)
-    elif (stayers(table) > 0).any():
+    if population is None:
+        if not (stayers(table) > 0).any():
+            return xr.Dataset(indices)
         persons = total(table, *MATRIX)
-    else:
-        return xr.Dataset(indices)
     return xr.Dataset(
         {
             "crude_intensity": _ratio(migrants, persons),

@@ -2,12 +2,21 @@
 
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
-from multistate.errors import MultistateError
-from multistate.labels.align import align, as_array, as_destination, require_dims, total
-from multistate.labels.checks import as_flows, as_non_negative, as_per_state, refuse
-from multistate.labels.names import AGE, DESTINATION, ORIGIN
+from multistate.errors import LabelError, MultistateError
+from multistate.labels.align import (
+    as_array,
+    as_destination,
+    require_dims,
+    total,
+)
+from multistate.labels.checks import ROUND_OFF, as_flows, as_non_negative, as_per_state, refuse
+from multistate.labels.intake import ALTERNATIVES, Amount, scalar_labels, selecting, take_in
+from multistate.labels.names import AGE, DESTINATION, ORIGIN, YEAR, other_dims
+from multistate.labels.sexes import with_one_sex_dimension
+from multistate.spatial.companions import borrowed, picked_for
 from multistate.spatial.frame import STATUS, STATUSES, has_no_stayers
 from multistate.spatial.margins import fit_margins
 
@@ -15,10 +24,56 @@ from multistate.spatial.margins import fit_margins
 def _side(data: xr.DataArray, name: str, dim: str) -> xr.DataArray:
     """A margin by `state`, `origin` or `destination`, put along `dim`."""
     if dim == DESTINATION and DESTINATION in as_array(data, name).dims:
-        return data.rename(name)
-    margin = as_per_state(data, name)
+        return as_non_negative(data, name).astype(float).rename(name)
+    margin = as_per_state(data, name).astype(float)
     require_dims(margin, name, ORIGIN)
     return (as_destination(margin) if dim == DESTINATION else margin).rename(name)
+
+
+def _by_profile(margin: xr.DataArray, name: str, age_profile: xr.DataArray) -> xr.DataArray:
+    """The people of the origin `margin`, shared out by the profile."""
+    profile = as_non_negative(age_profile, "age_profile").astype(float)
+    if DESTINATION not in profile.dims:
+        profile = as_per_state(profile, "age_profile")
+    profile = borrowed(profile)
+    require_dims(profile, "age_profile", AGE)
+    summed = [AGE] if ORIGIN in profile.dims else [AGE, ORIGIN]
+    level = total(margin, *(dim for dim in summed if dim in margin.dims))
+    both = with_one_sex_dimension({name: level, "age_profile": profile})
+    both["age_profile"] = picked_for(both["age_profile"], level)
+    level, profile = take_in(**both)
+    finer = [
+        d for d in other_dims(profile, AGE, *level.dims, *ALTERNATIVES) if profile.sizes[d] > 1
+    ]
+    sums = total(profile, AGE)
+    if finer and (YEAR in finer or any(np.allclose(sums, one, rtol=0.01) for one in (1, 100))):
+        dim = YEAR if YEAR in finer else finer[0]
+        raise LabelError(
+            f"`age_profile` is by {dim} and `{name}` is not, and nothing says how to divide it. "
+            f"Give both by {dim}, or pick one, as with {selecting(dim, profile[dim].values[0])}."
+        )
+    return (level * profile / total(sums, *finer)).rename("age_profile")
+
+
+def _by_status(persons: xr.DataArray, migrant_share: xr.DataArray) -> xr.DataArray:
+    """The migrants and the stayers among `persons`."""
+    share = picked_for(as_non_negative(migrant_share, "migrant_share").astype(float), persons)
+    refuse(share > 1 + ROUND_OFF, share, "`migrant_share` exceeds 1", "Give it as a fraction.")
+    if AGE in share.dims and AGE not in persons.dims:
+        raise LabelError("`migrant_share` is by age. Give `age_profile`, the population's ages.")
+    require_dims(persons, "start_population` or `age_profile", *other_dims(share, *ALTERNATIVES))
+    persons, share = take_in(
+        "start_population", start_population=Amount(persons), migrant_share=share.clip(max=1)
+    )
+    both = xr.concat([persons * share, persons * (1 - share)], STATUS)
+    return both.assign_coords({STATUS: list(STATUSES)}).rename("migrant_share")
+
+
+def _same_people(start: xr.DataArray, end: xr.DataArray) -> list[xr.DataArray]:
+    """Stocks are of two years and two ages by their nature. Those at the start name the table."""
+    first = scalar_labels(start)
+    both = {YEAR, AGE} & first.keys() & scalar_labels(end).keys()
+    return [start, end.assign_coords({dim: first[dim] for dim in both})]
 
 
 def _estimate(
@@ -42,31 +97,23 @@ def _estimate(
     if stocks:
         problem = f"`{name}` has no stayers, which an estimate from population stocks needs"
         refuse(has_no_stayers(offset), None, problem, "Put them on its diagonal.")
+        margins = _same_people(*margins)
     by_age = total(margins[0], ORIGIN)
     if age_profile is not None:
-        profile = as_non_negative(age_profile, "age_profile")
-        require_dims(profile, "age_profile", AGE)
-        level, profile = align(**{given[0]: by_age, "age_profile": profile})
-        level = total(level, AGE) if AGE in level.dims else level
-        by_age = (level * profile / total(profile, AGE)).rename("age_profile")
+        by_age = _by_profile(margins[0], given[0], age_profile)
         margins.append(by_age)
     if migrant_share is not None:
         if not stocks:
             raise MultistateError(
                 "`migrant_share` goes with `start_population` and `end_population`. Leave it out."
             )
-        share = as_non_negative(migrant_share, "migrant_share")
-        refuse(share > 1, share, "`migrant_share` exceeds 1", "Give it as a fraction.")
-        require_dims(by_age, "start_population` or `age_profile", *share.dims)
-        by_age, share = align(start_population=by_age, migrant_share=share)
-        both = xr.concat([by_age * share, by_age * (1 - share)], STATUS)
-        margins.append(both.assign_coords({STATUS: list(STATUSES)}).rename("migrant_share"))
+        margins.append(_by_status(by_age, migrant_share))
     elif stocks and AGE in by_age.dims and AGE not in offset.dims:
         raise MultistateError(
             f"`{name}` has no ages, so migrants would get the age profile of the whole population. "
             "Give `migrant_share`, the share of each age group who migrate."
         )
-    return fit_margins(margins, offset=offset.reset_coords(drop=True), stayers=stocks, **options)
+    return fit_margins(margins, offset=offset, stayers=stocks, **options)
 
 
 def estimate_from_past(
@@ -92,7 +139,8 @@ def estimate_from_past(
         In their place, the population by `state` at both ends of the interval: the same people,
         so without births, deaths and international migrants. `past` then needs its stayers.
     age_profile
-        Counts or shares by `age`: of the migrants, or with stocks of the whole population.
+        Counts or shares by `age`, and perhaps by the `state` of origin: of the migrants, or with
+        stocks of the whole population.
     migrant_share
         With stocks, the share of each age group who migrate (the paper's equation 10).
     options
@@ -143,4 +191,5 @@ def estimate_from_infants(
         "start_population": start_population,
         "end_population": end_population,
     }
-    return _estimate(infants, "infants", sides, age_profile, migrant_share, options)
+    children = infants.drop_vars(AGE, errors="ignore")  # Their moves stand for those of all ages.
+    return _estimate(children, "infants", sides, age_profile, migrant_share, options)

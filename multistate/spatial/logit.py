@@ -11,13 +11,14 @@ import xarray as xr
 
 from multistate.convert.counts import with_stayers
 from multistate.errors import LabelError, MultistateError
-from multistate.labels.align import align, as_array, stayers, total, without_stayers
-from multistate.labels.checks import as_flows, as_per_state, refuse
+from multistate.labels.align import as_array, stayers, total, without_stayers
+from multistate.labels.checks import ROUND_OFF, as_flows, as_per_state, refuse
 from multistate.labels.names import AGE, DESTINATION, ORIGIN, other_dims
+from multistate.spatial.companions import warn_unless_counts, with_offset
 from multistate.spatial.components import references, term_name
 from multistate.spatial.frame import Term, in_usual_order
 from multistate.spatial.goodness import squared_correlation
-from multistate.spatial.loglinear import fit_terms
+from multistate.spatial.loglinear import NEEDS_COUNTS, fit_terms
 from multistate.spatial.parameters import warn_of_empty_reference
 from multistate.spatial.terms import Model, parse_model
 
@@ -107,13 +108,16 @@ def fit_generation(
         `O`, `A`, `OA`; `g2`, `deviance`, `pearson`, `df`, `converged`, and `r2` of the odds.
     """
     counts, prior = _from_table(with_stayers(transitions, population)), xr.DataArray(1.0)
+    warn_unless_counts(transitions, "transitions", NEEDS_COUNTS)
     if offset is not None and DESTINATION in as_array(offset, "offset").dims:
         prior = _from_table(with_stayers(offset, None))
     elif offset is not None:
         leaving = as_per_state(offset, "offset")
-        refuse(leaving > 1, leaving, "`offset` exceeds 1", "Give probabilities of leaving.")
+        way = "Give probabilities of leaving, as fractions."
+        refuse(leaving > 1 + ROUND_OFF, leaving, "`offset` exceeds 1", way)
+        leaving = leaving.clip(max=1)
         prior = _leave_or_stay(leaving, 1 - leaving)
-    counts, prior = align(transitions=counts, offset=prior.reset_coords(drop=True))
+    counts, prior = with_offset(counts, prior, "transitions", "offset")
     fit = _fit_logit(counts, prior, model, (ORIGIN, AGE), reference or {}, standard_errors)
     return fit.isel({OUTCOME: 0})
 
@@ -147,10 +151,9 @@ def fit_distribution(
         ratios `A`, NaN on the diagonal; and by origin the figures of `fit_generation`.
     """
     table, prior = as_flows(flows, "flows").compute(), xr.DataArray(1.0)
+    warn_unless_counts(table, "flows", NEEDS_COUNTS)
     if offset is not None:
-        table, prior = align(
-            flows=table, offset=as_flows(offset, "offset").compute().reset_coords(drop=True)
-        )
+        table, prior = with_offset(table, as_flows(offset, "offset").compute(), "flows", "offset")
     size, chosen = table.sizes[ORIGIN], dict(reference or {})
     if size < 3:
         raise MultistateError("With fewer than three states, migrants have no choice to model.")

@@ -11,9 +11,10 @@ from multistate.kernels.margins.contingency import Margin, add_spread, sum_margi
 from multistate.kernels.margins.effects import rank
 from multistate.kernels.margins.scaling import scale_to_margins
 from multistate.kernels.matrices.stacks import Array
-from multistate.labels.align import align, as_matrix, by_state, require_dims
-from multistate.labels.checks import as_non_negative, refuse
-from multistate.labels.names import MATRIX, ORIGIN, cells, label, listing, other_dims
+from multistate.labels.align import as_matrix, by_state, require_dims
+from multistate.labels.checks import as_non_negative, refuse, report_unused
+from multistate.labels.names import AGE, MATRIX, ORIGIN, cells, label, listing, other_dims
+from multistate.spatial.companions import ages_differ, warn_unless_counts, with_offset
 from multistate.spatial.components import Coding, decompose, references, term_name
 from multistate.spatial.frame import (
     STATUS,
@@ -21,6 +22,7 @@ from multistate.spatial.frame import (
     Frame,
     Term,
     has_no_stayers,
+    in_origin_order,
     in_usual_order,
     same_place,
 )
@@ -28,8 +30,10 @@ from multistate.spatial.goodness import statistics
 from multistate.spatial.margins import warn_unless_converged
 from multistate.spatial.parameters import parameters, warn_of_empty_reference
 from multistate.spatial.terms import DIAGONAL, GROUPS, Model, grouping, parse_model, with_term
+from multistate.wording import either
 
 TOLERANCE = 1e-11
+NEEDS_COUNTS = "Tests and standard errors hold only for counts of persons or moves."
 COMPARED = ("g2", "deviance", "pearson", "df", "aic", "bic", "r2", "converged")
 
 
@@ -84,8 +88,9 @@ def fit_terms(
     fitted, counted = frame.label(table), frame.label(np.where(used, observed, np.nan))
     if fitted.isnull().any():
         warn(
-            f"The known cells do not determine {cells(fitted.isnull())}, which stay NaN. Fill in "
-            "`offset` there, or use a model with fewer terms.",
+            f"The known cells do not determine {cells(fitted.isnull())}, which stay NaN. "
+            + either("Fill in `offset` there, or use", "Use")
+            + " a model with fewer terms.",
             MissingDataWarning,
         )
     parts = [[frame.part(dim) for dim in term] for term in terms]
@@ -119,6 +124,8 @@ def _prior(flows: xr.DataArray, offset: xr.DataArray, stayers: bool | None) -> x
     """The offset, with 0 on the diagonal where that is structural."""
     if not set(MATRIX) <= set(flows.dims):
         kept = xr.DataArray(True)
+        if stayers is not None:
+            report_unused("stayers", "`flows` is not by origin and destination")
     else:
         kept = ~(same_place(flows) & (has_no_stayers(flows) if stayers is None else not stayers))
     refuse(
@@ -137,6 +144,33 @@ def _table_dims(
     core = in_usual_order({*USUAL, *named, *(dims or ())} & set(flows.dims))
     require_dims(flows, "flows", *(dims or ()), *(core or MATRIX))
     return core
+
+
+def _with_checked_offset(
+    flows: xr.DataArray, offset: xr.DataArray | None, terms: list[Term]
+) -> list[xr.DataArray]:
+    given = as_non_negative(1.0 if offset is None else offset, "offset").compute()
+    if extra := set(other_dims(given, *flows.dims, *flows.coords)) & set(USUAL):
+        raise LabelError(f"`offset` is by {listing(extra)} and `flows` is not. Use `fit_margins`.")
+    wider = ages_differ(flows, given) and not flows.indexes[AGE].isin(given.indexes[AGE]).all()
+    if wider and not any(AGE in term for term in terms):
+        raise LabelError(
+            "`offset` has wider age groups than `flows`, and `model` has no term to divide them. "
+            "Add 'A' to it, or give both the same groups with `regroup_counts`."
+        )
+    return with_offset(flows, given, "flows", "offset")
+
+
+def _by_name(found: dict[Term, xr.DataArray], core: Term, suffix: str) -> dict[str, xr.DataArray]:
+    """Parameters as the result names them, the lower terms first."""
+    named = {}
+    for term, array in sorted(found.items(), key=lambda item: len(item[0])):
+        name = term_name(tuple(dim for dim in term if dim in core), core)
+        if term and term[-1] not in core:  # Stayers over migrants.
+            name = "diagonal" + name[1:] if term[-1] == DIAGONAL else "M" + name[1:]
+            array = array.isel({ORIGIN: 0}, drop=True) if term[-1] == STATUS else by_state(array)
+        named[name + suffix] = array
+    return named
 
 
 def fit_loglinear(
@@ -186,15 +220,13 @@ def fit_loglinear(
     (1349561, 5)
     """
     flows = as_non_negative(flows, "flows").compute()
+    warn_unless_counts(flows, "flows", NEEDS_COUNTS)
     if "quasi-independence" in str(model):  # Stayers are left out, or else fitted exactly.
         model, stayers = (with_term(model, DIAGONAL) if stayers else model), bool(stayers)
     terms, core = parse_model(model, flows.dims), _table_dims(flows, [model], dims)
     if any(dim in GROUPS and dim not in core for term in terms for dim in term):
         flows = as_matrix(flows, "flows")
-    given = as_non_negative(1.0 if offset is None else offset, "offset").compute()
-    flows, given = align(flows=flows, offset=given.reset_coords(drop=True))
-    if extra := set(other_dims(given, *flows.dims)) & set(USUAL):
-        raise LabelError(f"`offset` is by {listing(extra)} and `flows` is not. Use `fit_margins`.")
+    flows, given = _with_checked_offset(flows, offset, terms)
     logarithmic = coding not in (None, "total")
     if standard_errors and not logarithmic:
         raise MultistateError("Standard errors are for the codings 'effect', 'first' and 'last'.")
@@ -207,23 +239,14 @@ def fit_loglinear(
         positions,
         standard_errors=standard_errors,
     )
-    for suffix, found in (("", values), ("_se", errors)):
-        for term, array in sorted(found.items(), key=lambda item: len(item[0])):
-            name = term_name(tuple(dim for dim in term if dim in core), core)
-            if term and term[-1] not in core:  # Stayers over migrants.
-                name = "diagonal" + name[1:] if term[-1] == DIAGONAL else "M" + name[1:]
-                array = (
-                    array.isel({ORIGIN: 0}, drop=True) if term[-1] == STATUS else by_state(array)
-                )
-            fit[name + suffix] = array
+    fit.update(_by_name(values, core, "") | _by_name(errors, core, "_se"))
     warn_of_empty_reference(
         fit, [name for name in map(str, fit) if name.isupper() or name.endswith("_effect")]
     )
     if coding == "total":
         fit.update(decompose(fit["fitted"], dims=core))
-    return fit.assign_coords(
-        {k: c for k, c in flows.coords.items() if k not in fit.dims}
-    ).assign_attrs(model=str(model))
+    fit = fit.assign_coords({k: c for k, c in flows.coords.items() if k not in fit.dims})
+    return in_origin_order(fit).assign_attrs(model=str(model))
 
 
 def compare_loglinear(flows: xr.DataArray, models: Sequence[Model], **options: Any) -> xr.Dataset:
@@ -239,6 +262,9 @@ def compare_loglinear(flows: xr.DataArray, models: Sequence[Model], **options: A
     if isinstance(models, str) or not len(models):
         raise MultistateError("`models` must be a list, such as ['O,D,A', 'OD,A'].")
     flows = as_non_negative(flows, "flows")
+    for name in ("coding", "standard_errors"):
+        if options.pop(name, None):
+            report_unused(name, "a comparison has no parameters")
     options |= {"coding": None, "dims": _table_dims(flows, models, options.get("dims"))}
     if options.get("stayers") is None and set(MATRIX) <= set(flows.dims):
         options["stayers"] = True if not has_no_stayers(flows).any() else None

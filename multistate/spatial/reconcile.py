@@ -9,7 +9,8 @@ import xarray as xr
 from multistate.errors import MultistateError, RepairWarning, warn
 from multistate.kernels.margins.scaling import scale_to_margins
 from multistate.labels.align import total
-from multistate.labels.names import cells, other_dims
+from multistate.labels.checks import ROUND_OFF
+from multistate.labels.names import YEAR, cells, other_dims
 from multistate.spatial.frame import Frame, in_usual_order
 
 Dims = frozenset[Hashable]
@@ -53,11 +54,13 @@ def _disagreement(
     digit = min(filter(None, (_last_digit(a), _last_digit(b))), default=0.0)
     rounding = digit / 2 * (a.size + b.size) / gap.size
     slight = gap.sum(within) <= (MOST_ROUNDING if allowed else 0) * first.sum(within)
-    if (apart := (gap > max(allowed, 1e-12) * size) & ~((gap <= rounding) & slight)).any():
+    if (apart := (gap > max(allowed, ROUND_OFF) * size) & ~((gap <= rounding) & slight)).any():
+        way = "Scale one to the other, or raise `reconcile` to have them averaged."
+        if YEAR in {*a.dims} ^ {*b.dims}:
+            way = "A margin without `year` is the sum over all the years: give both by year."
         raise MultistateError(
             f"Summed alike, {describe(a, batch)} and {describe(b, batch)} disagree by more than "
-            f"rounding: {cells(apart, first, 1)} against {cells(apart, second, 1)}. Scale one "
-            "to the other, or raise `reconcile` to have them averaged."
+            f"rounding: {cells(apart, first, 1)} against {cells(apart, second, 1)}. {way}"
         )
     return float(gap.max())
 
@@ -108,7 +111,7 @@ def reconciled(
         float(abs(new / old.where(old > 0) - 1).max())
         for new, old in zip(mended, margins, strict=True)
     )
-    if not change < 1e-9:
+    if not change < ROUND_OFF:
         warn(
             f"Summed alike, {describe(a, batch)} and {describe(b, batch)} differ by up to "
             f"{max(gaps):.6g}, which is taken as rounding. The margins were scaled to their mean; "

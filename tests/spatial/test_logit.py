@@ -17,7 +17,7 @@ def leave_and_stay(table):
 @pytest.mark.parametrize("with_offset", [False, True])
 @pytest.mark.parametrize("model", ["O", "O,A", "OA"])
 def test_generation_equals_statsmodels(australia, model, with_offset):
-    women, men = australia.sel(sex="F"), australia.sel(sex="M")
+    women, men = australia.sel(sex="F"), australia.sel(sex="M", drop=True)
     rows, other = (leave_and_stay(table).to_dataframe().reset_index() for table in (women, men))
     origin, age = "C(origin, Treatment('VIC'))", "C(age, Treatment(85))"
     formula = {"O": origin, "O,A": f"{origin} + {age}", "OA": f"{origin} * {age}"}[model]

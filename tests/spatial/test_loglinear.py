@@ -161,7 +161,7 @@ def test_log_rate_regression_in_closed_form():
     for formula, message in {
         "origin + size": "follow from the others",
         "log(size - 100)": "not finite",
-        "area": "area",
+        "size + area": "area",
     }.items():
         with pytest.raises(ms.MultistateError, match=message):
             ms.fit_flow_regression(flows, formula, {"size": exposure.rename(state="origin")})

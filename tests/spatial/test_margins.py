@@ -198,8 +198,12 @@ def test_labels_must_match():
 
 
 def test_each_year_of_an_offset_gets_the_whole_margins():
-    fit = ms.fit_margins(sides([6, 6], [4, 8]), offset=random_flows(0, 2, stayers=50, year=[1, 2]))
+    offset = random_flows(0, 2, stayers=50, year=[1, 2])
+    with pytest.warns(ms.MultistateWarning, match="each year gets the whole margins"):
+        fit = ms.fit_margins(sides([6, 6], [4, 8]), offset=offset)
     np.testing.assert_allclose(fit.fitted.sum(["origin", "destination"]), [12, 12])
+    advised = ms.fit_margins(sides([6, 6], [4, 8]), offset=offset.rename(year="scenario"))
+    assert_same(advised.fitted.rename(scenario="year"), fit.fitted)
 
 
 def test_reconciling_can_be_turned_off():
