@@ -109,9 +109,6 @@ def backtests() -> None:
         if (path := reference_file(f"observed/{name}_moves.csv")) is None:
             return
         flows = ms.read_table(path, value="count")
-        if name == "korea" and ms.migration_totals(flows).net.sel(state="Sejong").max() < 0:
-            # Sejong tripled in these years: the file has its directions swapped.
-            flows = flows.rename(origin="destination", destination="origin")
         flows = flows.where(flows.origin != flows.destination, 0)
         for recipe, error in ms.backtest_flows(flows).mean_misplaced.to_series().items():
             report(f"{name}: moves in the wrong cell, {recipe}", 100 * error, "%")

@@ -7,21 +7,24 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from multistate.errors import MultistateError, RepairWarning, warn
+from multistate.errors import MultistateError, MultistateWarning, RepairWarning, warn
 from multistate.kernels.matrices.stacks import Array
-from multistate.labels.align import align, total
+from multistate.labels.align import total
 from multistate.labels.checks import as_count, as_flows, as_level
+from multistate.labels.intake import Amount, scalar_labels, take_in
 from multistate.labels.names import YEAR
-from multistate.projection.flows import as_history, project_flows
+from multistate.projection.flows import as_history, project_flows, recomposed
+from multistate.projection.recipes import YEAR_ROUNDING, Recipe, as_recipe
 from multistate.relay import muted
+from multistate.spatial.companions import borrowed, in_same_detail, warn_unless_counts
 from multistate.spatial.components import component_ratios, decompose
 from multistate.spatial.frame import USUAL
 from multistate.spatial.indices import migration_totals
 
-Recipe = Mapping[str, Any]
+Options = Mapping[str, Any]
 
 
-def _usual_recipes(history: xr.DataArray) -> dict[str, Recipe]:
+def _usual_recipes(history: xr.DataArray) -> dict[str, Options]:
     mains = [str(dim)[0].upper() for dim in USUAL if dim in history.dims]
     return {
         "hold": {"components": []},
@@ -43,12 +46,12 @@ def _replays(
     for count in range(least, history.sizes[YEAR]):
         known, later = history.isel({YEAR: slice(count)}), history.isel({YEAR: slice(count, None)})
         with muted(RepairWarning):  # Flooring is part of what is judged.
-            projected = project_flows(known, later[YEAR].values, **recipe)
-        yield known[YEAR].values[-1], projected, later
+            projected = recomposed(known, later[YEAR].reset_coords(drop=True), recipe)
+        yield known[YEAR].values[-1], projected.transpose(..., *later.dims), later
 
 
 def backtest_flows(
-    flows: xr.DataArray, recipes: Mapping[str, Recipe] | None = None, *, min_years: int = 3
+    flows: xr.DataArray, recipes: Mapping[str, Options] | None = None, *, min_years: int = 3
 ) -> xr.Dataset:
     """Project every later year from every earlier one, and compare recipes by their errors.
 
@@ -70,8 +73,8 @@ def backtest_flows(
     history, least = as_history(flows).compute(), as_count(min_years, "min_years")
     dims, results = [dim for dim in USUAL if dim in history.dims], []
     recipes = recipes or _usual_recipes(history)
-    for recipe in recipes.values():
-        errors = []
+    for options in recipes.values():
+        errors, recipe = [], as_recipe(history, **options)
         for base, projected, observed in _replays(history, recipe, least):
             ours, theirs = (
                 total(table, *dims).where(lambda x: x > 0) for table in (projected, observed)
@@ -116,8 +119,11 @@ def flow_uncertainty(
     if given := [name for name in ("total", "values") if recipe.get(name) is not None]:
         raise MultistateError(f"A scenario has no record of errors. Leave out `{given[0]}`.")
     estimate, ever = project_flows(history, year, **recipe), (history > 0).any(YEAR)
+    warn_unless_counts(history, "flows", "These intervals are for counts of moves.")
+    with muted(MultistateWarning):  # The estimate has reported on these options.
+        replayed = as_recipe(history, **recipe)
     records = []
-    for base, projected, observed in _replays(history, recipe, as_count(min_years, "min_years")):
+    for base, projected, observed in _replays(history, replayed, as_count(min_years, "min_years")):
         ratio = (
             abs(xr.apply_ufunc(np.log, (observed + 1) / (projected + 1)))
             / (observed[YEAR] - base) ** 0.5
@@ -134,12 +140,16 @@ def flow_uncertainty(
         for base in np.unique(bases)[1:]
     ]
     horizon = estimate[YEAR] - history[YEAR].values[-1]
-    if horizon.max() > (tested := (years - bases).max()):
+    if horizon.max() > (tested := (years - bases).max()) + YEAR_ROUNDING:
         warn(
             f"The backtest reaches {tested:g} years ahead. Beyond that the intervals are an "
             "extrapolation."
         )
-    width = estimate.copy(data=_limits(errors, sizes, estimate.values, level)) * horizon**0.5 * ever
+    width = (
+        estimate.copy(data=_limits(errors, sizes, estimate.values, level))
+        * horizon.clip(min=0) ** 0.5
+        * ever
+    )
     factor = xr.apply_ufunc(np.exp, width)
     return xr.Dataset(
         {
@@ -155,6 +165,8 @@ def flow_uncertainty(
 def explain_change(flows: xr.DataArray, base: xr.DataArray) -> xr.Dataset:
     """What changed from the table `base` to `flows`.
 
+    Both are added up to the age groups and sexes that they have in common.
+
     Returns
     -------
     xarray.Dataset
@@ -163,9 +175,11 @@ def explain_change(flows: xr.DataArray, base: xr.DataArray) -> xr.Dataset:
         contributions, shared in proportion to the log ratios, add up to the change. A flow that
         appears or vanishes is put down to the highest interaction.
     """
-    now, then = align(
-        flows=as_flows(flows, "flows"), base=as_flows(base, "base").reset_coords(drop=True)
-    )
+    now, then = as_flows(flows, "flows"), as_flows(base, "base")
+    periods = tuple(scalar_labels(then))  # One year may be the base of many.
+    now, then = in_same_detail(flows=now, base=borrowed(then))
+    now, then = take_in(flows=Amount(now), base=Amount(then, each=periods))
+    then = then.drop_vars(scalar_labels(then))
     ratio = component_ratios(decompose(now), decompose(then)).to_dataarray("component")
     change, both = now - then, (now > 0) & (then > 0)
     logs = xr.apply_ufunc(np.log, ratio.where(both, 1.0))

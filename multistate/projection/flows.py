@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping, Sequence
 from functools import partial
-from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -11,9 +10,10 @@ from numpy.typing import ArrayLike
 from multistate.errors import LabelError, MultistateError, RepairWarning, warn
 from multistate.kernels.margins.effects import subsets
 from multistate.labels import align as labels
-from multistate.labels.align import align, require_dims
+from multistate.labels.align import require_dims
 from multistate.labels.apply import by_chunk, is_lazy
-from multistate.labels.checks import as_non_negative, as_positive, choice, refuse
+from multistate.labels.checks import ROUND_OFF, as_non_negative, refuse
+from multistate.labels.intake import Amount, take_in
 from multistate.labels.names import (
     DRAW,
     MATRIX,
@@ -25,13 +25,12 @@ from multistate.labels.names import (
     listing,
     other_dims,
 )
-from multistate.projection.trends import TRENDS, extrapolate
-from multistate.spatial.components import compose, decompose, term_name
-from multistate.spatial.frame import USUAL, Term, without_blank_diagonal
+from multistate.projection.recipes import DAMPING, YEAR_ROUNDING, Recipe, as_recipe
+from multistate.projection.trends import extrapolate
+from multistate.spatial.companions import borrowed, picked_for
+from multistate.spatial.components import compose, decompose
+from multistate.spatial.frame import USUAL, Term, in_origin_order, without_blank_diagonal
 from multistate.spatial.margins import fit_margins
-
-DEFAULT_COMPONENTS = ("O", "D", "A", "OD", "ODA")
-REVERTING = ("O", "D", "ODA")
 
 
 def as_history(flows: xr.DataArray) -> xr.DataArray:
@@ -40,14 +39,16 @@ def as_history(flows: xr.DataArray) -> xr.DataArray:
     require_dims(history, "flows", *MATRIX, YEAR)
     if YEAR not in history.indexes or history[YEAR].dtype.kind not in "iuf":
         raise LabelError("The years of `flows` must be numbers: each period's start.")
-    return without_blank_diagonal(history.sortby(YEAR))
+    return without_blank_diagonal(in_origin_order(history.sortby(YEAR)))
 
 
 def _target_years(year: ArrayLike, last: float) -> xr.DataArray:
     years = np.atleast_1d(np.asarray(year))
     valid = years.ndim == 1 and years.size and years.dtype.kind in "iuf"
     if not (
-        valid and (np.isfinite(years) & (years >= last)).all() and len(set(years)) == len(years)
+        valid
+        and (np.isfinite(years) & (years >= last - YEAR_ROUNDING)).all()
+        and len(set(years)) == len(years)
     ):
         raise MultistateError(
             f"`year` must be one or more different years from {last:g} on, not "
@@ -57,28 +58,42 @@ def _target_years(year: ArrayLike, last: float) -> xr.DataArray:
     return xr.DataArray(years, {YEAR: years})
 
 
-def _names(given: Sequence[str], terms: Mapping[str, Term], argument: str) -> list[str]:
-    names = [name.strip() for name in given.split(",")] if isinstance(given, str) else list(given)
-    for name in names:
-        choice(name, tuple(terms), argument)
-    return names
-
-
 def _scenario(
     value: xr.DataArray | float, name: str, term: Term, like: xr.DataArray
 ) -> xr.DataArray:
-    own = as_non_negative(value, name)
+    """The user's value for a component, in place of the projected `like`."""
+    own = as_non_negative(value, name).astype(float)
     if STATE in own.dims and len(term) == 1:
         own = own.rename({STATE: term[0]})
     require_dims(own, name, *term)
     if extra := set(own.dims) & set(USUAL) - set(term):
         raise LabelError(f"The value for {name} cannot vary by {listing(extra)}.")
     if YEAR in own.dims and np.isin(like[YEAR], own[YEAR]).all():
-        own = own.sel({YEAR: like[YEAR]})
-    own = align(flows=like, **{name: own})[1].reset_coords(drop=True) * xr.ones_like(like[YEAR])
-    if not term and (groups := other_dims(like, *own.dims, DRAW, SCENARIO)):
-        return own * like / labels.total(like, *groups)
+        own = own.sel({YEAR: like[YEAR].values})
+    own = picked_for(borrowed(own) if term else own, like)
+    # Shares add up over ages as amounts do, and a total is shared out below.
+    given = Amount(own, each=like.dims) if len(term) < 2 else own
+    own = take_in("flows", flows=like, **{name: given})[1]
+    own = own.reset_coords(drop=True) * xr.ones_like(like[YEAR])
+    if term:
+        return own
+    if groups := other_dims(like, *own.dims, DRAW, SCENARIO):
+        own = own * like / labels.total(like, *groups)
+    ratio = float(own.mean() / like.mean().where(like.mean() > 0))
+    if 0 < ratio < 0.005 or ratio > 200:
+        warn(f"The total given is {ratio:.3g} times the last one. Give it in the units of `flows`.")
     return own
+
+
+def _report_spare_years(recipe: Recipe, years: xr.DataArray) -> None:
+    for name, value in recipe.values.items():
+        if not isinstance(value, xr.DataArray) or YEAR not in value.dims:
+            continue
+        if np.isin(years, value[YEAR]).all() and (spare := np.setdiff1d(value[YEAR], years)).size:
+            warn(
+                f"The value of {name} for {listing(spare, 3)} has no effect. Project to those "
+                "years too, or leave them out."
+            )
 
 
 def _matched(parts: xr.Dataset, terms: Mapping[str, Term], match: list[str]) -> xr.DataArray:
@@ -108,7 +123,7 @@ def project_flows(
     total: xr.DataArray | float | None = None,
     values: Mapping[str, xr.DataArray | float] | None = None,
     window: float | None = None,
-    damping: float = 0.3,
+    damping: float = DAMPING,
 ) -> xr.DataArray:
     """Extrapolate some components of a table, hold the rest, and recompose.
 
@@ -131,8 +146,9 @@ def project_flows(
     match
         The margins that the result must have, such as ["O"]; "T" is the total.
     total
-        The number of moves. By default the last one, unless "T" is among `components`. Groups
-        that it does not tell apart, such as the sexes, share it as they did last.
+        The number of moves in each projected year. By default the last one, unless "T" is among
+        `components`. Groups that it does not tell apart, such as the sexes, share it as they did
+        last.
     values
         Your own values for any components, as a scenario.
     window
@@ -144,87 +160,68 @@ def project_flows(
     2
     """
     history = as_history(flows)
-    last = history[YEAR].values[-1]
-    years = _target_years(year, last)
-    if window is not None:
-        history = history.sel({YEAR: slice(last - as_positive(window, "window"), None)})
-    if as_positive(damping, "damping", "fraction") > 1:
-        raise MultistateError(f"`damping` must be at most 1, not {damping}.")
-    dims = [dim for dim in USUAL if dim in history.dims]
-    terms = {term_name(term, dims): term for term in subsets(dims)}
-    if components is None:
-        components = (
-            list(trend)
-            if isinstance(trend, Mapping)
-            else [n for n in DEFAULT_COMPONENTS if n in terms]
-        )
-    moving, own = _names(components, terms, "components"), dict(values or {})
-    _names(list(own), terms, "values")
-    if total is not None:
-        own["T"] = total
-
-    if is_lazy(history) and not any(np.ndim(value) for value in own.values()):
-        options: dict[str, Any] = {
-            "components": moving,
-            "trend": trend,
-            "match": match,
-            "damping": damping,
-        }
+    years = _target_years(year, history[YEAR].values[-1])
+    recipe = as_recipe(
+        history,
+        components=components,
+        trend=trend,
+        match=match,
+        total=total,
+        values=values,
+        window=window,
+        damping=damping,
+    )
+    _report_spare_years(recipe, years)
+    if is_lazy(history) and not any(np.ndim(value) for value in recipe.values.values()):
         batch = other_dims(history, *USUAL, YEAR)
-        if "T" in own:  # The other groups share that total.
+        if "T" in recipe.values:  # The other groups share that total.
             batch = [dim for dim in batch if dim in (DRAW, SCENARIO)]
         like = history.isel(dict.fromkeys([*batch, YEAR], 0), drop=True) * years
-        one = partial(_project_chunk, year=years.values, values=own, **options)
+        one = partial(_project_chunk, years=years, recipe=recipe)
         result = by_chunk(one, [history], batch, {"flows": like})["flows"].assign_coords(
             like.coords
         )
     else:
-        result = _recomposed(history.compute(), years, terms, moving, trend, own, match, damping)
+        result = recomposed(history.compute(), years, recipe)
     result = label(result, str(flows.name or "count"), flows)
     return result if np.ndim(year) else result.isel({YEAR: 0})
 
 
-def _project_chunk(flows: xr.DataArray, **options: Any) -> xr.Dataset:
-    return project_flows(flows, **options).to_dataset(name="flows")
+def _project_chunk(history: xr.DataArray, years: xr.DataArray, recipe: Recipe) -> xr.Dataset:
+    return recomposed(history, years, recipe).to_dataset(name="flows")
 
 
-def _recomposed(
-    history: xr.DataArray,
-    years: xr.DataArray,
-    terms: Mapping[str, Term],
-    moving: list[str],
-    trend: str | Mapping[str, str],
-    own: Mapping[str, xr.DataArray | float],
-    match: Sequence[str],
-    damping: float,
-) -> xr.DataArray:
+def _component(name: str, past: xr.DataArray, years: xr.DataArray, recipe: Recipe) -> xr.DataArray:
+    term = recipe.terms[name]
+    part = extrapolate(past, years, recipe.trends.get(name, "constant"), recipe.damping)
+    if name in recipe.values:
+        part = _scenario(recipe.values[name], name, term, part)
+    if (negative := part < -ROUND_OFF * past.max(YEAR)).any():
+        warn(
+            f"The line for {name} falls below 0 ({cells(negative, part)}) and is floored. "
+            "trend='damped' stays positive.",
+            RepairWarning,
+        )
+    part = part.clip(min=0)
+    if len(term) != 1:
+        return part
+    sums = labels.total(part, *term)
+    if name in recipe.values:
+        problem = f"The shares given for {name} do not sum to 1"
+        refuse(abs(sums - 1) > 0.01, sums, problem, "Give fractions, not per cent or counts.")
+    return part / sums.where(sums != 0, 1.0)
+
+
+def recomposed(history: xr.DataArray, years: xr.DataArray, recipe: Recipe) -> xr.DataArray:
+    """The flows in `years`, from a checked history in memory."""
+    if recipe.window is not None:
+        first = history[YEAR].values[-1] - recipe.window - YEAR_ROUNDING
+        history = history.isel({YEAR: history[YEAR].values >= first})
+    if recipe.trends and history.sizes[YEAR] < 2:
+        raise MultistateError(
+            "A trend takes two years or more. Widen `window`, or use trend='constant'."
+        )
     parts = xr.Dataset()
     for name, past in decompose(history).items():
-        name, rule = str(name), "constant"
-        if name in moving and name not in own:
-            rule = trend.get(name, "auto") if isinstance(trend, Mapping) else trend
-            choice(rule, (*TRENDS, "auto"), "trend")
-            rule = rule if rule != "auto" else "reverting" if name in REVERTING else "damped"
-        if rule != "constant" and history.sizes[YEAR] < 2:
-            raise MultistateError(
-                "A trend takes two years or more. Widen `window`, or use trend='constant'."
-            )
-        part = extrapolate(past, years, rule, damping)
-        if name in own:
-            part = _scenario(own[name], name, terms[name], part)
-        if (negative := part < 0).any():
-            warn(f"The line for {name} falls below 0 ({cells(negative, part)}) and is floored. "
-                 "trend='damped' stays positive.", RepairWarning)  # fmt: skip
-            part = part.clip(min=0)
-        if len(terms[name]) == 1:
-            sums = labels.total(part, *terms[name])
-            if name in own:
-                refuse(
-                    abs(sums - 1) > 0.01,
-                    sums,
-                    f"The shares given for {name} do not sum to 1",
-                    "Scale them.",
-                )
-            part = part / sums.where(sums != 0, 1.0)
-        parts[name] = part
-    return _matched(parts, terms, _names(match, terms, "match"))
+        parts[name] = _component(str(name), past, years, recipe)
+    return _matched(parts, recipe.terms, recipe.match)

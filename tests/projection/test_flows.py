@@ -78,7 +78,7 @@ def test_italian_backtest(italy):
 
 
 def test_the_default_beats_holding_the_last_table(italy, korea):
-    for flows in (italy, korea, korea.rename(origin="destination", destination="origin")):
+    for flows in (italy, korea):
         errors = ms.backtest_flows(flows).mean_misplaced
         assert (
             errors.sel(recipe="default") < errors.sel(recipe="hold") < errors.sel(recipe="linear")
