@@ -7,12 +7,14 @@ import pandas as pd
 import xarray as xr
 
 from multistate.convert.generators import rates_and_mortality
-from multistate.errors import LabelError, MultistateError
+from multistate.errors import LabelError, MultistateError, warn
 from multistate.exits.episodes import CENSORED, COLUMNS
 from multistate.kernels.likelihoods.risk_sets import group_of
 from multistate.kernels.matrices.stacks import Array
-from multistate.labels.align import align, without_stayers
-from multistate.labels.checks import as_count, as_per_state, as_positive, refuse
+from multistate.labels.ages import AGE_ROUNDING
+from multistate.labels.align import without_stayers
+from multistate.labels.checks import ROUND_OFF, as_count, as_per_state, as_positive, refuse
+from multistate.labels.intake import Amount, take_in
 from multistate.labels.names import AGE, DESTINATION, MATRIX, ORIGIN, listing, other_dims
 from multistate.lifetable.steps import age_steps, sorted_with_widths
 
@@ -51,6 +53,32 @@ def _histories(
     return [column[order] for column in columns]
 
 
+def _starting(persons: xr.DataArray | int, rates: xr.DataArray) -> Array:
+    """How many start in each state."""
+    starts = as_per_state(persons, "persons")
+    if extra := other_dims(starts, ORIGIN):
+        raise LabelError(
+            f"`persons` is by {listing(extra)}, but all start at the first age, with the same "
+            "rates. Select those who do."
+        )
+    first = rates.isel({AGE: 0, DESTINATION: 0}, missing_dims="ignore")
+    each = () if isinstance(persons, xr.DataArray) else (ORIGIN,)
+    starts = take_in(rates=first, persons=Amount(starts, each=each))[1]
+    counts = np.broadcast_to(starts.values, rates.sizes[ORIGIN])
+    near = np.isclose(counts, counts.round(), rtol=ROUND_OFF, atol=ROUND_OFF)
+    whole = [n and as_count(n, "persons") for n in np.where(near, counts.round(), counts).tolist()]
+    as_count(sum(whole), "persons")
+    return np.array(whole, dtype=int)
+
+
+def _last_age(end_age: float | None, first: float, end: float) -> float:
+    if end_age is None:
+        return end
+    if not first < as_positive(end_age, "end_age") <= end + AGE_ROUNDING:
+        raise MultistateError(f"`end_age` must be above {first:g} and at most {end:g}.")
+    return min(float(end_age), end)
+
+
 def simulate_episodes(
     rates: xr.DataArray,
     persons: xr.DataArray | int,
@@ -73,31 +101,27 @@ def simulate_episodes(
     """
     rates, deaths = rates_and_mortality(rates, mortality)
     if AGE not in (*rates.dims, *deaths.dims):
+        if AGE in rates.coords and rates[AGE] != 0:
+            warn(
+                f"`rates` is for age {rates[AGE].item()}, but these lives start at 0. To start "
+                f"there, select with a list: `.sel(age=[{rates[AGE].item()}])`."
+            )
         rates = rates.drop_vars(AGE, errors="ignore").expand_dims({AGE: [0]})
     (rates, deaths), widths = sorted_with_widths(rates=rates, mortality=deaths)
     moves, dying = xr.broadcast(without_stayers(rates), deaths, exclude=[DESTINATION])
-    starts = align(rates=rates, persons=as_per_state(persons, "persons"))[1]
-    if extra := other_dims(moves, AGE, *MATRIX) + other_dims(starts, ORIGIN):
+    if extra := other_dims(moves, AGE, *MATRIX):
         raise LabelError(f"A simulation takes one set of rates. Select one {listing(extra)}.")
     refuse(moves.isnull() | dying.isnull(), None, "Some rates are unknown", "Fill them in.")
     ages, states = moves[AGE].values.astype(float), moves[ORIGIN].values.tolist()
-    end = ages[-1] + widths[-1]
-    if end_age is not None:
-        if not ages[0] < as_positive(end_age, "end_age") <= end:
-            raise MultistateError(f"`end_age` must be above {ages[0]:g} and at most {end:g}.")
-        end = float(end_age)
-    elif np.isinf(end):
+    end = _last_age(end_age, ages[0], ages[-1] + widths[-1])
+    if np.isinf(end):
         if mortality is None:
             raise MultistateError("These lives would never end. Give `mortality` or `end_age`.")
         age_steps(rates, deaths, widths, "exponential")  # Refuses states in which no one dies.
     if mortality is not None and DEAD in states:
         raise LabelError(f"A state is named {DEAD!r}. Rename it, or leave out `mortality`.")
-    counts = [
-        n and as_count(n, "persons") for n in np.broadcast_to(starts.values, len(states)).tolist()
-    ]
-    as_count(sum(counts), "persons")
     table = np.dstack([moves.transpose(ORIGIN, AGE, DESTINATION), dying.transpose(ORIGIN, AGE)])
-    first = np.repeat(np.arange(len(states)), np.array(counts, dtype=int))
+    first = np.repeat(np.arange(len(states)), _starting(persons, moves))
     columns = _histories(table, ages, end, first, np.random.default_rng(seed))
     labels = pd.Index(states + [DEAD] * (mortality is not None))
     frame = pd.DataFrame(dict(zip(COLUMNS, columns, strict=True)))

@@ -9,8 +9,9 @@ from multistate.convert.generators import rates_and_mortality
 from multistate.errors import LabelError, MultistateError
 from multistate.labels import align as labels
 from multistate.labels.ages import along_age
-from multistate.labels.align import align, as_matrix, nearest_hint, on_diagonal, without_stayers
+from multistate.labels.align import as_matrix, nearest_hint, on_diagonal, without_stayers
 from multistate.labels.checks import (
+    ROUND_OFF,
     as_flows,
     as_per_state,
     as_positive,
@@ -18,7 +19,9 @@ from multistate.labels.checks import (
     flag_unknown,
     refuse,
 )
+from multistate.labels.intake import Amount, take_in
 from multistate.labels.names import AGE, DESTINATION, label, show
+from multistate.labels.units import warn_unless_persons
 from multistate.lifetable.steps import sorted_with_widths
 
 
@@ -39,6 +42,12 @@ def split_exit(flows: xr.DataArray) -> xr.Dataset:
     return xr.Dataset({"exit": label(exits, "exit"), "destination_share": label(shares, "", flows)})
 
 
+def _are_persons(exits: xr.DataArray, whole: xr.DataArray) -> bool:
+    """Whether exits are counts, since no argument says. A rate is seldom above 2 a year."""
+    some = exits.values[exits.values > 0]
+    return bool(whole.max() > 1 + ROUND_OFF or (some.size and np.median(some) > 2))
+
+
 def join_exit(
     exit: xr.DataArray,
     destination_share: xr.DataArray,
@@ -50,17 +59,27 @@ def join_exit(
     The diagonal is 0, or what each row lacks to reach `total`: 1 for probabilities, the starting
     population for transitions.
     """
-    shares, exits, whole = align(
-        destination_share=without_stayers(as_flows(destination_share, "destination_share")),
-        exit=as_per_state(exit, "exit"),
-        total=as_per_state(0.0 if total is None else total, "total"),
+    shares = without_stayers(as_flows(destination_share, "destination_share"))
+    exits, whole = (
+        as_per_state(exit, "exit"),
+        as_per_state(0.0 if total is None else total, "total"),
+    )
+    warn_unless_persons(exits, whole, "exit")
+    counted = _are_persons(exits, whole)
+    shares, exits, whole = take_in(
+        destination_share=shares,
+        exit=Amount(exits) if counted else exits,
+        total=Amount(whole) if counted and total is not None else whole,
     )
     rows = labels.total(shares, DESTINATION)
     problem = "Rows of `destination_share` do not sum to 1 off the diagonal"
-    refuse((abs(rows - 1) > 0.01) & (exits > 0), rows, problem, "Take them from `split_exit`.")
+    way = "Give fractions, not per cent or counts, as `split_exit` does."
+    refuse((abs(rows - 1) > 0.01) & (exits > 0), rows, problem, way)
     flows = without_stayers(shares * (exits / rows.where(rows != 0, 1.0))).where(exits != 0, 0.0)
     if total is not None:
-        refuse(exits > whole * (1 + 1e-12), exits, "`exit` exceeds `total`", "Check their units.")
+        refuse(
+            exits > whole * (1 + ROUND_OFF), exits, "`exit` exceeds `total`", "Check their units."
+        )
         flows = flows.where(~on_diagonal(flows), (whole - exits).clip(min=0))
     return label(flag_unknown(flows), "flows", destination_share)
 

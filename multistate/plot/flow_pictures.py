@@ -11,8 +11,9 @@ from matplotlib.path import Path
 from multistate.convert.intervals import change_interval
 from multistate.errors import MultistateError
 from multistate.kernels.matrices.stacks import Array, off_diagonal
-from multistate.labels.align import align, as_matrix, stayers
-from multistate.labels.checks import as_probabilities
+from multistate.labels.align import as_matrix, stayers
+from multistate.labels.checks import as_count, as_probabilities
+from multistate.labels.intake import take_in
 from multistate.labels.names import MATRIX, ORIGIN
 from multistate.plot.style import (
     BLUE,
@@ -26,6 +27,7 @@ from multistate.plot.style import (
     plain,
     texts,
 )
+from multistate.spatial.companions import borrowed
 
 MOST_LABELS = 110
 
@@ -93,8 +95,8 @@ def chord_diagram(
     An arc is a state's turnover.
     """
     table = as_matrix(only(flows, "flows", *MATRIX), "flows")
-    moves, size = off_diagonal(table.values), table.sizes[ORIGIN]
-    if not (moves.min() >= 0 and 0 < moves.sum() < np.inf):
+    moves, size, most = off_diagonal(table.values), table.sizes[ORIGIN], as_count(most, "most")
+    if not (moves.min() >= -1e-12 and 0 < moves.sum() < np.inf):
         raise MultistateError(
             "A chord diagram takes flows that are known, not negative, and not all 0."
         )
@@ -164,14 +166,8 @@ def interval_comparison(
             )
         )
     if short is not None:
-        series.append(
-            (
-                "observed",
-                align(probabilities=long, short=as_probabilities(short, "short"))[1],
-                "black",
-                "|",
-            )
-        )
+        observed = take_in(probabilities=long, short=borrowed(as_probabilities(short, "short")))[1]
+        series.append(("observed", observed, "black", "|"))
     leaving = np.array(
         [100 * (1 - only(stayers(table), name, ORIGIN).values) for name, table, *_ in series]
     )

@@ -9,12 +9,14 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter
 
-from multistate.errors import LabelError, MultistateError
+from multistate.errors import LabelError, MultistateError, warn
 from multistate.kernels.curves.rogers_castro import closed_widths
 from multistate.labels.ages import age_widths, by_age
-from multistate.labels.align import align, as_array, as_matrix, require_dims
-from multistate.labels.names import AGE, DESTINATION, MATRIX, ORIGIN, SEX, listing, other_dims
-from multistate.labels.sexes import FEMALE
+from multistate.labels.align import align_except, as_array, as_matrix, require_dims
+from multistate.labels.checks import report_unused
+from multistate.labels.intake import Amount, take_in
+from multistate.labels.names import AGE, DESTINATION, MATRIX, ORIGIN, SEX, YEAR, listing, other_dims
+from multistate.labels.sexes import FEMALE, sex_dimension
 from multistate.plot.style import (
     BLUE,
     GREY,
@@ -30,8 +32,27 @@ from multistate.plot.style import (
     short_numbers,
     texts,
 )
+from multistate.spatial.companions import borrowed, picked_for
+from multistate.wording import either
 
 MOST_PANELS = 64
+
+
+def _middles(data: xr.DataArray) -> Any:
+    return data[AGE].values + closed_widths(age_widths(data, gaps=True)) / 2
+
+
+def _curves(data: xr.DataArray, fitted: xr.DataArray | None) -> xr.DataArray:
+    """The fitted profiles that go with the observed ones, on their own ages."""
+    if fitted is None:
+        return data * np.nan
+    curves = picked_for(by_age(as_array(fitted, "fitted"), "fitted"), data).compute()
+    require_dims(curves, "fitted", AGE)
+    # This only compares the labels that are left.
+    take_in(observed=data.isel({AGE: 0}, drop=True), fitted=curves.isel({AGE: 0}, drop=True))
+    if data.max() > 1 and 0 < 20 * curves.max() < data.max():
+        warn("`observed` looks like counts and `fitted` like rates. Use `rates_from_counts`.")
+    return align_except({"observed": data, "fitted": curves}, AGE)["fitted"]
 
 
 def age_profiles(
@@ -43,16 +64,13 @@ def age_profiles(
     """
     data = by_age(as_array(observed, "observed"), "observed").compute()
     require_dims(data, "observed", AGE)
-    curves = (
-        data * np.nan
-        if fitted is None
-        else align(observed=data, fitted=as_array(fitted, "fitted"))[1]
-    )
+    curves = _curves(data, fitted)
     dims = other_dims(data, AGE)
     live = np.argwhere((data > 0).any(AGE).values)
     if not 0 < len(live) <= MOST_PANELS:
         raise MultistateError(
-            f"There are {len(live)} profiles, and room for 1 to {MOST_PANELS}. Select with `.sel`."
+            f"There are {len(live)} profiles, and room for 1 to {MOST_PANELS}. Select with "
+            + either("`.sel`.", "--select.")
         )
     columns = math.ceil(math.sqrt(len(live)))
     rows = math.ceil(len(live) / columns)
@@ -64,12 +82,11 @@ def age_profiles(
     panels = np.ravel(ax)
     if len(panels) < len(live):
         raise MultistateError(f"`ax` has {len(panels)} axes for {len(live)} profiles. Pass more.")
-    middles = data[AGE].values + closed_widths(age_widths(data, gaps=True)) / 2
     for k, (panel, position) in enumerate(zip(panels, live, strict=False)):
         at = dict(zip(dims, position, strict=True))
-        axes(panel).plot(middles, data.isel(at), "o", color=BLUE, markersize=2.5)
+        axes(panel).plot(_middles(data), data.isel(at), "o", color=BLUE, markersize=2.5)
         panel.plot(
-            middles,
+            _middles(curves),
             only(curves.isel(at, missing_dims="ignore"), "fitted", AGE),
             color=ORANGE,
             zorder=1,
@@ -145,6 +162,8 @@ def life_expectancy(
     )
     layers = list(zip(years.values.T, names, shades, strict=True))
     if size > len(PALETTE):
+        if colors:
+            report_unused("colors", "with so many states, only home and elsewhere are told apart")
         home = years.values.diagonal()
         layers = [
             (home, "the same state", BLUE),
@@ -173,19 +192,34 @@ def life_expectancy(
     return ax
 
 
+def _by_sex_and_age(data: xr.DataArray, name: str) -> xr.DataArray:
+    if (sexes := sex_dimension(as_array(data, name))) is None:
+        return by_age(only(data, name, AGE), name)
+    return by_age(only(data, name, sexes, AGE), name).rename({sexes: SEX})
+
+
+def _with_outline(people: xr.DataArray, base: xr.DataArray) -> list[xr.DataArray]:
+    outline = borrowed(_by_sex_and_age(picked_for(as_array(base, "base"), people, YEAR), "base"))
+    if outline.dims != people.dims:
+        raise LabelError(
+            "Only one of `population` and `base` is by sex. Give both by sex, or sum that one."
+        )
+    return take_in(population=Amount(people), base=Amount(outline))
+
+
 def pyramid(
     population: xr.DataArray, base: xr.DataArray | None = None, *, ax: Axes | None = None
 ) -> Axes:
     """Persons per year of age, a sex on each side if there are two; `base` is an outline."""
-    dims = (SEX, AGE) if SEX in as_array(population, "population").dims else (AGE,)
-    people = by_age(only(population, "population", *dims), "population")
-    tables = [people] if base is None else align(population=people, base=only(base, "base", *dims))
+    people = _by_sex_and_age(population, "population")
+    tables = [people] if base is None else _with_outline(people, base)
+    people = tables[0]
     if people.sizes.get(SEX, 1) > 2:
         raise LabelError(
             f"A pyramid has two sides, and the sexes are {listing(people[SEX].values)}."
         )
     ages, widths = people[AGE].values, closed_widths(age_widths(people, gaps=True))
-    ax, names = axes(ax, 5.5, 4.5), texts(people[SEX]) if SEX in dims else [""]
+    ax, names = axes(ax, 5.5, 4.5), texts(people[SEX]) if SEX in people.dims else [""]
     sides = (
         (1.0,) if len(names) == 1 else (1.0, -1.0) if names[0].lower() in FEMALE else (-1.0, 1.0)
     )

@@ -10,6 +10,8 @@ from matplotlib.ticker import MaxNLocator
 from multistate.convert.sampling import summarize_draws
 from multistate.errors import LabelError
 from multistate.labels.align import as_array
+from multistate.labels.checks import report_unused
+from multistate.labels.intake import take_in
 from multistate.labels.names import AGE, DRAW, YEAR, other_dims
 from multistate.plot.style import (
     BLUE,
@@ -23,6 +25,8 @@ from multistate.plot.style import (
     short_numbers,
     texts,
 )
+
+LEVELS = (0.5, 0.8, 0.95)
 
 
 def _year_axis(ax: Axes, name: object) -> None:
@@ -43,6 +47,8 @@ def component_trends(
     array = as_array(component, "component")
     across = [dim for dim in other_dims(array, YEAR) if array.sizes[dim] > 1][:1]
     data, ax = only(array, "component", YEAR, *across).sortby(YEAR), axes(ax)
+    if colors and across in ([], [AGE]):
+        report_unused("colors", "there is no line for each state")
     if across == [AGE]:
         for shade, (year, profile) in zip(
             np.linspace(0.2, 1, len(data)), data.groupby(YEAR), strict=True
@@ -84,7 +90,7 @@ def fan_chart(
     data: xr.DataArray | xr.Dataset,
     observed: xr.DataArray | None = None,
     *,
-    levels: Sequence[float] = (0.5, 0.8, 0.95),
+    levels: Sequence[float] = LEVELS,
     color: str = BLUE,
     ax: Axes | None = None,
 ) -> Axes:
@@ -97,6 +103,8 @@ def fan_chart(
             raise LabelError(
                 "`data` must be an array by `draw`, or have 'estimate', 'lower' and 'upper'."
             )
+        if tuple(levels) != LEVELS:
+            report_unused("levels", "`data` has its own interval")
         bands = {"interval": data}
     else:
         draws = only(data, "data", DRAW, YEAR)
@@ -121,6 +129,8 @@ def fan_chart(
     ax.plot(middle[YEAR], middle, color=color, marker="o", markersize=3, label="projected")
     if observed is not None:
         past = only(observed, "observed", YEAR).sortby(YEAR)
+        # The years differ, but the state, age and sex should not.
+        take_in(data=middle.isel({YEAR: 0}, drop=True), observed=past.isel({YEAR: 0}, drop=True))
         ax.plot(past[YEAR], past, color="black", marker="o", markersize=3, label="observed")
     ax.legend(frameon=False, fontsize=8)
     _year_axis(ax, getattr(data, "name", None))

@@ -13,9 +13,10 @@ from matplotlib.colors import to_hex
 from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter
 
-from multistate.errors import LabelError
+from multistate.errors import LabelError, warn
 from multistate.labels.align import as_array, require_dims
 from multistate.labels.names import listing, other_dims
+from multistate.wording import either
 
 Colors = Mapping[Hashable, Any]
 # Paul Tol's "muted" scheme, which readers with any common colour blindness can tell apart.
@@ -53,7 +54,11 @@ def state_colors(states: Iterable[Hashable]) -> dict[Hashable, str]:
 def colors_of(states: xr.DataArray, colors: Colors | None) -> list[Any]:
     """The colours of these states, in order."""
     labels = states.values.tolist()
-    chosen = state_colors(labels) | dict(colors or {})
+    # The colours of all states may be given for a picture of some.
+    given = dict(colors or {})
+    if (spare := [key for key in given if key not in labels]) and given.keys() < {*labels, *spare}:
+        warn(f"`colors` has no effect for {listing(spare)}: the labels are {listing(labels)}.")
+    chosen = state_colors(labels) | given
     return [chosen[label] for label in labels]
 
 
@@ -110,6 +115,7 @@ def only(data: object, name: str, *dims: Hashable) -> xr.DataArray:
     array = array.squeeze([dim for dim in other_dims(array, *dims) if array.sizes[dim] == 1])
     if extra := other_dims(array, *dims):
         raise LabelError(
-            f"This picture has no room for {listing(extra)}. Select one with `.sel`, or sum."
+            f"This picture has no room for {listing(extra)}. Select one with "
+            + either("`.sel`, or sum.", "--select.")
         )
     return array.transpose(*dims).compute()
