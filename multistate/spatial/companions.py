@@ -66,7 +66,10 @@ def with_offset(table: xr.DataArray, offset: xr.DataArray, *names: str) -> list[
     first, second = names
     table, offset = with_one_sex_dimension({first: table, second: borrowed(offset)}).values()
     offset = offset_on_ages(picked_for(offset, table, YEAR), table, second, first)
-    inputs: dict[str, xr.DataArray | Amount] = {first: Amount(table), second: offset}
+    # One year's counts may be held against the offsets of several.
+    each = (YEAR,) if YEAR in scalar_labels(table) and YEAR in offset.dims else ()
+    counts = Amount(table.drop_vars(each), each=each)
+    inputs: dict[str, xr.DataArray | Amount] = {first: counts, second: offset}
     table, offset = take_in(first, **inputs)
     return [table, offset.reset_coords(drop=True)]
 
