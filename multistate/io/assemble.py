@@ -146,7 +146,8 @@ def _check_totals(
                 f"the total over {listing(array.dims[axis] for axis in axes)} is {stated[k]:.12g}, "
                 "but its cells add "
                 f"up to {sums[0][k]:.12g}. Correct it, or leave totals unchecked with "
-                f"{option('total_rows', 'drop')}.",
+                f"{option('total_rows', 'drop')}. If it is a label like the others, use "
+                f"{option('total_rows', 'keep')}.",
                 lines[own][k],
             )
 
