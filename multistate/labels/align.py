@@ -39,7 +39,10 @@ def as_array(data: object, name: str) -> xr.DataArray:
         )
     if data.dtype.kind not in "iuf":
         raise MultistateError(
-            f"`{name}` holds {data.dtype} values, not real numbers. Convert with `.astype(float)`."
+            f"`{name}` holds {data.dtype} values, not real numbers. "
+            + either(
+                "Convert with `.astype(float)`.", "Choose a column of numbers, as FILE:COLUMN."
+            )
         )
     if is_sparse(data.data):
         raise MultistateError(
@@ -98,7 +101,8 @@ def match_labels(
     if ours is None or theirs is None:
         raise LabelError(
             f"{names[0]} and {names[1]} cannot be matched along `{dim}`, because "
-            f"{names[ours is not None]} has no labels there. Add them with `.assign_coords`."
+            f"{names[ours is not None]} has no labels there. Add them"
+            + either(" with `.assign_coords`.", " to the file.")
         )
     if ours.equals(theirs):
         return data
