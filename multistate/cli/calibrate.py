@@ -17,6 +17,7 @@ from multistate.cli.route import Route
 from multistate.cli.run import BadInput, Run, at_most_one_of, needed, summed
 from multistate.cli.youngest import Youngest
 from multistate.labels.names import AGE, DESTINATION, MATRIX, ORIGIN, STATE, YEAR, listing
+from multistate.repeat.evidence import needs_weights
 from multistate.repeat.repeat_models import PARAMETERS, STORED
 
 KINDS = (*PARAMETERS, "factors")
@@ -160,7 +161,10 @@ class Calibration:
         """The parameters of the model that the options load or fit, if any."""
         if not self.fits:
             return run.read_model(self.model) if isinstance(self.model, Source) else None
-        evidence: dict[str, Any] = {"exit_rate": self.exits, "population": population}
+        evidence: dict[str, Any] = {"exit_rate": self.exits}
+        pieces = [piece for piece in (self.exits, self.short_table) if piece is not None]
+        if pieces and needs_weights(probabilities, pieces):
+            evidence["population"] = population
         if self.short is not None:
             evidence |= {"short": self.short_table, "short_interval": self.short_interval}
         if self.by_age and AGE in probabilities.dims:

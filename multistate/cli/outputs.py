@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from multistate.errors import MultistateError
-from multistate.io.replacing import ZARR_MARKS
+from multistate.io.replacing import check_target
 from multistate.io.write import check_format
 
 
@@ -18,11 +18,7 @@ def _same(path: Path, other: str | Path) -> bool:
 
 def _check_place(path: Path) -> None:
     target = Path(os.path.realpath(path))
-    if not target.parent.is_dir():
-        raise MultistateError(f"Cannot write {path}: its folder does not exist. Create it first.")
-    if target.exists() and not (target.is_file() or any((target / x).exists() for x in ZARR_MARKS)):
-        kind = "a folder" if target.is_dir() else "no ordinary file"
-        raise MultistateError(f"Cannot write {path}: it is {kind}. Choose another name.")
+    check_target(target, path)
     if not os.access(target.parent, os.W_OK):
         raise MultistateError(f"Cannot write {path}: its folder is read-only. Choose another.")
 

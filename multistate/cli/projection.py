@@ -49,10 +49,8 @@ def _check_recipe(run: Run, trend: str, components: list[str | None]) -> None:
     """`components` are those that the user gives values for."""
     if twice := [name for name in components if components.count(name) > 1]:
         raise BadInput(f"--value and --total give the component {twice[0]} twice. Keep one.")
-    if trend not in ("auto", "damped"):
-        run.idle(f"with --trend {trend}", "damping")
     if trend == "constant":
-        run.idle("with --trend constant", "components", "window")
+        run.idle("with --trend constant", "components")
 
 
 @click.command("project-flows", cls=Subcommand)

@@ -13,7 +13,8 @@ from multistate.errors import MultistateError
 ZARR_MARKS = ("zarr.json", ".zgroup")
 
 
-def _check_target(target: Path, path: Path) -> None:
+def check_target(target: Path, path: Path) -> None:
+    """Refuse a real path, given as `path`, that no file can be written to."""
     if not target.parent.is_dir():
         raise MultistateError(f"Cannot write {path}: its folder does not exist. Create it first.")
     store = target.is_dir() and any((target / name).exists() for name in ZARR_MARKS)
@@ -59,7 +60,7 @@ def replacing(path: Path) -> Iterator[Path]:
     """A private temporary name, which takes the place of `path` if all goes well."""
     try:
         target = Path(os.path.realpath(path))
-        _check_target(target, path)
+        check_target(target, path)
         with tempfile.TemporaryDirectory(
             prefix=".", dir=target.parent, ignore_cleanup_errors=True
         ) as folder:

@@ -25,7 +25,6 @@ from multistate.labels.names import (
     MATRIX,
     MORTALITY,
     ORIGIN,
-    SEX,
     cells,
     listing,
     show,
@@ -177,19 +176,6 @@ def as_per_person(data: object, name: str) -> xr.DataArray:
     return checked(partial(_check_rates, name=name), as_matrix(array, name), whole=MATRIX).clip(
         min=0
     )
-
-
-def warn_if_repeated(**arrays: xr.DataArray) -> None:
-    """Warn if the second array, a count, lacks a dimension of the first and so is repeated."""
-    (has, detailed), (lacks, count) = arrays.items()
-    if count.ndim and (
-        absent := [dim for dim in (AGE, SEX) if dim in detailed.dims and dim not in count.dims]
-    ):
-        what = " and ".join(absent)
-        warn(
-            f"`{has}` is by {what} and `{lacks}` is not, so all of `{lacks}` is counted in every "
-            f"{what}. If that is not meant, give both in the same detail."
-        )
 
 
 def _rounding_allowance(size: int, decimals: int) -> float:

@@ -1,6 +1,6 @@
 """A long-interval matrix, matched with the short-interval evidence that calibrates it."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -12,15 +12,24 @@ from multistate.errors import AssumptionWarning, LabelError, MultistateError, wa
 from multistate.kernels.matrices.transitions import power
 from multistate.labels.ages import by_age
 from multistate.labels.align import stayers, total
-from multistate.labels.checks import as_conditional, as_per_state, as_positive, choice, refuse
+from multistate.labels.checks import (
+    as_conditional,
+    as_per_state,
+    as_positive,
+    choice,
+    refuse,
+    report_unused,
+)
 from multistate.labels.intake import take_in
 from multistate.labels.names import (
     AGE,
+    DESTINATION,
     DRAW,
     MATRIX,
     ORIGIN,
     SCENARIO,
     SEX,
+    STATE,
     YEAR,
     listing,
     other_dims,
@@ -150,6 +159,12 @@ def _assumed_weights(long: xr.DataArray, evidence: list[xr.DataArray]) -> xr.Dat
     return _long_run_shares(long) + 1e-12 if national or len(evidence) > 1 else xr.DataArray(1.0)
 
 
+def needs_weights(long: xr.DataArray, evidence: Sequence[object]) -> bool:
+    """Whether there are two kinds of evidence, or one with less detail than the table."""
+    detail = {ORIGIN if dim == STATE else dim for dim in getattr(evidence[0], "dims", ())}
+    return len(evidence) > 1 or bool(other_dims(long, *detail, DESTINATION, *NEVER_POOLED))
+
+
 def match_evidence(
     probabilities: xr.DataArray,
     interval: float,
@@ -179,7 +194,7 @@ def match_evidence(
             "state or one national figure) or `short` (a matrix over a shorter interval)."
         )
     if short is None and intervals["short"] != 1:
-        warn("`short_interval` has no effect without `short`. Leave it out.")
+        report_unused("short_interval", "there is no `short`")
     if population is not None:
         arrays["population"] = as_per_state(population, "population")
     arrays = _at_ages_of_evidence(arrays, intervals, age_at, youngest)
@@ -193,6 +208,8 @@ def match_evidence(
     pooled = _dims_to_pool(long, list(aligned.values()), weights)
     if weights is None:
         weights = _assumed_weights(long, list(aligned.values()))
+    elif not needs_weights(long, list(aligned.values())):
+        report_unused("population", "the evidence has all the detail of `probabilities`")
     refuse(total(weights, *pooled) == 0, None, "`population` is 0", "Leave the state out.")
     leaving = {intervals[name]: piece for name, piece in aligned.items()}
     return Matched(long, intervals["probabilities"], leaving, weights, pooled)

@@ -19,7 +19,7 @@ from multistate.kernels.matrices.stacks import Array
 from multistate.labels.ages import age_widths, by_age, with_ages
 from multistate.labels.align import align, on_diagonal, total, without_stayers
 from multistate.labels.apply import apply_kernel, checked
-from multistate.labels.checks import as_per_state, refuse
+from multistate.labels.checks import ROUND_OFF, as_per_state, refuse
 from multistate.labels.names import AGE, DESTINATION, MATRIX, ORIGIN, STATE, cells, listing
 from multistate.wording import either
 
@@ -141,7 +141,7 @@ def _report_error(_: xr.DataArray, error: xr.DataArray, *, allowed: bool) -> Non
             f"No rates under this model give `probabilities` ({cells(failed)}): too few people "
             "stay. Merge small groups, or use a shorter interval."
         )
-    if (inexact := error > 1e-8).any():
+    if (inexact := error > ROUND_OFF).any():
         problem = (
             f"Under this model no valid rates give `probabilities` exactly in {int(inexact.sum())} "
             f"of {inexact.size} slices ({cells(inexact)}), as some would be negative."

@@ -45,7 +45,11 @@ def test_project_flows(command):
 def test_counts_by_year_are_divided_by_their_own_population(command):
     us = ms.datasets.illustrative_us()
     people = us.population * xr.DataArray(1.03 ** np.arange(5), {"year": range(1985, 1990)})
-    tables = {"people": people, "first": people.sel(year=1985), "deaths": us.mortality * people}
+    tables = {
+        "people": people,
+        "first": people.sel(year=1985, drop=True),
+        "deaths": us.mortality * people,
+    }
     for name, table in {**us, **tables}.items():
         ms.write_table(table.rename("count"), f"{name}.csv")
     line = "project --rates rates.csv --fertility fertility.csv --deaths deaths.csv --start 1985"

@@ -140,7 +140,7 @@ def test_a_label_left_by_selection_is_reported_and_the_result_kept():
 def test_counts_repeated_over_ages_warn():
     for call in (
         lambda: ms.counts_from_probabilities(P.expand_dims(age=[0, 5]), PEOPLE),
-        lambda: ms.migration_indices(MOVES, PEOPLE.expand_dims(age=[0, 5])),
+        lambda: ms.migration_indices(MOVES.expand_dims(age=[0, 5]), PEOPLE),
     ):
         with pytest.warns(ms.MultistateWarning, match="counted in every age"):
             call()
