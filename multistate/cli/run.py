@@ -15,7 +15,7 @@ from multistate.cli.file_option import Source
 from multistate.cli.input_files import InputFiles
 from multistate.cli.messages import in_flags
 from multistate.errors import MultistateError
-from multistate.io.write import write_table
+from multistate.io.write import SEPARATORS, write_table
 from multistate.report.frames import as_text
 from multistate.report.page import Report
 
@@ -152,6 +152,8 @@ class Run:
         """Write the whole result to `path`, or to `--out` if that was given."""
         layout = self.layout if path is None else "tidy"
         if (path := path or self.out) is not None:
+            if path.suffix.lower() in SEPARATORS:  # The command line itself records these labels.
+                result = result.drop_vars([k for k, c in result.coords.items() if not c.dims])
             write_table(result, path, layout=layout)
             self.printing.append(f"Wrote {path}")
 
