@@ -29,6 +29,7 @@ list(concurrent.futures.ThreadPoolExecutor(4).map(job, range(4)))
 """
 
 
+@pytest.mark.slow
 def test_netcdf_from_threads(tmp_path):
     ms.write_table(RATES, tmp_path / "a.nc")
     # In a process of its own, since the fault is a crash.
