@@ -18,6 +18,7 @@ from multistate.cli.options import OUTPUT, Command, together
 from multistate.cli.outputs import check_outputs
 from multistate.cli.run import BadInput, Run
 from multistate.errors import MultistateError
+from multistate.labels.intake import PartOverWholeWarning
 from multistate.report.page import Report
 
 SCHEDULERS = ("threads", "processes", "synchronous")
@@ -133,7 +134,11 @@ def running(
         run.warn(f"{flag} is given more than once, and only the last counts.")
     try:
         with _one_message(run.worded), run.progress.shown():
-            with relay.listening(lambda w: run.warn(run.worded(w))), _dask(chunks, scheduler):
+            with (
+                relay.listening(lambda w: run.warn(run.worded(w))),
+                relay.muted(PartOverWholeWarning),  # --select has a check of its own for this.
+                _dask(chunks, scheduler),
+            ):
                 yield run
             for source in run.unread:
                 run.warn(f"{source.name} has no effect in this run.")

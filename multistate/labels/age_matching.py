@@ -7,6 +7,7 @@ up, and is shared out only with weights. The weights are a life table's person-y
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 from functools import reduce
+from itertools import permutations
 
 import numpy as np
 import xarray as xr
@@ -23,6 +24,9 @@ from multistate.labels.ages import (
 )
 from multistate.labels.names import AGE, AGE_WIDTH, MORTALITY
 from multistate.wording import either
+
+# From what age an open group raises no doubt, by whether it is an amount that meets another.
+USUAL_OPEN = {False: 65, True: 85}
 
 
 @dataclass(frozen=True)
@@ -80,8 +84,9 @@ def spread(data: xr.DataArray, own: Groups, finer: Groups) -> xr.DataArray:
 
 def on_groups_of(data: xr.DataArray, like: xr.DataArray) -> xr.DataArray:
     """`data` on the finer groups that `on_same_ages` gave to `like`, which had the same ones."""
+    data = data.drop_vars([name for name, coord in data.coords.items() if not coord.dims])
     if AGE not in data.dims:
-        return data.drop_vars([AGE, AGE_WIDTH], errors="ignore")
+        return data
     finer = Groups.of(like)
     return spread(data, Groups.of(data).snapped(finer.starts), finer)
 
@@ -175,16 +180,43 @@ def _refuse_later_start(
         f"The ages of `{late}` start at {first:g}, and those of `{early}` at "
         f"{wider.starts[0]:g}. Give `{late}` for the younger ages too"
     )
-    if first in wider.starts and early != leader:
-        message += f", or leave them out with {_selection(early, first)}"
-        last = groups[late].starts[-1]
+    last = groups[late].starts[-1]
+    if late in ("rates", "probabilities") and wider.starts[0] == 0 and first <= 10:
+        way = either("`change_age_plan`", "--age-at end")
+        message += f". A census's ages are at the end of its interval: convert them with {way}"
+    elif first in wider.starts and early != leader:
         if last < 60 and last in wider.starts[:-1] and np.isinf(groups[late].end):
             message += (
-                f". The last group of `{late}` counts as {last:g}+; if it is "
-                f"{wider.name(int(wider.holding(last)))}, as for births, use "
-                f"{_selection(early, first, last)}"
+                f". If its last group is {wider.name(int(wider.holding(last)))}, as for births, "
+                f"use {_selection(early, first, last)}; only if that is {last:g}+, use "
             )
+        else:
+            message += ", or leave them out with "
+        message += _selection(early, first)
     raise LabelError(message + ".")
+
+
+def _warn_if_cut(
+    arrays: Mapping[str, xr.DataArray], groups: Mapping[str, Groups], amounts: Collection[str]
+) -> None:
+    """Warn of a last group that is open too young, on the grid of another input that goes on."""
+    for (name, own), (other, longer) in permutations(groups.items(), 2):
+        last, youngest = own.starts[-1], USUAL_OPEN[name in amounts and other in amounts]
+        unstated = np.isinf(own.end) and AGE_WIDTH not in arrays[name].coords
+        if not (
+            unstated and len(own.starts) > 4 and last < youngest and last in longer.starts[:-1]
+        ):
+            continue
+        position = int(longer.holding(last))
+        if np.allclose(own.widths[-3:-1], longer.widths[position]):
+            way = either("close it with an `age_width` coordinate", "label it so")
+            warn(
+                f"The last group of `{name}` counts as {last:g}+, and so goes with all of "
+                f"`{other}` from {last:g} on. If it is {longer.name(position)}, give the older "
+                f"ages too, or {way}.",
+                AssumptionWarning,
+            )
+            return
 
 
 def _common_groups(groups: Mapping[str, Groups], amounts: list[str]) -> Groups:
@@ -287,6 +319,7 @@ def on_same_ages(
         ):
             _refuse_later_start(first, name, groups, leader)
 
+    _warn_if_cut(aged, groups, amounts)
     if leader in groups:
         target = groups[first]
     else:

@@ -1,7 +1,7 @@
 """Match inputs by label. Nothing is ever dropped, or matched by position when it has labels."""
 
 import difflib
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -157,13 +157,20 @@ def align(**arrays: xr.DataArray) -> list[xr.DataArray]:
     return list(align_except(arrays, None).values())
 
 
+def _disputed(arrays: Iterable[xr.DataArray]) -> set[Hashable]:
+    """The names of the scalar labels on which the arrays differ."""
+    labels = [(k, c.variable) for array in arrays for k, c in array.coords.items() if not c.dims]
+    last = dict(labels)
+    return {name for name, label in labels if not label.equals(last[name])}
+
+
 def align_except(arrays: Mapping[str, xr.DataArray], free: str | None) -> dict[str, xr.DataArray]:
     """As `align`, but the labels along the dimension `free` may differ."""
     aligned: dict[str, xr.DataArray] = {}
     dims = {dim for array in arrays.values() for dim in array.dims}
+    # xarray cannot combine a scalar label with a dimension, or another label, of the same name.
+    stale = {*dims, *([AGE_WIDTH] if AGE in dims else []), *_disputed(arrays.values())}
     for name, array in arrays.items():
-        # xarray cannot combine a scalar label with a dimension of the same name.
-        stale = {*dims, *([AGE_WIDTH] if AGE in dims else [])}
         array = array.drop_vars([k for k, c in array.coords.items() if not c.dims and k in stale])
         square = {*MATRIX} <= {*array.indexes} and array.indexes[ORIGIN].equals(
             array.indexes[DESTINATION]

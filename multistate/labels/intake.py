@@ -19,15 +19,20 @@ from multistate.labels.names import (
     DRAW,
     ORIGIN,
     SCENARIO,
+    SEX,
     STATE,
     YEAR,
     listing,
     show,
 )
-from multistate.labels.sexes import with_one_sex_dimension
+from multistate.labels.sexes import FEMALE, with_one_sex_dimension
 from multistate.wording import either
 
 ALTERNATIVES = (DRAW, SCENARIO)
+
+
+class PartOverWholeWarning(AssumptionWarning):
+    """Only one of two amounts is known to be for a part of the people."""
 
 
 @dataclass(frozen=True)
@@ -47,11 +52,11 @@ def _spoken(dim: Hashable) -> str:
     return STATE if dim == ORIGIN else str(dim)
 
 
-def selecting(dim: Hashable, label: object) -> str:
+def selecting(dim: Hashable, label: object, *, drop: bool = False) -> str:
     """How to pick one label."""
     name, shown = _spoken(dim), show(label)
     python = f"{name}={shown}" if name.isidentifier() else f"{{{name!r}: {shown}}}"
-    return either(f"`.sel({python})`", f"--select {name}={label}")
+    return either(f"`.sel({python}{', drop=True' * drop})`", f"--select {name}={label}")
 
 
 def scalar_labels(data: xr.DataArray) -> dict[Hashable, object]:
@@ -63,8 +68,30 @@ def scalar_labels(data: xr.DataArray) -> dict[Hashable, object]:
     }
 
 
+def _are_births(events: xr.DataArray) -> bool:
+    """Whether events are by age and end with childbearing, so that women are their base."""
+    by_age = AGE in events.indexes and events[AGE].dtype.kind in "iuf"
+    return by_age and not (events.isel({AGE: events[AGE].values >= 60}) > 0).any()
+
+
+def _report_parts(base: xr.DataArray, events: xr.DataArray, names: tuple[str, str]) -> None:
+    """Warn if one of the two is for a state, sex or age, and the other may be the sum of all."""
+    for part, whole, (one, other) in ((base, events, names), (events, base, names[::-1])):
+        for dim, value in scalar_labels(part).items():
+            if dim not in (ORIGIN, SEX, AGE) or dim in (*whole.coords, *whole.dims):
+                continue
+            if not (part is base and str(value).casefold() in FEMALE and _are_births(events)):
+                warn(
+                    f"`{one}` is for {_spoken(dim)} {show(value)} alone, and `{other}` does not "
+                    "say that it is. If it covers more, give both for the same people; if not, "
+                    "select with `drop=True`.",
+                    PartOverWholeWarning,
+                )
+
+
 def _as_base(base: xr.DataArray, events: xr.DataArray, names: tuple[str, str]) -> xr.DataArray:
     """The people that `events` are about: those of its scalar labels, or else all."""
+    _report_parts(base, events, names)
     labels = scalar_labels(events)
     for dim in [d for d in base.dims if d not in (*events.dims, *ALTERNATIVES)]:
         known = base[dim].values
@@ -88,7 +115,7 @@ def _as_base(base: xr.DataArray, events: xr.DataArray, names: tuple[str, str]) -
             warn(
                 f"`{names[0]}` is by {_spoken(dim)} and `{names[1]}` is not, so it is summed over "
                 f"{listing(known, 3)}, and all get one result. If `{names[1]}` is for one of "
-                f"them, pick it, as with {selecting(dim, known[0])}.",
+                f"them, pick it, as with {selecting(dim, known[0], drop=True)}.",
                 AssumptionWarning,
             )
             base = total(base, dim)

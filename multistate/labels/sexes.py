@@ -16,13 +16,16 @@ def _any_of(words: str) -> frozenset[str]:
 
 FEMALE = _any_of(
     "f w female females woman women girls femme femmes féminin mujer mujeres femenino frauen "
-    "weiblich femmine donne mulheres feminino vrouwen kvinnor kvinner kvinder naiset kobiety"
+    "weiblich femmine donne mulheres feminino vrouwen kvinnor kvinner kvinder naiset kobiety konur"
 )
 MALE = _any_of(
     "m h male males man men boys homme hommes masculin hombre hombres varones masculino männer "
-    "männlich maschi uomini homens mannen män menn mænd miehet mężczyźni"
+    "männlich maschi uomini homens mannen män menn mænd miehet mężczyźni karlar"
 )
-NAMES = _any_of("sex sexes gender sexe sexo sesso geschlecht geslacht kön kjønn køn sukupuoli płeć")
+NAMES = _any_of(
+    "sex sexes sexp male female kyn gender sexe sexo sesso "
+    "geschlecht geslacht kön kjønn køn sukupuoli płeć"
+)
 
 
 def _looks_like_sex(data: xr.DataArray, dim: Hashable) -> bool:
@@ -59,6 +62,12 @@ def with_one_sex_dimension(
         key: arrays[key].drop_vars([name], errors="ignore").rename({dim: name})
         for key, dim in other.items()
     }
+
+
+def warn_if_men(data: xr.DataArray, name: str) -> None:
+    """Warn if the one sex that is to bear children is labelled as the men."""
+    if SEX in data.coords and not data[SEX].dims and str(data[SEX].item()).casefold() in MALE:
+        warn(f"`fertility` is applied to men, whom `{name}` is for. Give the women, or both sexes.")
 
 
 def female_position(population: xr.DataArray, female: Hashable | None) -> int:

@@ -16,7 +16,7 @@ from multistate.wording import either
 
 HIGH_RATE = 0.5  # A year. The most mobile small areas lose about half that.
 MOST_CHILDREN = 15
-OLDEST_LIFE = 125
+OLDEST_LIFE = 100  # The mean age at death in an open group; or 12 years into a later one.
 SAMPLE_CELLS = 100_000
 GOLDEN_RATIO = (5**0.5 - 1) / 2  # Its multiples fall evenly along every dimension.
 
@@ -69,14 +69,24 @@ def _numeric_ages(data: xr.DataArray) -> bool:
     return AGE in data.indexes and data[AGE].dtype.kind in "iuf"
 
 
+def _like_probabilities(rates: xr.DataArray) -> bool:
+    """Whether sorted values end in 1, or are over a half at 90-94, as no death rate is."""
+    ages = rates[AGE].values
+    if len(ages) < 4 or not rates.max() <= 1:
+        return False
+    abridged = (ages[:-1] == 90) & (np.diff(ages) == 5)
+    high = _mostly(rates.isel({AGE: np.flatnonzero(abridged)}) > 0.5).any()
+    return bool(high or (rates.isel({AGE: -1}) == 1).all())
+
+
 def warn_unless_loss_rates(rates: xr.DataArray, name: str) -> None:
     """Per cent, per 1,000, counts or a life table's q(x) in place of mortality or emigration."""
     limit = xr.DataArray(HIGH_RATE)
     if _numeric_ages(rates):
         ages = rates[AGE].values
-        if len(ages) > 3 and rates.max() == 1 and (rates.sel({AGE: ages.max()}) == 1).all():
+        if _like_probabilities(by_age(rates, name)):
             way = either("measure='probabilities' in `life_table`", "--death-probabilities")
-            warn(f"`{name}` ends in 1, as a life table's q(x) does. If it is that, use {way}.")
+            warn(f"`{name}` rises towards 1, as a life table's q(x) does. If it is, use {way}.")
             return
         highest = np.select([ages >= 100, ages >= 80, ages < 1], [10, 2, 1], HIGH_RATE)
         limit = xr.DataArray(highest, {AGE: ages})
@@ -90,13 +100,14 @@ def warn_if_cut_short(mortality: xr.DataArray) -> None:
         return
     mortality = by_age(mortality, "mortality")
     oldest, last = float(mortality[AGE][-1]), mortality.isel({AGE: -1}, drop=True)
+    limit = max(OLDEST_LIFE, oldest + 12)
     rising = last > 3 * mortality.min(AGE, skipna=False)
-    too_low = (last > 0) & (last * (OLDEST_LIFE - oldest) < 1)
+    too_low = (last > 0) & (last * (limit - oldest) < 1)
     if np.isinf(age_widths(mortality, gaps=True)[-1]) and _mostly(rising & too_low):
         way = either("an `age_width` coordinate", "a label such as 60-64")
         warn(
             f"The last group of `mortality` counts as {oldest:g}+, and at its rate people live "
-            f"beyond {OLDEST_LIFE} on average. Give the older ages, or close it with {way}."
+            f"beyond {limit:g} on average. Give the older ages, or close it with {way}."
         )
 
 
@@ -126,11 +137,22 @@ def warn_unless_same_units(rates: xr.DataArray) -> None:
 
 
 def warn_unless_persons(amount: xr.DataArray, population: xr.DataArray, name: str) -> None:
-    """Rates in place of a number of persons."""
+    """Rates in place of a yearly number of persons, or a population in thousands beside it."""
     if 0 < amount.max() < 0.5 and population.mean() > 1000:
         warn(
             f"`{name}` is at most {float(amount.max()):.3g}, as rates are, but counts persons. If "
             "these are rates, multiply them by the population."
+        )
+    elif amount.mean() > population.mean() > 0:
+        warn(f"`{name}` exceeds `population` in a single year. Check that neither is in thousands.")
+
+
+def warn_unless_like(totals: xr.DataArray, population: xr.DataArray) -> None:
+    """Control totals in other units than the population, summed alike, that they are to scale."""
+    apart = (totals * 20 < population) | (totals > 20 * population)
+    if 2 * apart.sum() > (totals + population).notnull().sum():
+        warn(
+            "`totals` and `population` differ over twentyfold. Check that neither is in thousands."
         )
 
 

@@ -25,10 +25,12 @@ from multistate.labels.checks import (
 from multistate.labels.intake import take_in
 from multistate.labels.names import AGE, AGE_WIDTH, MORTALITY, cells, listing
 from multistate.labels.units import warn_if_cut_short
+from multistate.wording import either
 
 MEASURES = ("rates", "probabilities", "survivors")
 FITTED_YEARS = 15
 YOUNGEST_FITTED = 50
+MANY_SURVIVORS = 0.05  # With fewer, a wrong open group moves life expectancy by hundredths.
 Separation = xr.DataArray | float | str | None
 
 
@@ -118,6 +120,10 @@ def _separations(
                 "`infant_separation` is for the first age group only, which must be closed, "
                 "and has no `age` dimension. For several ages use `separation`."
             )
+        if groups.starts[0] > 0:
+            warn(
+                f"`infant_separation` is applied to the group {groups.name(0)}, the table's first."
+            )
         first = first.drop_vars([AGE, AGE_WIDTH], errors="ignore")
         given["infant_separation"] = first.where(widths[AGE] == groups.starts[0])
     bare = with_ages(mortality, groups.starts, np.array([np.inf]))
@@ -202,6 +208,17 @@ def _warn_of_guess(rate: xr.DataArray, reaching: xr.DataArray, oldest: float) ->
         )
 
 
+def _warn_if_cut(rate: xr.DataArray, doubtful: xr.DataArray, oldest: float) -> None:
+    if doubtful.any():
+        way = either("an `age_width` coordinate", "a label such as 85-89")
+        warn(
+            f"The last group of `mortality` counts as {oldest:g}+, but its q(x) or a(x) is like a "
+            "closed group's. Give the older ages, or e(x) as its `separation` with a q(x) of 1; "
+            f"or close it with {way}, and `extend_to` adds the rest.",
+            AssumptionWarning,
+        )
+
+
 def _with_last(rates: xr.DataArray, last: xr.DataArray) -> xr.DataArray:
     return rates.where(rates[AGE] < rates[AGE][-1].item(), last)
 
@@ -213,13 +230,18 @@ def _with_open_rate(
     groups = Groups.of(rates)
     rate, last, lived = (x.isel({AGE: -1}, drop=True) for x in (rates, dying, years))
     certain = last > 1 - ROUND_OFF
-    rate = (1 / lived).fillna(rate.where(~certain))
+    reaching = (1 - dying.isel({AGE: slice(-1)})).prod(AGE, skipna=False)
+    rate = rate.where(~certain, 1 / lived)
+    sudden = (lived < 0.6 * spans(groups)[-1]) & (rate > 4 * rates.isel({AGE: -2}, drop=True))
+    doubtful = (reaching > MANY_SURVIVORS) & ((last < 1 - ROUND_OFF) | sudden)
+    rate = checked(partial(_warn_if_cut, oldest=groups.starts[-1]), rate, doubtful)
     if guess and (unknown := (certain & lived.isnull()).compute()).any():
         remedy = "Give the years lived in the open group as its `separation`."
         law = _older(_with_last(rates, rate), groups, Groups(groups.starts[-1:], np.inf), remedy)
-        reaching = (1 - dying.isel({AGE: slice(-1)})).prod(AGE, skipna=False) * unknown
         tell = partial(_warn_of_guess, oldest=groups.starts[-1])
-        rate = rate.where(~unknown, checked(tell, law.isel({AGE: 0}, drop=True), reaching))
+        rate = rate.where(
+            ~unknown, checked(tell, law.isel({AGE: 0}, drop=True), reaching * unknown)
+        )
     return _with_last(rates, rate)
 
 

@@ -11,11 +11,13 @@ from multistate.errors import AssumptionWarning, LabelError, MultistateError, wa
 from multistate.kernels.matrices.stacks import Array
 from multistate.labels.age_matching import Groups
 from multistate.labels.ages import AGE_ROUNDING, by_age, combine
-from multistate.labels.align import as_array, match_labels, require_dims
+from multistate.labels.align import as_array, match_labels, require_dims, total
+from multistate.labels.apply import checked
 from multistate.labels.checks import as_per_state
 from multistate.labels.intake import Amount, scalar_labels, take_in
 from multistate.labels.names import (
     AGE,
+    AGE_WIDTH,
     DESTINATION,
     MATRIX,
     ORIGIN,
@@ -26,7 +28,7 @@ from multistate.labels.names import (
     other_dims,
     show,
 )
-from multistate.labels.units import warn_if_high
+from multistate.labels.units import warn_if_high, warn_unless_like
 from multistate.wording import either
 
 CELLS = (SEX, AGE, ORIGIN)
@@ -65,10 +67,11 @@ def base_population(population: xr.DataArray, start: float) -> xr.DataArray:
 def control_totals(totals: xr.DataArray, persons: xr.DataArray, years: Array) -> xr.DataArray:
     """Checked `totals` for the end of each step, by its first year; NaN where there is none."""
     wanted = totals.astype(float)
-    for dim, value in scalar_labels(totals).items():  # The total of that year, sex or state alone.
+    for dim, value in scalar_labels(totals).items():  # The total of that label alone.
         if dim == YEAR:
             wanted = wanted.expand_dims(YEAR)
-        elif dim in (SEX, ORIGIN) and dim in persons.indexes and value in persons.indexes[dim]:
+        elif dim in CELLS and dim in persons.indexes and value in persons.indexes[dim]:
+            wanted = wanted.drop_vars(AGE_WIDTH, errors="ignore") if dim == AGE else wanted
             wanted = wanted.expand_dims(dim).reindex({dim: persons[dim].values})
     require_dims(wanted, "totals", YEAR)
     wanted = _snapped_years(wanted, years)
@@ -81,7 +84,11 @@ def control_totals(totals: xr.DataArray, persons: xr.DataArray, years: Array) ->
             f"then. Give it for the years that are projected ({listing(years[1:], 4)})."
         )
     wanted = wanted.reindex({YEAR: years[1:]}).assign_coords({YEAR: years[:-1]})
-    return take_in("population", population=persons, totals=Amount(wanted, each=CELLS))[1]
+    wanted = take_in("population", population=persons, totals=Amount(wanted, each=CELLS))[1]
+    summed = total(
+        persons, *(dim for dim in CELLS if dim in persons.dims and dim not in wanted.dims)
+    )
+    return checked(warn_unless_like, wanted, summed)
 
 
 def sparse_slices(rates: xr.DataArray, persons: xr.DataArray) -> tuple[xr.DataArray, list[Any]]:

@@ -23,7 +23,7 @@ from multistate.labels.checks import (
 )
 from multistate.labels.intake import selecting, take_in
 from multistate.labels.names import AGE, MATRIX, ORIGIN, STATE, cells, label, listing, other_dims
-from multistate.labels.sexes import sex_dimension
+from multistate.labels.sexes import sex_dimension, warn_if_men
 from multistate.labels.units import warn_if_cut_short
 from multistate.lifetable.columns import build_table
 from multistate.lifetable.steps import TABLE, age_steps, sorted_with_widths, survivorship
@@ -44,6 +44,7 @@ def _one_sex(rates: object, mortality: object, fertility: object) -> list[xr.Dat
                 "These matrices are for one sex. Give births of girls, and pick the women, as with "
                 f"{selecting(sex, data[sex].values[0])}."
             )
+    warn_if_men(deaths, "mortality")
     ordered, _ = sorted_with_widths(**given)
     step = next(
         step_groups(x, name) for name, x in zip(given, ordered, strict=True) if AGE in x.dims

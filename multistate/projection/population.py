@@ -28,9 +28,14 @@ from multistate.labels.checks import (
     refuse,
     report_unused,
 )
-from multistate.labels.intake import Amount, scalar_labels, selecting, take_in
-from multistate.labels.names import AGE, MATRIX, ORIGIN, SEX, STATE, YEAR, cells, label
-from multistate.labels.sexes import MALE, female_position, sex_dimension, with_one_sex_dimension
+from multistate.labels.intake import ALTERNATIVES, Amount, scalar_labels, selecting, take_in
+from multistate.labels.names import AGE, MATRIX, ORIGIN, SEX, STATE, YEAR, cells, label, other_dims
+from multistate.labels.sexes import (
+    female_position,
+    sex_dimension,
+    warn_if_men,
+    with_one_sex_dimension,
+)
 from multistate.labels.units import warn_if_cut_short, warn_unless_persons, warn_unless_sex_ratio
 from multistate.projection.inputs import (
     CELLS,
@@ -42,6 +47,7 @@ from multistate.projection.inputs import (
     sparse_slices,
 )
 from multistate.projection.step_ages import as_fertility, step_groups, step_length, step_template
+from multistate.wording import either
 
 OPEN_GROUPS = ("pooled", "classic")
 USUAL_SEX_RATIO = 1.05
@@ -54,7 +60,9 @@ def _as_year(start: Any) -> float:
     return int(start) if isinstance(start, int | np.integer) else float(start)
 
 
-def _newborn(persons: xr.DataArray, sex_ratio: float, female: Hashable | None) -> tuple[int, Array]:
+def _newborn(
+    persons: xr.DataArray, fertility: xr.DataArray, sex_ratio: float, female: Hashable | None
+) -> tuple[int, Array]:
     """The position of the mothers' sex, and each sex's share of the births."""
     ratio = as_positive(sex_ratio, "sex_ratio", "number")
     if SEX in persons.dims:
@@ -67,8 +75,11 @@ def _newborn(persons: xr.DataArray, sex_ratio: float, female: Hashable | None) -
     }.items():
         if given:
             report_unused(name, "`population` is not by sex, so all births join it")
-    if str(scalar_labels(persons).get(SEX)).casefold() in MALE:
-        warn("`fertility` is applied to men, as `population` has no women. Give both sexes.")
+    warn_if_men(persons, "population")
+    for dim in other_dims(persons, *CELLS, *ALTERNATIVES, *fertility.dims):
+        if persons.sizes[dim] == 2:
+            way = either(f"`.rename({{{dim!r}: 'sex'}})`", f"--column {dim}=sex")
+            warn(f"Both labels of `{dim}` bear children. If they are the sexes, say so with {way}.")
     return 0, np.ones(1)
 
 
@@ -87,7 +98,11 @@ def _on_steps(
             what = " and ".join(STATE if dim == ORIGIN else dim for dim in absent)
             raise LabelError(
                 f"`{name}` counts persons and has no dimension {what!r}, as `population` has. "
-                f"Share it out by {what} first, in proportion to the population if need be."
+                + (
+                    "It is for one label: give the others too, as 0 if no one comes."
+                    if set(absent) <= set(scalar_labels(data))
+                    else f"Share it out by {what} first, if need be as the population is."
+                )
             )
     stepped = {
         name: by_step(data, name, years, averaging=not (sparse and name == "rates"))
@@ -230,13 +245,12 @@ def project_population(
     given["totals"] = controls if totals is None else control_totals(controls, persons, years)
     if SEX in controls.dims and SEX not in persons.dims:
         raise LabelError("`totals` is by `sex` and `population` is not. Sum it, or select one sex.")
-    if immigration is not None:
-        guard = partial(warn_unless_persons, name="immigration")
-        given["immigration"] = checked(guard, given["immigration"], persons)
+    for name in amounts[1:]:
+        given[name] = checked(partial(warn_unless_persons, name=name), given[name], persons)
     if open_group == "classic":
         given["mortality"] = checked(_check_classic, given["mortality"], given["emigration"])
 
-    mothers, newborn = _newborn(persons, sex_ratio, female)
+    mothers, newborn = _newborn(persons, given["fertility"], sex_ratio, female)
     kinds = [dim for dim in CELLS if dim in persons.dims]
     arrays, core = [persons, *given.values()], (YEAR, *CELLS, MATRIX[1])
     plan = Plan(

@@ -105,9 +105,9 @@ def test_counts_for_some_ages_only():
         ms.counts_from_rates(by_age(right, [15, 30], 15), women), by_age([20, 15], [15, 30])
     )
     births = by_age([20, 15], [15, 30])
-    with pytest.raises(ms.LabelError, match=r"counts as 30\+; if it is 30-44") as caught:
+    with pytest.raises(ms.LabelError, match="If its last group is 30-44") as caught:
         ms.rates_from_counts(births, women)
-    ways = [eval(advice(caught.value, r"exposure\.", k), {"exposure": women}) for k in (0, 1)]
+    ways = [eval(advice(caught.value, r"exposure\.", k), {"exposure": women}) for k in (1, 0)]
     assert_same(ms.rates_from_counts(births, ways[0]), by_age([0.1, 15 / 700], [15, 30]))
     assert_same(ms.rates_from_counts(births, ways[1]), right)
 
@@ -151,3 +151,44 @@ def test_round_off_in_an_age_makes_no_new_group():
 
 def test_rates_are_pooled_over_states():
     assert ms.regroup_rates(RATES, PEOPLE.sel(year=2011), over="state") == pytest.approx(0.012)
+
+
+@pytest.mark.parametrize("cut", ["counts", "exposure"])
+def test_ages_cut_from_one_input_are_reported(cut):
+    given = {
+        "counts": by_age([1] * 18, range(0, 90, 5)),
+        "exposure": by_age([50] * 18, range(0, 90, 5)),
+    }
+    short = given[cut].sel(age=slice(80))
+    with pytest.warns(ms.AssumptionWarning, match=rf"`{cut}` counts as 80\+.*If it is 80-84"):
+        ms.rates_from_counts(**given | {cut: short})
+    closed = by_age(given["counts"][:-1], short.age.values, 5)
+    np.testing.assert_allclose(ms.rates_from_counts(closed, given["exposure"]), [0.02] * 17)
+
+
+def test_a_total_over_one_labels_population_is_reported():
+    people = PEOPLE.sel(year=2011)
+    for counts, exposure in ((DEATHS.sum(), people.sel(state="A")), (DEATHS[0], people.sum())):
+        with pytest.warns(ms.AssumptionWarning, match="for state 'A' alone"):
+            ms.rates_from_counts(counts, exposure)
+    women = by_age([100, 200], [15, 30]).assign_coords(sex="F")
+    np.testing.assert_allclose(ms.rates_from_counts(by_age([10, 20], [15, 30]), women), 0.1)
+
+
+@pytest.mark.parametrize("separation", [None, "graduated"])
+def test_a_table_takes_rates_and_mortality_of_different_years(separation):
+    rates, mortality = random_rates(0, 2, age=[0, 5]), by_age([0.02, 0.02], [0, 5])
+    census = ms.to_probabilities(rates, 5).assign_coords(year=2016)
+    options = {"mortality": mortality.assign_coords(year=2010), "separation": separation}
+    for call in (
+        lambda: ms.life_table(rates.assign_coords(year=2016), **options),
+        lambda: ms.life_table_from_probabilities(census, 5, **options),
+    ):
+        with pytest.warns(ms.AssumptionWarning, match="for year 2016"):
+            np.testing.assert_allclose(call().life_expectancy.sum("destination"), 50)
+
+
+def test_a_census_that_lacks_its_youngest_is_sent_to_have_its_ages_changed():
+    census = ms.to_probabilities(random_rates(0, 2, age=[5, 10]), 5)
+    with pytest.raises(ms.LabelError, match="`change_age_plan`"):
+        ms.life_table_from_probabilities(census, 5, mortality=by_age([0.02] * 3, [0, 5, 10]))

@@ -23,6 +23,13 @@ SLIPS = {
     "births per 1,000": ("fertility", 1000 * US.fertility, "`fertility` reaches"),
     "emigration per 1,000": ("emigration", 4.0, "`emigration` reaches"),
     "immigration rates": ("immigration", 0.01 + 0 * GIVEN["population"], "counts persons"),
+    "totals in thousands": (
+        "totals",
+        US.population.sum().expand_dims(year=[1990]) / 1000,
+        "thousands",
+    ),
+    "population in thousands": ("immigration", 10 * GIVEN["population"], "thousands"),
+    "sexes as codes": ("population", US.population.expand_dims(s=[1, 2]), "Both labels of `s`"),
     "boys per 100": ("sex_ratio", 105, "Is 1.05 meant"),
     "share of boys": ("sex_ratio", 0.512, "Is 1.05 meant"),
 }
@@ -91,3 +98,8 @@ def test_a_clean_census_gives_a_life_table_without_warnings(reference, australia
     )
     years = ms.life_table_from_probabilities(census, 5, mortality=mortality).life_expectancy
     assert years.sel(sex="F", age=0, origin="NT", destination="NT") == pytest.approx(18.7, abs=0.05)
+
+
+def test_rates_given_as_moves():
+    with pytest.warns(ms.MultistateWarning, match="counts persons"):
+        ms.project_population(**US, start=1985, steps=1, measure="moves")

@@ -248,3 +248,17 @@ def test_chunked_mortality_gives_the_same_table():
     lazy = ms.life_table(rates, mortality.chunk(draw=1, age=7), **options)
     assert lazy.life_expectancy.chunks
     xr.testing.assert_allclose(lazy.compute(), ms.life_table(rates, mortality, **options))
+
+
+@pytest.mark.parametrize(("measure", "column"), [("probabilities", "q"), ("survivors", "l")])
+def test_a_published_table_cut_short_is_reported(measure, column):
+    cut = TRUTH.sel(age=slice(75))
+    with pytest.warns(ms.AssumptionWarning, match="like a closed group's"):
+        ms.life_table(None, cut[column], measure=measure, separation=cut.a)
+
+
+def test_a_table_cut_short_is_closed_and_extended():
+    whole = exact_table(kannisto, ABRIDGED)
+    cut = whole.sel(age=slice(85)).assign_coords(age_width=("age", np.diff(ABRIDGED)[:19]))
+    table = ms.life_table(None, cut.q, measure="probabilities", separation=cut.a, extend_to=100)
+    assert e0(table) == pytest.approx(whole.e[0].item(), abs=0.01)

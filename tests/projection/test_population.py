@@ -208,7 +208,11 @@ def test_the_leslie_matrix_projects_alike(method, open_group):
     [
         ("population", lambda x: x.assign_coords(age=[0, 5, 10, 20, 25]), "as wide as the step"),
         ("rates", lambda x: x.expand_dims(year=[2000, 2005]), "`rates` is by year.*lacks 2010"),
-        ("rates", lambda x: x.isel(age=slice(1, None)), "`rates` start at 5.*younger ages too.$"),
+        (
+            "rates",
+            lambda x: x.isel(age=slice(1, None)),
+            "`rates` start at 5.*younger ages too.*`change_age_plan`",
+        ),
         ("fertility", lambda x: x.expand_dims(gender=["F", "M"]), "not by `gender`"),
         ("population", lambda x: x.expand_dims(sex=[1, 2]), "`female`"),
         ("mortality", lambda x: x.expand_dims(sex=["F", "M"]), "`population` is not"),

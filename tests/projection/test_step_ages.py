@@ -137,3 +137,11 @@ def test_regions_that_exchange_no_one_share_the_stable_population():
             US.fertility.isel(state=0, drop=True),
         )
     np.testing.assert_allclose(stable.distribution.sum("age"), 0.5)
+
+
+def test_a_total_for_one_age_binds_that_alone():
+    totals = xr.DataArray(2e7, {"year": 1990, "age": 20})
+    ours, free = (
+        p.population.sel(year=1990).sum("state") for p in (project(totals=totals), project())
+    )
+    assert_same(ours, free.where(free.age != 20, 2e7))
