@@ -215,8 +215,8 @@ def _cohorts(w):
             {"probabilities": w.five, "interval": 5, "mortality": w.mortality},
             options | {"interval": None},
         ),
-        "projection_matrices": Call(vital, steps),
-        "stable_population": Call(vital, steps),
+        "projection_matrices": Call(vital, steps | {"daughters": 0.5}),
+        "stable_population": Call(vital, steps | {"daughters": 0.5}),
         "leslie_matrix": Call({"matrices": ms.projection_matrices(**vital)}),
         "project_population": Call(
             projection,
@@ -226,6 +226,7 @@ def _cohorts(w):
                 "steps": 1,
                 "emigration": 0.01,
                 "sex_ratio": 1.1,
+                "daughters": 0.5,
                 "female": "M",
                 "totals": xr.DataArray([1e6], {"year": [2010]}),
                 "measure": "moves",

@@ -16,7 +16,8 @@ from multistate.cli.regrouping import Regrouping
 from multistate.cli.route import Route
 from multistate.cli.run import BadInput, Run, at_most_one_of, needed, summed
 from multistate.cli.youngest import Youngest
-from multistate.labels.names import AGE, DESTINATION, MATRIX, ORIGIN, STATE, YEAR, listing
+from multistate.labels.names import AGE, DESTINATION, MATRIX, ORIGIN, SEX, STATE, YEAR, listing
+from multistate.labels.sexes import sex_dimension
 from multistate.repeat.evidence import needs_weights
 from multistate.repeat.repeat_models import PARAMETERS, STORED
 
@@ -94,7 +95,7 @@ class Calibration:
             run.idle("in this conversion", "model")
 
     def read_register(
-        self, run: Run, table: xr.DataArray, persons: xr.DataArray, groups: Regrouping
+        self, run: Run, table: xr.DataArray, persons: xr.DataArray, groups: Regrouping, years: float
     ) -> xr.DataArray:
         """Take exit rates from --register. Returns its `persons` in the detail of the table."""
         assert self.register is not None
@@ -110,21 +111,29 @@ class Calibration:
             moves, persons = (
                 x.mean(YEAR, skipna=False) if YEAR in x.dims else x for x in (moves, persons)
             )
-        with run.naming(counts=self.register, exposure="--population"):
-            rates = ms.rates_from_counts(groups.of_other(moves), groups.of_other(persons))
+        groups.compare(table, moves, "--register", years)
+        # The population has the table's detail so as to weight it, whatever the register has.
+        whole = [d for d in (SEX, AGE) if d in table.dims and d not in moves.coords]
+        whole = [d for d in whole if d in persons.dims and (d == AGE or not sex_dimension(moves))]
+        if whole:
+            run.say(f"--register is taken to cover every {' and '.join(whole)} of --population.")
+        with run.naming(counts=self.register, exposure="--population", ready_rates="--exit-rate"):
+            exposure = summed(persons, *whole) if whole else persons
+            rates = ms.rates_from_counts(*groups.of_events(moves, exposure, own=False))
         self.exits = summed(rates, DESTINATION)
         if YEAR in persons.dims and YEAR not in table.dims:
             persons = persons.sel({YEAR: moves[YEAR]}) if YEAR in moves.coords else persons
         known = (*table.dims, ORIGIN, STATE)
         return summed(persons, *(str(dim) for dim in persons.dims if dim not in known))
 
-    def read_evidence(self, run: Run, groups: Regrouping) -> None:
+    def read_evidence(self, run: Run, long: xr.DataArray, groups: Regrouping, route: Route) -> None:
         """Read --exit-rate and --short."""
         if self.exit_rate is not None:
             self.exits = run.value(self.exit_rate)
         if self.short is not None:
+            table = run.read(self.short)
+            groups.compare(long, table, "--short", route.years())
             with run.naming(transitions=self.short, counts=self.short):
-                table = run.read(self.short)
                 if table.max() > 1:  # Probabilities are taken too, but cannot be added up.
                     table = groups.of_other(table)
                 self.short_table = ms.probabilities_from_counts(table)

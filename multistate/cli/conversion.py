@@ -10,6 +10,7 @@ from multistate.ages.lexis import with_age_plan
 from multistate.cli.route import Route
 from multistate.cli.run import BadInput, needed
 from multistate.cli.youngest import Youngest
+from multistate.convert.counts import counts_with_exposure
 from multistate.labels.ages import by_age
 from multistate.labels.align import total
 from multistate.labels.names import AGE, DESTINATION
@@ -33,6 +34,8 @@ class Given:
     def per_person(self, data: xr.DataArray) -> xr.DataArray:
         """Rates or probabilities, from the table or from draws of it."""
         if self.route.kind == "moves":
+            if self.route.years() != 1:  # A census's stayers show against persons, not their years.
+                counts_with_exposure(data, self.people())
             return ms.rates_from_counts(data, self.people() * self.route.years())
         return ms.probabilities_from_counts(data) if self.route.counted else data
 

@@ -15,12 +15,14 @@ from multistate.cli.file_option import Source, Table
 from multistate.cli.options import age_options, method_option, numbers, repair_option, words
 from multistate.cli.regrouping import Regrouping
 from multistate.cli.route import COUNTS, Route
-from multistate.cli.run import BadInput, Run, check_repair_of_rates, needed
+from multistate.cli.run import BadInput, Run, check_repair_of_rates, held, needed
 from multistate.cli.running import Subcommand, runs
 from multistate.cli.uncertainty import Sampling, drawn_tables, exact_intervals
 from multistate.cli.youngest import Youngest
 from multistate.convert.counts import with_stayers
+from multistate.labels.align import as_by_origin, by_state
 from multistate.labels.checks import as_flows
+from multistate.labels.intake import Amount, take_in
 from multistate.labels.names import AGE, DESTINATION, DRAW, MATRIX
 from multistate.spatial.frame import has_no_stayers
 
@@ -67,21 +69,28 @@ def _read(
 ) -> Given:
     """The table and the evidence, in the groups that are wanted."""
     data, persons = run.read(path), run.value(population)
+    groups = groups.without_selected(data)
     if calibration.register is not None:
-        persons = calibration.read_register(run, data, persons, groups)
+        persons = calibration.read_register(run, data, persons, groups, route.years())
     elif persons is not None:
         persons = own_years(persons, data, path)
-    calibration.read_evidence(run, groups)
+    calibration.read_evidence(run, data, groups, route)
     if route.kind == "transitions":
         # The register's mean population is not the census's, which has its own stayers.
         own = calibration.register and not has_no_stayers(as_flows(data, "transitions")).any()
         if route.age_at == "end" and route.result_ages == "move" and AGE in data.dims:
             data = without_unborn(data, route.years()) if own or persons is None else data
         data, persons = with_stayers(data, None if own else persons), None
+    if route.kind == "moves":
+        return Given(route, *groups.of_events(data, persons, own=True))
     if route.counted:
         data = groups.of_table(data)
     elif groups.groups:
-        data = ms.regroup_rates(data, persons, **groups.groups)
+        given, data = data, ms.regroup_rates(data, persons, **groups.groups)
+        # Only those whom the rates are about go on to the pooled population.
+        people = Amount(as_by_origin(persons, "population"))
+        given = given if DESTINATION in given.dims else as_by_origin(given, "rates")
+        persons = by_state(take_in("rates", rates=given, population=people)[1])
     return Given(route, data, None if persons is None else groups.of_other(persons))
 
 
@@ -110,6 +119,7 @@ def _check_ages(run: Run, route: Route, table: xr.DataArray, compared: bool, cha
 
 
 def _tell(run: Run, target: str, result: xr.DataArray | xr.Dataset) -> None:
+    result = held(result)
     run.show(target.capitalize(), result, 1 if target in COUNTS else 6)
     shown = result if isinstance(result, xr.DataArray) else result.get("estimate")
     if shown is not None and DESTINATION in shown.dims:
@@ -136,7 +146,7 @@ def _check(run: Run, route: Route, options: dict[str, Any]) -> None:
         needed(route.to_interval, "--to-interval", "with --chain")
     if route.finds_rates or route.applies_rates:
         route.years()
-    elif not (route.kind == "moves" or route.changes_ages() or calibration.fits):
+    elif route.kind == "rates" and not route.changes_ages():  # Of other tables it is a fact.
         run.idle("in this conversion", "interval")
     if sampling.draws or sampling.exact or route.target == "frequencies":
         run.refuse_matrix("several")
@@ -205,6 +215,7 @@ def convert(run: Run, path: Source, chain: bool, **options: Any) -> None:
     path.usual = (route.kind, "count")
     run.rename(**dict.fromkeys([*KINDS, "counts", "data"], path))
     run.rename(exposure="--population", states="--merge", to="--to-interval")
+    run.rename(ready_rates="--from rates")
 
     groups = _options(Regrouping, options)
     given = _read(run, route, path, options["population"], groups, calibration)

@@ -1,6 +1,7 @@
 """The inputs of a run: all read before any is used, so that no option is lost on them."""
 
 from collections.abc import Callable, Hashable, Mapping, Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,7 @@ from multistate.io.read_options import SeveralValuesError
 from multistate.labels.ages import age_widths, by_age
 from multistate.labels.align import nearest_hint
 from multistate.labels.names import AGE, DESTINATION, DRAW, SCENARIO, SEX, YEAR, listing
+from multistate.labels.sexes import with_one_sex_dimension
 from multistate.repeat.repeat_models import STORED, as_stored
 
 MODEL = "--model"
@@ -24,6 +26,9 @@ AMOUNTS = (
     *("--immigration", "--emigrants", "--margin", "--departures", "--arrivals"),
     *("--start-population", "--end-population"),
 )
+# These say whom an estimate is for, though they need not be in the detail of its margins.
+PATTERNS = ("--offset", "--fixed", "--age-profile")
+CHILDREN = ("--births", "--fertility")
 
 
 def _is_amount(source: Source, dim: str) -> bool:
@@ -107,6 +112,9 @@ class InputFiles:
             return
         amounts = {s: self.tables[s][0] for s in self.sources if _is_amount(s, dim)}
         whole = [source for source, table in amounts.items() if not dims_picked(table, dim)]
+        # Births need no sex: the projection itself asks about the daughters.
+        whole = [source for source in whole if not (dim == SEX and source.flag in CHILDREN)]
+        amounts |= {s: self.tables[s][0] for s in self.sources if s.flag in PATTERNS}
         cut = [
             source
             for source, table in amounts.items()
@@ -167,12 +175,31 @@ class InputFiles:
                     f"{other.name}. Use --select age={last:g}..{end} for the same ages in both."
                 )
 
+    def _picked(
+        self, source: Source, table: xr.DataArray, dim: Hashable, texts: list[str]
+    ) -> xr.DataArray:
+        """As `picked`. Years that only other inputs have are meant for those."""
+        try:
+            return picked(table, dim, texts, source.name)
+        except LabelError as error:
+            scoped = []
+            for other in self.sources if dim == YEAR else ():
+                theirs = self.tables[other][0]
+                if YEAR in theirs.coords and self._selections(other, theirs).get(YEAR) == texts:
+                    with suppress(LabelError):
+                        picked(theirs, dim, texts, other.name)
+                        scoped.append(f"--select {other.prefix}:year={','.join(texts)}")
+            if not scoped:
+                raise
+            way = f"If that is meant for the other inputs alone, use {' '.join(scoped)}."
+            raise LabelError(f"{error} {way}") from error
+
     def select(self, source: Source, table: xr.DataArray, *, ages: bool = True) -> xr.DataArray:
         """What `--select` picks from a table of this source, perhaps leaving its ages whole."""
         for dim, texts in self._selections(source, table).items():
             if dim == AGE and not ages:
                 continue
-            whole, table = table, picked(table, dim, texts, source.name)
+            whole, table = table, self._picked(source, table, dim, texts)
             if dim == AGE and AGE in whole.dims and whole[AGE].dtype.kind in "iuf":
                 self._check_ages(source, whole, table, texts)
             if dim == DESTINATION and 1 < table[dim].size < whole[dim].size:
@@ -188,7 +215,10 @@ class InputFiles:
         """The source's table. The first call reads them all."""
         if not self.tables:
             self._load()
-        return self.select(source, self.tables[source][0], ages=ages)
+        table = self.select(source, self.tables[source][0], ages=ages)
+        if any(SEX in other.dims for tables in self.tables.values() for other in tables):
+            table = with_one_sex_dimension({source.name: table}, SEX)[source.name]
+        return table
 
     def model(self, source: Source) -> xr.Dataset:
         """A saved model. The period or sex that it was fitted on does not bind its use."""

@@ -11,8 +11,17 @@ import multistate as ms
 from multistate.ages.lexis import without_unborn
 from multistate.cli.exposure import own_years
 from multistate.cli.file_option import Source, Table
+from multistate.cli.messages import RATES_FOR
 from multistate.cli.options import age_options, method_option, repair_option, words
-from multistate.cli.run import BadInput, Run, at_most_one_of, check_repair_of_rates, needed, one_of
+from multistate.cli.run import (
+    BadInput,
+    Run,
+    at_most_one_of,
+    check_repair_of_rates,
+    held,
+    needed,
+    one_of,
+)
 from multistate.cli.running import Subcommand, runs
 from multistate.cli.youngest import Youngest
 from multistate.labels.ages import age_widths, by_age
@@ -48,15 +57,24 @@ def _interval(_context: Any, _option: Any, text: str | None) -> float | str | No
         raise click.BadParameter(f"{text!r} is not a number of years or {GROUPS!r}.") from None
 
 
+def _expectancy(table: xr.Dataset) -> str:
+    """What the first expectancy is: with a closed last group, it is not that of a whole life."""
+    first, end = float(table[AGE][0]), float(table[AGE][-1] + age_widths(table[AGE])[-1])
+    if np.isinf(end):
+        return f"Life expectancy at age {first:g}"
+    return f"Life expectancy from age {first:g} up to age {end:g} only"
+
+
 def _show_ordinary(run: Run, table: xr.Dataset) -> None:
     """Print one table whole, or of several their expectancies at the first age."""
     years, others = table["life_expectancy"], other_dims(table["life_expectancy"], AGE)
     if years.size == years.sizes[AGE]:
         columns = [name for name in table if name not in ("probabilities", "survivorship")]
-        run.show("Life table, without migration", table[columns], 5)
+        closed = np.isfinite(age_widths(years)[-1])
+        note = f". {_expectancy(table)}" if closed else ""
+        run.show(f"Life table, without migration{note}", table[columns], 5)
     else:
-        title = f"Life expectancy at age {float(years[AGE][0]):g}, without migration"
-        run.show(title, years.isel({AGE: 0}))
+        run.show(f"{_expectancy(table)}, without migration", years.isel({AGE: 0}))
     lines = [str(dim) for dim in others if table.sizes[dim] <= MOST_CURVES][-1:]
     for name in [name for name in ("life_expectancy", "survivors") if name in table]:
         text = name.replace("_", " ")
@@ -70,7 +88,7 @@ def show_life_table(run: Run, table: xr.Dataset) -> None:
     whole = first.sum(DESTINATION, skipna=False).expand_dims({DESTINATION: ["total"]})
     first = first.assign_coords({DESTINATION: first[DESTINATION].astype(str)})
     run.show(
-        f"Life expectancy at age {float(first[AGE]):g}, by where people start and where they live",
+        f"{_expectancy(table)}, by where people start and where they live",
         xr.concat([first, whole], DESTINATION),
     )
     if "population_life_expectancy" in table:
@@ -83,7 +101,7 @@ def show_life_table(run: Run, table: xr.Dataset) -> None:
 
 def _per_person(run: Run, source: Source, population: Source) -> xr.DataArray:
     counts = run.read(source)
-    with run.naming(counts=source, exposure=population):
+    with run.naming(counts=source, exposure=population, ready_rates=RATES_FOR[source.flag]):
         return ms.rates_from_counts(counts, own_years(run.read(population), counts, source))
 
 
@@ -246,6 +264,7 @@ def life_table(run: Run, **options: Any) -> None:
         youngest = Youngest(run, options["youngest"], str(kind))
         given = _from_census(run, options[str(kind)], years, options["age_at"], youngest)
         table = ms.life_table_from_probabilities(given, years, repair=options["repair"], **how)
+    table = held(table)
     (show_life_table if kind else _show_ordinary)(run, table)
     if how["separation"] is None and how["method"] == "exponential":
         _note_wide_groups(run, table["life_expectancy"] if dying is None else how["mortality"])

@@ -8,13 +8,57 @@ import click
 from multistate.wording import for_command, wordings
 
 _ARGUMENT = re.compile(r"`(\w+)(?:=([^`]*))?`|\b([a-z_]+)=(?:'([\w-]+)'|(None))")
+_FLAG = re.compile(r"(?<![\w-])--[a-z][a-z-]*")
+_SENTENCE = re.compile(r"(?<=[.;] )")
+# The flags for counts, and those for the rates that they give.
+RATES_FOR = {
+    "--moves": "--rates",
+    "--deaths": "--mortality",
+    "--births": "--fertility",
+    "--emigrants": "--emigration",
+    "--register": "--exit-rate",
+}
+_TO_RATES = "the result of `multistate convert --from {} --to rates`"
+# What a command says in place of a flag that it lacks.
+_IN_PLACE = {
+    ("convert", "--moves"): "--from moves",
+    ("convert", "--transitions"): "--from transitions",
+    ("convert", "--probabilities"): "--from probabilities",
+    ("convert", "--deaths"): _TO_RATES.format("moves"),
+    ("project", "--transitions"): f"as --rates {_TO_RATES.format('transitions')}",
+    ("project", "--probabilities"): _TO_RATES.format("probabilities"),
+    **dict.fromkeys(
+        [("convert", "--death-probabilities"), ("project", "--death-probabilities")],
+        "that table's m(x), which is deaths over person_years in the result of "
+        "`multistate life-table --death-probabilities`",
+    ),
+}
 
 
-def in_flags(problem: BaseException, command: click.Command, names: Mapping[str, str]) -> str:
+def _flags(command: click.Command) -> set[str]:
+    return {flag for option in command.params for flag in option.opts}
+
+
+def _with_own_flags(message: str, context: click.Context) -> str:
+    """The message, in which a flag of another command comes with that command's name."""
+    own, commands = _flags(context.command), getattr(context.find_root().command, "commands", {})
+
+    def placed(found: re.Match[str]) -> str:
+        flag = found[0]
+        owner = next((name for name, other in commands.items() if flag in _flags(other)), None)
+        if flag in own or owner is None or re.search(r"multistate [a-z]", found.string):
+            return flag
+        return _IN_PLACE.get((str(context.command.name), flag), f"multistate {owner} {flag}")
+
+    return "".join(_FLAG.sub(placed, sentence) for sentence in _SENTENCE.split(message))
+
+
+def in_flags(problem: BaseException, context: click.Context, names: Mapping[str, str]) -> str:
     """The message for the command line. `names` holds arguments whose flag is not their own."""
+    names = {"ready_rates": "rates", **names}
     options = {
         option.opts[0][2:].replace("-", "_"): option
-        for option in command.params
+        for option in context.command.params
         if isinstance(option, click.Option)
     }
 
@@ -30,4 +74,4 @@ def in_flags(problem: BaseException, command: click.Command, names: Mapping[str,
             return found[0]
         return f"{names.get(name) or options[name].opts[0]} {value}".rstrip()
 
-    return _ARGUMENT.sub(flag, for_command(wordings(problem)))
+    return _with_own_flags(_ARGUMENT.sub(flag, for_command(wordings(problem))), context)

@@ -8,12 +8,16 @@ import xarray as xr
 import multistate as ms
 from multistate.cli.exposure import own_years
 from multistate.cli.file_option import Source, Table
+from multistate.cli.messages import RATES_FOR
 from multistate.cli.options import OUTPUT, method_option, numbers, words
-from multistate.cli.run import BadInput, Run, at_most_one_of, needed, one_of, summed
+from multistate.cli.run import BadInput, Run, at_most_one_of, held, needed, one_of, summed
 from multistate.cli.running import Subcommand, runs
-from multistate.labels.checks import as_count
+from multistate.convert.counts import refuse_census
+from multistate.labels.ages import by_age
+from multistate.labels.checks import as_count, report_unused
 from multistate.labels.names import AGE, MATRIX, ORIGIN, SEX, STATE, YEAR, listing
-from multistate.projection.population import OPEN_GROUPS
+from multistate.labels.sexes import FEMALE, sex_dimension
+from multistate.projection.population import ONE_SEX, OPEN_GROUPS, USUAL_SEX_RATIO
 from multistate.projection.step_ages import fertility_from_births
 from multistate.projection.trends import TRENDS
 
@@ -172,10 +176,27 @@ def _rates(
     exposure = _at_risk(run, people, counts, source, start)
     if YEAR not in counts.dims:
         counts, exposure = (x.drop_vars(YEAR, errors="ignore") for x in (counts, exposure))
-    with run.naming(counts=source, exposure="--population"):
+    with run.naming(counts=source, exposure="--population", ready_rates=RATES_FOR[source.flag]):
         if source.flag == "--births":
-            return fertility_from_births(counts, exposure, female)
+            return fertility_from_births(counts, exposure, female).rename(counts.name)
+        refuse_census(counts, exposure)
+        if AGE in counts.dims and AGE in exposure.dims:
+            first = by_age(counts, "counts")[AGE].values[0]
+            if first > by_age(exposure, "population")[AGE].values[0]:
+                raise BadInput(
+                    f"The ages of {source.name} start at {first:g}, and a projection needs them "
+                    "all. Add the younger ages, as 0 if there are none."
+                )
         return ms.rates_from_counts(counts, exposure)
+
+
+def _are_girls(run: Run, source: Source) -> bool:
+    """Whether the girls were selected from births that are by the child's sex, having boys too."""
+    whole = run.files.tables[source][0]
+    if (sex := sex_dimension(whole)) is None or sex in (part := run.read(source)).dims:
+        return False
+    label = part[sex].item()
+    return str(label).casefold() in FEMALE and bool(whole.drop_sel({sex: label}).sum() > 0)
 
 
 @click.command(cls=Subcommand)
@@ -220,7 +241,10 @@ def _rates(
 @click.option("--start", type=int, required=True, help="The first year.")
 @click.option("--steps", type=int, required=True, help="How many, each as long as an age group.")
 @method_option
-@click.option("--sex-ratio", type=float, default=1.05, help="Boys born per girl.")
+@click.option("--sex-ratio", type=float, default=USUAL_SEX_RATIO, help="Boys born per girl.")
+@click.option(
+    "--daughters", type=float, help="For women alone: the girls' share of the births, or 1."
+)
 @click.option("--female", help="The women's label, if it is not F or female.")
 @click.option(
     "--open-group", type=click.Choice(OPEN_GROUPS), default="pooled", help="How the oldest survive."
@@ -233,6 +257,7 @@ def project(
     steps: int,
     method: str,
     sex_ratio: float,
+    daughters: float | None,
     female: str | None,
     open_group: str,
     **files: Any,
@@ -269,6 +294,10 @@ def project(
         if name is not None
     }
     run.rename(**{argument: name and files[name] for argument, name in chosen.items()})
+    if _are_girls(run, files[str(chosen["fertility"])]):
+        rates["fertility"] = rates["fertility"].rename("daughters")
+    if sex_dimension(people) is None and sex_ratio == USUAL_SEX_RATIO and run.given("sex_ratio"):
+        report_unused("sex_ratio", ONE_SEX)  # The library cannot tell this from its default.
     result = ms.project_population(
         people,
         **rates,
@@ -278,10 +307,12 @@ def project(
         immigration=run.value(files["immigration"]),
         sex_ratio=sex_ratio,
         female=female,
+        daughters=daughters,
         open_group=open_group,
         totals=run.value(files["totals"]),
         measure="moves" if files["flows"] else "rates",
     )
+    result = held(result)
     show_projection(run, result)
     run.save(result["population"])
     if files["save_accounts"] is not None:

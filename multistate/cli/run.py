@@ -4,7 +4,7 @@ import textwrap
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import click
 import xarray as xr
@@ -18,6 +18,9 @@ from multistate.errors import MultistateError
 from multistate.io.write import SEPARATORS, write_table
 from multistate.report.frames import as_text
 from multistate.report.page import Report
+
+Result = TypeVar("Result", bound=xr.DataArray | xr.Dataset)
+MOST_HELD = 2**28  # Bytes of a result on Dask that are computed in one go.
 
 
 class BadInput(click.ClickException):
@@ -117,7 +120,7 @@ class Run:
 
     def worded(self, problem: BaseException) -> str:
         """An error or warning in the words of this command."""
-        return in_flags(problem, self.context.command, self.names)
+        return in_flags(problem, self.context, self.names)
 
     def warn(self, text: str) -> None:
         """Tell a warning at once, and only once."""
@@ -156,6 +159,11 @@ class Run:
                 result = result.drop_vars([k for k, c in result.coords.items() if not c.dims])
             write_table(result, path, layout=layout)
             self.printing.append(f"Wrote {path}")
+
+
+def held(result: Result) -> Result:
+    """A result in memory if it is small, so that showing and writing it compute it only once."""
+    return result.compute() if result.nbytes <= MOST_HELD else result  # type: ignore[return-value]
 
 
 def one_of(**given: object) -> str:

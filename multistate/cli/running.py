@@ -2,8 +2,10 @@
 
 import functools
 import inspect
+import os
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from concurrent.futures import ProcessPoolExecutor
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
@@ -18,6 +20,7 @@ from multistate.cli.options import OUTPUT, Command, together
 from multistate.cli.outputs import check_outputs
 from multistate.cli.run import BadInput, Run
 from multistate.errors import MultistateError
+from multistate.labels.age_matching import OpenGroupWarning
 from multistate.labels.intake import PartOverWholeWarning
 from multistate.report.page import Report
 
@@ -66,6 +69,19 @@ report_option = click.option(
 )
 
 
+def _pool() -> ProcessPoolExecutor:
+    """Workers for a whole run, set up as Dask's own are. It would start them for each compute."""
+    from dask import config, multiprocessing, system
+
+    if os.environ.get("PYTHONHASHSEED", "0") == "0":  # All workers must hash alike.
+        os.environ["PYTHONHASHSEED"] = "6640"
+    return ProcessPoolExecutor(
+        config.get("num_workers", None) or system.CPU_COUNT,
+        multiprocessing.get_context(),  # type: ignore[no-untyped-call]
+        multiprocessing.initialize_worker_process,
+    )
+
+
 @contextmanager
 def _dask(chunks: object, scheduler: str | None) -> Iterator[None]:
     if not chunks:
@@ -78,7 +94,10 @@ def _dask(chunks: object, scheduler: str | None) -> Iterator[None]:
         from distributed import Client
     except ImportError:
         raise BadInput("--chunks needs Dask. Install this package with its extra 'dask'.") from None
-    if scheduler is None or scheduler in SCHEDULERS:
+    if scheduler == "processes":
+        with _pool() as pool, dask.config.set(scheduler=scheduler, pool=pool):
+            yield
+    elif scheduler is None or scheduler in SCHEDULERS:
         with dask.config.set(scheduler=scheduler or "threads"):
             yield
     elif "://" in scheduler:
@@ -113,6 +132,12 @@ def _one_message(worded: Callable[[BaseException], str]) -> Iterator[None]:
         ) from error
 
 
+def _hear(run: Run, warning: Warning) -> None:
+    if isinstance(warning, OpenGroupWarning):  # A file's labels say which groups are open.
+        raise BadInput(run.worded(warning))
+    run.warn(run.worded(warning))
+
+
 @contextmanager
 def running(
     outputs: Mapping[str, Path],
@@ -127,7 +152,7 @@ def running(
     context, report = click.get_current_context(), outputs.get("--report")
     method = " ".join(inspect.cleandoc(context.command.help or "").split("\b")[0].split())
     page = Report(f"multistate {context.info_name}", method, _chosen_options(context))
-    with _one_message(lambda error: in_flags(error, context.command, {})):
+    with _one_message(lambda error: in_flags(error, context, {})):
         run = Run(context, page if report else None, reading, chunks)
         check_outputs(outputs, [source.path for source in run.sources])
     for flag in context.meta.get(REPEATED, ()):
@@ -135,7 +160,7 @@ def running(
     try:
         with _one_message(run.worded), run.progress.shown():
             with (
-                relay.listening(lambda w: run.warn(run.worded(w))),
+                relay.listening(functools.partial(_hear, run)),
                 relay.muted(PartOverWholeWarning),  # --select has a check of its own for this.
                 _dask(chunks, scheduler),
             ):

@@ -1,8 +1,10 @@
 """Counts to rates and probabilities, and back to expected counts."""
 
+import math
+
 import xarray as xr
 
-from multistate.errors import MissingDataWarning, MultistateError, warn
+from multistate.errors import LabelError, MissingDataWarning, MultistateError, warn
 from multistate.labels.align import (
     as_array,
     by_state,
@@ -24,12 +26,17 @@ from multistate.labels.checks import (
     refuse,
 )
 from multistate.labels.intake import Amount, take_in
-from multistate.labels.names import DESTINATION, MATRIX, ORIGIN, STATE, cells, label
-from multistate.labels.units import warn_unless_same_units
+from multistate.labels.names import AGE, DESTINATION, MATRIX, ORIGIN, STATE, cells, label
+from multistate.labels.units import (
+    AS_CENSUS,
+    warn_if_stayers,
+    warn_unless_events,
+    warn_unless_same_units,
+)
 from multistate.wording import either
 
 
-def _with_base(counts: xr.DataArray, base: object, names: tuple[str, str]) -> list[xr.DataArray]:
+def with_base(counts: xr.DataArray, base: object, names: tuple[str, str]) -> list[xr.DataArray]:
     """Align counts with the population that they come from."""
     persons = as_per_state(base, names[1])
     if ORIGIN in counts.dims and persons.ndim and ORIGIN not in persons.dims:
@@ -37,7 +44,30 @@ def _with_base(counts: xr.DataArray, base: object, names: tuple[str, str]) -> li
     return take_in(**{names[0]: Amount(counts), names[1]: Amount(persons, base_of=names[0])})
 
 
+def _first_age(data: xr.DataArray) -> float:
+    numeric = AGE in data.indexes and data[AGE].dtype.kind in "iuf"
+    return float(data[AGE].min()) if numeric else math.nan
+
+
+def refuse_census(moves: xr.DataArray, exposure: xr.DataArray) -> None:
+    """Moves that lack the youngest and are mostly on the diagonal: no selection mends those."""
+    if not (DESTINATION in moves.dims and _first_age(exposure) == 0 < _first_age(moves) <= 10):
+        return
+    if stayers(as_flows(moves, "counts")).sum() > 0.75 * moves.sum():
+        raise LabelError(
+            f"`counts` starts at age {_first_age(moves):g} and is mostly on the diagonal, as a "
+            f"census is. For a census, use {AS_CENSUS}; if these are moves, give the younger ages."
+        )
+
+
+def _check_moves(counts: xr.DataArray, exposure: xr.DataArray) -> xr.DataArray:
+    warn_if_stayers(counts, exposure, "counts")
+    _check_exposure(moves := without_stayers(counts), exposure)
+    return moves
+
+
 def _check_exposure(counts: xr.DataArray, exposure: xr.DataArray) -> None:
+    warn_unless_events(counts, exposure)
     empty = exposure == 0
     if empty.any():
         refuse(
@@ -56,10 +86,10 @@ def _check_exposure(counts: xr.DataArray, exposure: xr.DataArray) -> None:
 def counts_with_exposure(counts: xr.DataArray, exposure: xr.DataArray) -> list[xr.DataArray]:
     """Checked and aligned events and exposure, with states along `origin`."""
     if DESTINATION in as_array(counts, "counts").dims:
-        events = without_stayers(as_flows(counts, "counts"))
-    else:
-        events = as_per_state(counts, "counts")
-    events, exposure = _with_base(events, exposure, ("counts", "exposure"))
+        refuse_census(events := as_flows(counts, "counts"), as_array(exposure, "exposure"))
+        events, exposure = with_base(events, exposure, ("counts", "exposure"))
+        return [checked(_check_moves, events, exposure, whole=MATRIX), exposure]
+    events, exposure = with_base(as_per_state(counts, "counts"), exposure, ("counts", "exposure"))
     return [checked(_check_exposure, events, exposure), exposure]
 
 
@@ -135,9 +165,17 @@ def _check_population(transitions: xr.DataArray, population: xr.DataArray) -> No
 
 
 def _warn_if_empty(persons: xr.DataArray) -> None:
-    if (persons == 0).any():
+    empty = persons == 0
+    if _first_age(persons) == 0 and empty.sel({AGE: 0}).all():
+        empty = empty & (persons[AGE] > 0)
         warn(
-            f"No one starts in {cells(persons == 0)}. The probability of staying there is set "
+            "The first age group of `transitions` is empty, as a census has no origin for those "
+            "born in its interval. They are all shown as staying, which is no estimate.",
+            MissingDataWarning,
+        )
+    if empty.any():
+        warn(
+            f"No one starts in {cells(empty)}. The probability of staying there is set "
             "to 1; replace it if people can enter these states.",
             MissingDataWarning,
         )
@@ -148,7 +186,7 @@ def with_stayers(transitions: xr.DataArray, population: xr.DataArray | None) -> 
     table = as_flows(transitions, "transitions")
     if population is None:
         return checked(_check_stayers, table, whole=MATRIX)
-    table, population = _with_base(table, population, ("transitions", "population"))
+    table, population = with_base(table, population, ("transitions", "population"))
     migrants = without_stayers(checked(_check_population, table, population, whole=MATRIX))
     staying = (population - total(migrants, DESTINATION)).clip(min=0)
     return migrants.where(~on_diagonal(table), staying)

@@ -29,6 +29,7 @@ from multistate.labels.checks import (
 )
 from multistate.labels.intake import Amount, take_in
 from multistate.labels.names import DESTINATION, MATRIX, ORIGIN, label
+from multistate.labels.units import warn_if_stayers
 from multistate.repeat.repeat_models import factor, is_factors, model_step, run_model
 
 
@@ -112,9 +113,11 @@ def transitions_from_moves(
     """
     interval = as_positive(interval, "interval")
     events, start = take_in(
-        moves=Amount(without_stayers(as_flows(moves, "moves")).compute().astype(float)),
+        moves=Amount(as_flows(moves, "moves").compute().astype(float)),
         population=Amount(as_per_state(population, "population").compute(), base_of="moves"),
     )
+    warn_if_stayers(events, start, "moves")
+    events = without_stayers(events)
     departures = total(events, DESTINATION)
     arrivals = as_origin(total(events, ORIGIN))
     end = start + arrivals - departures

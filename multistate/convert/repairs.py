@@ -24,6 +24,7 @@ from multistate.wording import either
 REPAIRS = ("diagonal", "weighted", "nearest", "likelihood", None)
 LINEAR_REPAIRS = ("exponential", None)
 REPORT = "_report"
+SLIGHT_REPAIR = 5e-4  # A probability that errs by less is right to three decimals.
 
 
 def _slices(mask: xr.DataArray) -> str:
@@ -64,9 +65,11 @@ def report_rates(
         warn(f"{problem} These draws are NaN.", MissingDataWarning)
     if not (invalid := invalid & ~singular).any():
         return
-    problem = (
-        f"No valid rates give `probabilities` exactly in {_slices(invalid)} ({cells(invalid)})"
-    )
+    problem = f"No valid rates give `probabilities` exactly in {_slices(invalid)}"
+    if repair and status.max() <= transitions.NEGATIVE and error.max() < SLIGHT_REPAIR:
+        warn(f"{problem}; repaired ones do to within {float(error.max()):.2g}.", RepairWarning)
+        return
+    problem += f" ({cells(invalid)})"
     if (lowest < 0).any():
         problem += f": the exact solution has negative rates, the lowest {float(lowest.min()):.3g}"
     if (unreal := status == transitions.COMPLEX).any():

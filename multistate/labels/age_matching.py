@@ -22,11 +22,16 @@ from multistate.labels.ages import (
     combine_ages,
     with_ages,
 )
+from multistate.labels.align import quoted
 from multistate.labels.names import AGE, AGE_WIDTH, MORTALITY
 from multistate.wording import either
 
 # From what age an open group raises no doubt, by whether it is an amount that meets another.
 USUAL_OPEN = {False: 65, True: 85}
+
+
+class OpenGroupWarning(AssumptionWarning):
+    """A last group that has no stated end is taken as closed, like that of another input."""
 
 
 @dataclass(frozen=True)
@@ -177,8 +182,8 @@ def _refuse_later_start(
 ) -> None:
     first, wider = groups[late].starts[0], groups[early]
     message = (
-        f"The ages of `{late}` start at {first:g}, and those of `{early}` at "
-        f"{wider.starts[0]:g}. Give `{late}` for the younger ages too"
+        f"The ages of {quoted(late)} start at {first:g}, and those of {quoted(early)} at "
+        f"{wider.starts[0]:g}. Give {quoted(late)} for the younger ages too"
     )
     last = groups[late].starts[-1]
     if late in ("rates", "probabilities") and wider.starts[0] == 0 and first <= 10:
@@ -191,8 +196,9 @@ def _refuse_later_start(
                 f"use {_selection(early, first, last)}; only if that is {last:g}+, use "
             )
         else:
-            message += ", or leave them out with "
-        message += _selection(early, first)
+            message += ", or use "
+        closed = np.isfinite(groups[late].end)
+        message += f"{_selection(early, first, last if closed else None)} to leave them out"
     raise LabelError(message + ".")
 
 
@@ -212,8 +218,8 @@ def _warn_if_cut(
             way = either("close it with an `age_width` coordinate", "label it so")
             warn(
                 f"The last group of `{name}` counts as {last:g}+, and so goes with all of "
-                f"`{other}` from {last:g} on. If it is {longer.name(position)}, give the older "
-                f"ages too, or {way}.",
+                f"{quoted(other)} from {last:g} on. If it is {longer.name(position)}, give the "
+                f"older ages too, or {way}.",
                 AssumptionWarning,
             )
             return
@@ -251,7 +257,22 @@ def _union(groups: Mapping[str, Groups]) -> Groups:
     return Groups(starts, end)
 
 
-def _to_the_end(name: str, own: Groups, target: Groups, *, amount: bool) -> Groups:
+def _report_closing(name: str, own: Groups, target: Groups, *, stated: bool) -> None:
+    """Tell of an amount whose last group goes on beyond that of the other inputs."""
+    ours, theirs = own.name(-1), target.name(-1)
+    problem = f"The last age group is {ours} in `{name}` and {theirs} in the other inputs."
+    way = either(
+        f"If both are {ours}, drop the `age_width` that closes it; if both are {theirs}, give "
+        f"`{name}` that `age_width` too.",
+        f"If both are {ours}, use --label {theirs}={ours}; if both are {theirs}, label it so in "
+        f"`{name}`. If they differ, give the others the older ages too.",
+    )
+    if stated:
+        raise LabelError(f"{problem} {way}")
+    warn(f"{problem}{either(f' Both are taken as {theirs}.', '')} {way}", OpenGroupWarning)
+
+
+def _to_the_end(name: str, own: Groups, target: Groups, *, amount: bool, stated: bool) -> Groups:
     """An input's groups, the last made to end with the target's where it is the same group."""
     if own.end < target.end:
         if own.end <= target.starts[-1] and (amount or name == MORTALITY):
@@ -267,11 +288,7 @@ def _to_the_end(name: str, own: Groups, target: Groups, *, amount: bool) -> Grou
         )
         return replace(own, end=target.end)
     if amount and own.end > target.end and own.starts[-1] == target.starts[-1]:
-        warn(
-            f"The last age group is {own.name(-1)} in `{name}` and {target.name(-1)} in the other "
-            f"inputs. Both are taken as {target.name(-1)}; if they differ, leave the group out.",
-            AssumptionWarning,
-        )
+        _report_closing(name, own, target, stated=stated)
         return replace(own, end=target.end)
     return own
 
@@ -327,7 +344,8 @@ def on_same_ages(
     mortality = aged.get(MORTALITY, arrays.get(MORTALITY))
     result = dict(arrays)
     for name, data in aged.items():
-        own = _to_the_end(name, groups[name], target, amount=name in amounts)
+        stated = AGE_WIDTH in data.coords
+        own = _to_the_end(name, groups[name], target, amount=name in amounts, stated=stated)
         bring = _amount_on if name in amounts else _intensity_on
         same = np.array_equal(own.starts, target.starts)
         result[name] = (

@@ -61,12 +61,30 @@ def as_array(data: object, name: str) -> xr.DataArray:
     return data
 
 
+def quoted(name: str) -> str:
+    """An argument in backticks. A phrase such as "the table" is no argument, and has none."""
+    return name if name.startswith("the ") else f"`{name}`"
+
+
+def refuse_selected(data: xr.DataArray, name: str, dim: Hashable) -> None:
+    """Refuse an array that lacks a needed dimension because one of its labels was selected."""
+    for own in PLACES if dim == STATE else [dim]:
+        if own in data.coords and not data[own].dims:
+            way = ", or select a range" if dim in (AGE, YEAR) else " and pick from the result"
+            raise LabelError(
+                f"Selecting the one {dim} {show(data[own].values[()])} leaves {quoted(name)} with "
+                f"no dimension {show(dim)}, which is needed. Leave out that selection{way}."
+            )
+
+
 def require_dims(data: xr.DataArray, name: str, *dims: Hashable) -> None:
     """Refuse an array that lacks one of `dims`."""
     if absent := [dim for dim in dims if dim not in data.dims]:
+        refuse_selected(data, name, absent[0])
+        subject = quoted(name)
         raise LabelError(
-            f"`{name}` has no dimension {listing(absent)}; its dimensions are "
-            f"{listing(data.dims) or 'none'}. If they go by other names, use "
+            f"{subject[0].upper()}{subject[1:]} has no dimension {listing(absent)}; its dimensions "
+            f"are {listing(data.dims) or 'none'}. If they go by other names, use "
             + either("`.rename`.", f"--column THEIRS={absent[0]}.")
         )
 
@@ -124,7 +142,7 @@ def as_matrix(data: object, name: str) -> xr.DataArray:
     """An origin-destination array whose destinations are in the order of its origins."""
     array = as_array(data, name)
     require_dims(array, name, *MATRIX)
-    names = (f"the destinations of `{name}`", "its origins")
+    names = (f"the destinations of {quoted(name)}", "its origins")
     return match_labels(array, DESTINATION, array, ORIGIN, names)
 
 
@@ -132,9 +150,15 @@ def as_by_origin(data: object, name: str) -> xr.DataArray:
     """A per-state array, with its states along `origin`. It may be the same for all states."""
     array = as_array(data, name)
     if DESTINATION in array.dims or {STATE, ORIGIN} <= set(array.dims):
+        way = either(
+            "Keep `state` only, or check the order of the arguments.",
+            "Give a table with one column of states, and check that no two files are swapped."
+            if ORIGIN in array.dims
+            else "Check that no two files are swapped; if not, use --column destination=state.",
+        )
         raise LabelError(
             f"`{name}` must have one value per state, but its dimensions are "
-            f"{listing(array.dims)}. Keep `state` only, or check the order of the arguments."
+            f"{listing(array.dims)}. {way}"
         )
     # A state left by `.sel` stays as a label, for `take_in` to compare.
     own = next((dim for dims in (array.dims, array.coords) for dim in PLACES if dim in dims), None)
@@ -177,7 +201,7 @@ def align_except(arrays: Mapping[str, xr.DataArray], free: str | None) -> dict[s
         )
         for dim in other_dims(array, free):
             if owner := next((other for other in aligned if dim in aligned[other].dims), None):
-                array = match_labels(array, dim, aligned[owner], dim, (f"`{name}`", f"`{owner}`"))
+                array = match_labels(array, dim, aligned[owner], dim, (quoted(name), quoted(owner)))
         if square and not any(DESTINATION in earlier.dims for earlier in aligned.values()):
             array = as_matrix(array, name)  # Its destinations follow its origins.
         for other, earlier in aligned.items():
@@ -208,8 +232,8 @@ def _require_same_widths(a: xr.DataArray, b: xr.DataArray, names: tuple[str, str
         )
         if (first != second).any():
             raise LabelError(
-                f"`{names[0]}` and `{names[1]}` have different `age_width` coordinates, so their "
-                "age groups differ. Give both the same groups."
+                f"The `age_width` coordinates of {quoted(names[0])} and {quoted(names[1])} differ, "
+                "and so do their age groups. Give both the same groups."
             )
 
 

@@ -14,6 +14,7 @@ from multistate.labels.align import (
     as_by_origin,
     as_matrix,
     nearest_hint,
+    quoted,
     stayers,
     total,
     without_stayers,
@@ -97,7 +98,7 @@ def check_non_negative(data: xr.DataArray, name: str) -> xr.DataArray | None:
     refuse(
         data < -noise,
         data,
-        f"`{name}` has negative values",
+        f"{quoted(name)} has negative values",
         "Use gross numbers, not net ones, and "
         + either("NaN for what is unknown.", "name a mark of unknown values with --missing."),
     )

@@ -11,7 +11,7 @@ import xarray as xr
 
 from multistate.errors import AssumptionWarning, LabelError, warn
 from multistate.labels.age_matching import on_same_ages
-from multistate.labels.align import align, align_except, nearest_hint, total
+from multistate.labels.align import align, align_except, nearest_hint, quoted, total
 from multistate.labels.names import (
     AGE,
     AGE_WIDTH,
@@ -112,10 +112,11 @@ def _as_base(base: xr.DataArray, events: xr.DataArray, names: tuple[str, str]) -
                 f"it is for. Pick that year, as with {selecting(dim, known[0])}{way}."
             )
         else:
+            way = f"one of them, pick it, as with {selecting(dim, known[0], drop=True)}"
+            way = "some ages only, select those" if dim == AGE else way
             warn(
                 f"`{names[0]}` is by {_spoken(dim)} and `{names[1]}` is not, so it is summed over "
-                f"{listing(known, 3)}, and all get one result. If `{names[1]}` is for one of "
-                f"them, pick it, as with {selecting(dim, known[0], drop=True)}.",
+                f"{listing(known, 3)}, and all get one result. If `{names[1]}` is for {way}.",
                 AssumptionWarning,
             )
             base = total(base, dim)
@@ -137,8 +138,8 @@ def _report_labels(arrays: Mapping[str, xr.DataArray]) -> None:
                 told.add(dim)
                 way = either(" If that is meant, select with `drop=True`.", "")
                 warn(
-                    f"`{name}` is for {_spoken(dim)} {show(value)}, but is used with `{other}` for "
-                    f"{listing(theirs, 3)}. Select the same from both.{way}",
+                    f"{quoted(name)} is for {_spoken(dim)} {show(value)}, but is used with "
+                    f"{quoted(other)} for {listing(theirs, 3)}. Select the same from both.{way}",
                     AssumptionWarning,
                 )
 
@@ -152,8 +153,9 @@ def _report_repeats(name: str, amount: Amount, arrays: Mapping[str, xr.DataArray
             known |= {*absent}
             what = " and ".join(map(_spoken, absent))
             warn(
-                f"`{other}` is by {what} and `{name}` is not, so all of `{name}` is counted in "
-                f"every {what}. Give both in the same detail; alternatives belong along `scenario`."
+                f"{quoted(other)} is by {what} and `{name}` is not, so all of `{name}` is counted "
+                f"in every {what}. Give both in the same detail; alternatives belong along "
+                "`scenario`."
             )
 
 

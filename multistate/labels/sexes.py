@@ -26,6 +26,8 @@ NAMES = _any_of(
     "sex sexes sexp male female kyn gender sexe sexo sesso "
     "geschlecht geslacht kön kjønn køn sukupuoli płeć"
 )
+BOTH = _any_of("t total all both persons people")
+DAUGHTERS = _any_of("daughters girls female_births")
 
 
 def _looks_like_sex(data: xr.DataArray, dim: Hashable) -> bool:
@@ -53,9 +55,13 @@ def with_one_sex_dimension(
     other = {key: dim for key, dim in found.items() if name not in arrays[key].dims}
     if other:
         key, dim = next(iter(other.items()))
-        way = either(f"`.rename({{{show(dim)}: {show(name)}}})`", f"--column {dim}={name}")
+        if dim == SEX:  # The usual name is the one to keep in the user's data.
+            key, dim = next(iter(found.items()))
+        usual = SEX if SEX in (name, *found.values()) else name
+        way = either(f"`.rename({{{show(dim)}: {show(usual)}}})`", f"--column {dim}={usual}")
+        owner = f"`{key}`" if key.isidentifier() else key
         warn(
-            f"The dimension {show(dim)} of `{key}` is taken as {show(name)}. Say so with {way}.",
+            f"The dimension {show(dim)} of {owner} is taken as {show(usual)}. Say so with {way}.",
             AssumptionWarning,
         )
     return dict(arrays) | {
@@ -64,10 +70,27 @@ def with_one_sex_dimension(
     }
 
 
-def warn_if_men(data: xr.DataArray, name: str) -> None:
-    """Warn if the one sex that is to bear children is labelled as the men."""
-    if SEX in data.coords and not data[SEX].dims and str(data[SEX].item()).casefold() in MALE:
+def _one_sex(data: xr.DataArray) -> object:
+    """The label that selecting one sex has left, if any."""
+    for name, coord in data.coords.items():
+        if not coord.dims and str(name).casefold() in NAMES:
+            return None if str(coord.item()).casefold() in BOTH else coord.item()
+    return None
+
+
+def warn_of_one_sex(data: xr.DataArray, name: str, *, daughters: bool) -> None:
+    """Warn if men are to bear children, or women children that are not known to be `daughters`."""
+    if (sex := _one_sex(data)) is None:
+        return
+    if str(sex).casefold() in MALE:
         warn(f"`fertility` is applied to men, whom `{name}` is for. Give the women, or both sexes.")
+    elif not daughters:
+        warn(
+            f"`{name}` is for sex {show(sex)} alone, so every birth in `fertility` counts as a "
+            "girl. If boys are among them, give the girls' share with `daughters=0.4878`; if not, "
+            "say so with `daughters=1`.",
+            AssumptionWarning,
+        )
 
 
 def female_position(population: xr.DataArray, female: Hashable | None) -> int:
@@ -81,6 +104,7 @@ def female_position(population: xr.DataArray, female: Hashable | None) -> int:
     if len(sexes) != 2 or len(found) != 1:
         raise LabelError(
             f"The sexes are {listing(sexes)}. A two-sex projection takes two, and `female` names "
-            "the women's label; for one sex, select it so that there is no `sex` dimension."
+            "the women's label; for one sex, select it"
+            + either(" so that there is no `sex` dimension.", ", as with --select sex=LABEL.")
         )
     return found[0]

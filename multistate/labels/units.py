@@ -11,20 +11,24 @@ import xarray as xr
 from multistate.errors import warn
 from multistate.kernels.matrices.stacks import Array, diagonal
 from multistate.labels.ages import age_widths, by_age
-from multistate.labels.names import AGE, MATRIX, other_dims
+from multistate.labels.align import stayers, total
+from multistate.labels.names import AGE, DESTINATION, MATRIX, cells, other_dims
 from multistate.wording import either
 
 HIGH_RATE = 0.5  # A year. The most mobile small areas lose about half that.
-MOST_CHILDREN = 15
+MOST_CHILDREN = 8.7  # No national population has had more,
+HIGH_FERTILITY = 0.45  # nor as many births a year at any age.
 OLDEST_LIFE = 100  # The mean age at death in an open group; or 12 years into a later one.
 SAMPLE_CELLS = 100_000
 GOLDEN_RATIO = (5**0.5 - 1) / 2  # Its multiples fall evenly along every dimension.
 
-_UNITS = (
-    "If they are per cent or per 1,000, divide them; if they are counts, "
-    + either("`rates_from_counts` gives rates", "give them as counts, with --population")
-    + "."
-)
+COUNTED = {"mortality": "--deaths", "fertility": "--births", "emigration": "--emigrants"}
+AS_CENSUS = either("`probabilities_from_counts` and `to_rates`", "--transitions")
+
+
+def _units(name: str) -> str:
+    way = either("`rates_from_counts` gives rates", f"use {COUNTED.get(name, '--moves')}")
+    return f"If they are per cent or per 1,000, divide them; if they are counts, {way}."
 
 
 def _some_matrices(rates: xr.DataArray) -> Array:
@@ -48,21 +52,34 @@ def warn_unless_move_rates(rates: xr.DataArray, name: str) -> None:
         return
     rows, staying = sample.sum(axis=-1), np.median(diagonal(sample))
     if (staying > 0.5 and rows.max() < 1.03) or (staying > 0 and np.abs(rows - 1).max() < 0.01):
-        way = either("convert them with `to_rates`", "give them as probabilities, with --interval")
+        way = either("convert them with `to_rates`", "use --probabilities")
         warn(f"Rows of `{name}` sum to 1 or less, as probabilities do. If they are, {way}.")
-    else:
-        warn_if_high(_typical_exit(sample), name)
+        return
+    exits = np.median(rows - diagonal(sample), axis=-1)
+    high = exits[exits > 2 * HIGH_RATE]  # Those of one draw or year may be in other units.
+    several = len(high) >= max(3, len(exits) / 8)
+    warn_if_high(float(np.median(high)) if several else _typical_exit(sample), name)
 
 
 def warn_if_high(leaving: float, name: str) -> None:
     """Per cent or counts in place of rates, by the typical state's rate of leaving."""
     if leaving > HIGH_RATE:
-        warn(f"By `{name}`, people leave a state {leaving:,.3g} times a year. {_UNITS}")
+        warn(f"By `{name}`, people leave a state {leaving:,.3g} times a year. {_units(name)}")
 
 
 def _mostly(mask: xr.DataArray) -> xr.DataArray:
     """For each age, whether `mask` holds in most slices."""
     return mask.mean(other_dims(mask, AGE)) > 0.5
+
+
+def _in_a_whole_slice(mask: xr.DataArray) -> bool:
+    """Whether `mask` holds mostly: throughout, or in one draw, year or the like. NaN is neither."""
+    mask = mask.astype(float)
+    for dim in (None, *other_dims(mask, AGE, *MATRIX)):
+        rest = other_dims(mask, dim)
+        if (2 * mask.sum(rest) > mask.count(rest)).any():
+            return True
+    return False
 
 
 def _numeric_ages(data: xr.DataArray) -> bool:
@@ -90,8 +107,26 @@ def warn_unless_loss_rates(rates: xr.DataArray, name: str) -> None:
             return
         highest = np.select([ages >= 100, ages >= 80, ages < 1], [10, 2, 1], HIGH_RATE)
         limit = xr.DataArray(highest, {AGE: ages})
-    if _mostly(rates > limit).any():
-        warn(f"`{name}` reaches {float(rates.max()):,.3g} per person-year. {_UNITS}")
+    if not (high := rates > limit).any():
+        return
+    if AGE in high.dims:
+        whole = high.sum(AGE) >= max(3, high.sizes[AGE] / 5)
+        # One state may truly be deadly, as a last illness is, but not by this much.
+        suspect = _mostly(high).any() or (whole & (rates.max(AGE) > 20)).any()
+    else:
+        whole, suspect = high, xr.DataArray(False)
+    if suspect or _in_a_whole_slice(whole):
+        where = f" ({cells(whole)})" if whole.any() and not _mostly(whole) else ""
+        warn(f"`{name}` reaches {float(rates.max()):,.3g} per person-year{where}. {_units(name)}")
+
+
+def like_death_rates(dying: xr.DataArray, spans: Array) -> xr.DataArray:
+    """The slices of q(x) in which fewer of the old die over `spans` years than anywhere known."""
+    ages = dying[AGE].values
+    old = (ages >= 80) & (spans >= 4)
+    lowest = np.minimum(0.022 * np.exp(0.125 * (ages[old] - 80)), 0.25)  # Rates a year.
+    given = total(dying.isel({AGE: old}), AGE)
+    return (given > 0) & (given < float(-np.expm1(-lowest * spans[old]).sum()))
 
 
 def warn_if_cut_short(mortality: xr.DataArray) -> None:
@@ -102,7 +137,7 @@ def warn_if_cut_short(mortality: xr.DataArray) -> None:
     oldest, last = float(mortality[AGE][-1]), mortality.isel({AGE: -1}, drop=True)
     limit = max(OLDEST_LIFE, oldest + 12)
     rising = last > 3 * mortality.min(AGE, skipna=False)
-    too_low = (last > 0) & (last * (limit - oldest) < 1)
+    too_low = (last > 1e-4) & (last * (limit - oldest) < 1)  # Lower still is a slip of unit.
     if np.isinf(age_widths(mortality, gaps=True)[-1]) and _mostly(rising & too_low):
         way = either("an `age_width` coordinate", "a label such as 60-64")
         warn(
@@ -115,10 +150,12 @@ def warn_unless_fertility(fertility: xr.DataArray, widths: Array) -> None:
     """Per 1,000, counts, or births over a whole age group in place of annual rates."""
     years = xr.DataArray(np.where(np.isfinite(widths), widths, 0.0), dims=AGE)
     children = (fertility * years).sum(AGE)
-    if fertility.max() > 1 or _mostly(children > MOST_CHILDREN):
+    high = (children > MOST_CHILDREN) | (fertility.max(AGE) > HIGH_FERTILITY)
+    if fertility.max() > 1 or _in_a_whole_slice(high):
         warn(
             f"`fertility` reaches {float(fertility.max()):,.3g} per person-year, or "
-            f"{float(children.max()):,.3g} children a woman. {_UNITS}"
+            f"{float(children.max()):,.3g} children a woman. If they are per five years, divide "
+            f"them by 5. {_units('fertility')}"
         )
 
 
@@ -136,6 +173,28 @@ def warn_unless_same_units(rates: xr.DataArray) -> None:
         )
 
 
+def warn_unless_events(counts: xr.DataArray, exposure: xr.DataArray) -> None:
+    """Rates in place of the events that a large population has had."""
+    most = float(counts.max())
+    if 0 < most < 1 and exposure.mean() > 1000:
+        way = either("they need no `exposure`", "give them as `ready_rates`")
+        warn(f"`counts` is at most {most:.3g}, as rates are. If these are rates, {way}.")
+
+
+def warn_if_stayers(moves: xr.DataArray, people: xr.DataArray, name: str) -> None:
+    """A census in place of moves: its rows add up to the population, mostly on the diagonal."""
+    if not ((staying := stayers(moves)) > 0).any():
+        return
+    people = people.where(people > 0)
+    census = (staying > people / 2) & (total(moves, DESTINATION) < 1.25 * people)
+    if 2 * census.sum() > (staying + people).count():
+        warn(
+            f"The diagonal of `{name}` holds most of the population, as a census's stayers do, but "
+            f"the table is taken as moves. For a census, use {AS_CENSUS}; if these are moves, "
+            "empty the diagonal."
+        )
+
+
 def warn_unless_persons(amount: xr.DataArray, population: xr.DataArray, name: str) -> None:
     """Rates in place of a yearly number of persons, or a population in thousands beside it."""
     if 0 < amount.max() < 0.5 and population.mean() > 1000:
@@ -150,7 +209,7 @@ def warn_unless_persons(amount: xr.DataArray, population: xr.DataArray, name: st
 def warn_unless_like(totals: xr.DataArray, population: xr.DataArray) -> None:
     """Control totals in other units than the population, summed alike, that they are to scale."""
     apart = (totals * 20 < population) | (totals > 20 * population)
-    if 2 * apart.sum() > (totals + population).notnull().sum():
+    if _in_a_whole_slice(apart.where((totals + population).notnull())):
         warn(
             "`totals` and `population` differ over twentyfold. Check that neither is in thousands."
         )

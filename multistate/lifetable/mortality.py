@@ -24,13 +24,14 @@ from multistate.labels.checks import (
 )
 from multistate.labels.intake import take_in
 from multistate.labels.names import AGE, AGE_WIDTH, MORTALITY, cells, listing
-from multistate.labels.units import warn_if_cut_short
+from multistate.labels.units import like_death_rates, warn_if_cut_short
 from multistate.wording import either
 
 MEASURES = ("rates", "probabilities", "survivors")
 FITTED_YEARS = 15
 YOUNGEST_FITTED = 50
 MANY_SURVIVORS = 0.05  # With fewer, a wrong open group moves life expectancy by hundredths.
+AS_RATES = either("`measure='rates'`", "--mortality")
 Separation = xr.DataArray | float | str | None
 
 
@@ -46,6 +47,12 @@ def _check_dying(dying: xr.DataArray) -> None:
     refuse(dying > 1 + ROUND_OFF, dying, problem, "If they are per 1,000, divide them by that.")
     if dying.sizes[AGE] > 3 and (dying.isel({AGE: 1}) > 0.5).all():
         warn("By `mortality` most die young. If it holds chances of surviving, give 1 less them.")
+    if (low := like_death_rates(dying, spans(Groups.of(dying)))).any():
+        where = "" if low.all() else f" ({cells(low)})"
+        warn(
+            f"As q(x), `mortality` has fewer of the old dying than any population{where}. "
+            f"If it holds death rates, m(x), use {AS_RATES}."
+        )
 
 
 def _check_falling(rise: xr.DataArray) -> None:
@@ -214,7 +221,7 @@ def _warn_if_cut(rate: xr.DataArray, doubtful: xr.DataArray, oldest: float) -> N
         warn(
             f"The last group of `mortality` counts as {oldest:g}+, but its q(x) or a(x) is like a "
             "closed group's. Give the older ages, or e(x) as its `separation` with a q(x) of 1; "
-            f"or close it with {way}, and `extend_to` adds the rest.",
+            f"or close it with {way}, and `extend_to` adds the rest. For m(x), use {AS_RATES}.",
             AssumptionWarning,
         )
 
@@ -234,6 +241,7 @@ def _with_open_rate(
     rate = rate.where(~certain, 1 / lived)
     sudden = (lived < 0.6 * spans(groups)[-1]) & (rate > 4 * rates.isel({AGE: -2}, drop=True))
     doubtful = (reaching > MANY_SURVIVORS) & ((last < 1 - ROUND_OFF) | sudden)
+    doubtful &= ~like_death_rates(dying, spans(groups))  # That has a warning of its own.
     rate = checked(partial(_warn_if_cut, oldest=groups.starts[-1]), rate, doubtful)
     if guess and (unknown := (certain & lived.isnull()).compute()).any():
         remedy = "Give the years lived in the open group as its `separation`."

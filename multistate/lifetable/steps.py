@@ -10,7 +10,7 @@ from multistate.kernels.cohorts import life_recursions as kernel
 from multistate.kernels.matrices.stacks import Array
 from multistate.labels.age_matching import on_groups_of
 from multistate.labels.ages import age_widths, by_age
-from multistate.labels.align import align, total
+from multistate.labels.align import align, refuse_selected, total
 from multistate.labels.apply import apply_kernel, checked
 from multistate.labels.checks import METHODS, choice, refuse
 from multistate.labels.names import AGE, AGE_WIDTH, DESTINATION, MATRIX, ORIGIN, cells
@@ -25,6 +25,8 @@ def sorted_with_widths(**arrays: xr.DataArray) -> tuple[list[xr.DataArray], Arra
     ordered = [by_age(array, name) for name, array in arrays.items()]
     aged = [array for array in ordered if AGE in array.dims]
     if not aged:
+        for name, array in arrays.items():
+            refuse_selected(array, name, AGE)
         names = " or ".join(f"`{name}`" for name in arrays)
         raise LabelError(
             f"{names} must have an `age` dimension. If it is there, name it with "

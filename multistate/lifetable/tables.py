@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 import xarray as xr
 
-from multistate.convert.repairs import valid_rates
+from multistate.convert.repairs import SLIGHT_REPAIR, valid_rates
 from multistate.errors import AssumptionWarning, MultistateError, warn
 from multistate.kernels.cohorts import life_recursions as kernel
 from multistate.labels.age_matching import Groups, on_groups_of
@@ -30,9 +30,6 @@ from multistate.lifetable.columns import ORDINARY, build_table, chosen_variables
 from multistate.lifetable.mortality import Separation, spans, table_mortality, with_clock
 from multistate.lifetable.steps import TABLE, age_steps, sorted_with_widths
 from multistate.wording import either
-
-# The survivors are spread as the census says, so a repair this small changes no printed figure.
-SLIGHT_REPAIR = 5e-4
 
 
 def life_table(
@@ -265,6 +262,7 @@ def life_table_from_probabilities(
             extend_to=extend_to,
             method=method,
         )
+        # The survivors are spread as the census says, so a slight repair shows in no figure.
         rates, _, span = _rates_behind(
             given, interval, method, repair, SLIGHT_REPAIR if repair else ROUND_OFF
         )

@@ -23,18 +23,20 @@ from multistate.labels.checks import (
 )
 from multistate.labels.intake import selecting, take_in
 from multistate.labels.names import AGE, MATRIX, ORIGIN, STATE, cells, label, listing, other_dims
-from multistate.labels.sexes import sex_dimension, warn_if_men
+from multistate.labels.sexes import sex_dimension
 from multistate.labels.units import warn_if_cut_short
 from multistate.lifetable.columns import build_table
 from multistate.lifetable.steps import TABLE, age_steps, sorted_with_widths, survivorship
 from multistate.projection.population import OPEN_GROUPS
-from multistate.projection.step_ages import as_fertility, step_groups, step_template
+from multistate.projection.step_ages import as_fertility, share_of_girls, step_groups, step_template
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
 
-def _one_sex(rates: object, mortality: object, fertility: object) -> list[xr.DataArray]:
+def _one_sex(
+    rates: object, mortality: object, fertility: xr.DataArray, daughters: float | None
+) -> list[xr.DataArray]:
     """Checked rates, mortality and fertility, on the equal age groups of the first with any."""
     deaths = checked(warn_if_cut_short, as_loss_rates(mortality), whole=[AGE])
     given = {"rates": as_rates(rates), "mortality": deaths}
@@ -44,12 +46,12 @@ def _one_sex(rates: object, mortality: object, fertility: object) -> list[xr.Dat
                 "These matrices are for one sex. Give births of girls, and pick the women, as with "
                 f"{selecting(sex, data[sex].values[0])}."
             )
-    warn_if_men(deaths, "mortality")
     ordered, _ = sorted_with_widths(**given)
     step = next(
         step_groups(x, name) for name, x in zip(given, ordered, strict=True) if AGE in x.dims
     )
-    given |= {"fertility": as_fertility(fertility, step)}
+    bearing = as_fertility(fertility, step)
+    given["fertility"] = bearing * share_of_girls(daughters, fertility, deaths, "mortality")
     return take_in("the projection", **{"the projection": step_template(step)}, **given)[1:]
 
 
@@ -73,13 +75,14 @@ def projection_matrices(
     *,
     method: str = "exponential",
     open_group: str = "pooled",
+    daughters: float | None = None,
 ) -> xr.Dataset:
     """The blocks of a one-sex projection, with the arguments of `project_population`.
 
     Per person in `origin` and `age`, one step later in `destination`: `survivorship`, the person
     in the next age group; and `births`, the children in the first.
     """
-    rates, deaths, bearing = _one_sex(rates, mortality, fertility)
+    rates, deaths, bearing = _one_sex(rates, mortality, fertility, daughters)
     return _matrices(age_steps(rates, deaths, age_widths(bearing), method), bearing, open_group)
 
 
@@ -178,6 +181,7 @@ def stable_population(
     *,
     method: str = "exponential",
     open_group: str = "pooled",
+    daughters: float | None = None,
 ) -> xr.Dataset:
     """What a one-sex population tends to at constant rates. Arguments as `project_population`.
 
@@ -188,7 +192,7 @@ def stable_population(
         which sums to 1; and `net_reproduction`, the daughters born in `destination` to a girl
         born in `origin`. States that the fastest-growing part never reaches have no share.
     """
-    rates, deaths, bearing = _one_sex(rates, mortality, fertility)
+    rates, deaths, bearing = _one_sex(rates, mortality, fertility, daughters)
     step = age_steps(rates, deaths, widths := age_widths(bearing), method)
     shares, births = _blocks(_matrices(step, bearing, open_group))
     ratio, population, parts = apply_kernel(

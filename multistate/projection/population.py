@@ -33,10 +33,14 @@ from multistate.labels.names import AGE, MATRIX, ORIGIN, SEX, STATE, YEAR, cells
 from multistate.labels.sexes import (
     female_position,
     sex_dimension,
-    warn_if_men,
     with_one_sex_dimension,
 )
-from multistate.labels.units import warn_if_cut_short, warn_unless_persons, warn_unless_sex_ratio
+from multistate.labels.units import (
+    warn_if_cut_short,
+    warn_if_stayers,
+    warn_unless_persons,
+    warn_unless_sex_ratio,
+)
 from multistate.projection.inputs import (
     CELLS,
     base_population,
@@ -46,11 +50,18 @@ from multistate.projection.inputs import (
     report_unused_years,
     sparse_slices,
 )
-from multistate.projection.step_ages import as_fertility, step_groups, step_length, step_template
+from multistate.projection.step_ages import (
+    as_fertility,
+    share_of_girls,
+    step_groups,
+    step_length,
+    step_template,
+)
 from multistate.wording import either
 
 OPEN_GROUPS = ("pooled", "classic")
 USUAL_SEX_RATIO = 1.05
+ONE_SEX = "`population` is not by sex, so `daughters` says what share of the births joins it"
 
 
 def _as_year(start: Any) -> float:
@@ -74,8 +85,7 @@ def _newborn(
         "female": female is not None,
     }.items():
         if given:
-            report_unused(name, "`population` is not by sex, so all births join it")
-    warn_if_men(persons, "population")
+            report_unused(name, ONE_SEX)
     for dim in other_dims(persons, *CELLS, *ALTERNATIVES, *fertility.dims):
         if persons.sizes[dim] == 2:
             way = either(f"`.rename({{{dim!r}: 'sex'}})`", f"--column {dim}=sex")
@@ -112,6 +122,13 @@ def _on_steps(
     marked = {k: Amount(v, each=(YEAR,)) if k in amounts else v for k, v in stepped.items()}
     _, *matched = take_in("the projection", **{"the projection": step_template(step)}, **marked)
     return dict(zip(given, matched, strict=True))
+
+
+def _checked_amount(amount: xr.DataArray, persons: xr.DataArray, name: str) -> xr.DataArray:
+    """Yearly moves or immigrants, once they are seen to be that."""
+    if name == "rates":
+        amount = checked(partial(warn_if_stayers, name=name), amount, persons, whole=MATRIX)
+    return checked(partial(warn_unless_persons, name=name), amount, persons)
 
 
 def _warn_if_unmet(people: xr.DataArray, totals: xr.DataArray) -> None:
@@ -155,6 +172,7 @@ def project_population(
     open_group: str = "pooled",
     totals: xr.DataArray | None = None,
     measure: str = "rates",
+    daughters: float | None = None,
 ) -> xr.Dataset:
     """Project a population by state and age, after Rogers (1975).
 
@@ -174,7 +192,8 @@ def project_population(
         Rates by `state` and `age`.
     fertility
         Births per woman-year, for the childbearing ages at least: of both sexes in a two-sex
-        model, and otherwise of the one sex. Its last group is as wide as the one before.
+        model, and otherwise of the one sex, or see `daughters`. Its last group is as wide as the
+        one before.
     start, steps
         The first year, and the number of steps.
     method
@@ -192,6 +211,9 @@ def project_population(
     measure
         "moves" if `rates` holds annual moves, such as those of `project_flows`. Each step then
         finds the rates that give those moves.
+    daughters
+        For women alone, the girls' share of `fertility`: 0.4878 if it counts all children at 1.05
+        boys per girl, or 1 if it counts daughters only. By default all births join the population.
 
     Returns
     -------
@@ -234,6 +256,11 @@ def project_population(
     }
     given, sexes = with_one_sex_dimension(given, SEX), sex_dimension(persons)
     controls = given.pop("totals")
+    if sexes is None:
+        girls = share_of_girls(daughters, fertility, persons, "population")
+        given["fertility"] = given["fertility"] * girls
+    elif daughters is not None:
+        report_unused("daughters", "`population` is by sex, so `sex_ratio` divides the births")
     counted = {
         "population": True,
         "rates": measure == "moves",
@@ -245,8 +272,7 @@ def project_population(
     given["totals"] = controls if totals is None else control_totals(controls, persons, years)
     if SEX in controls.dims and SEX not in persons.dims:
         raise LabelError("`totals` is by `sex` and `population` is not. Sum it, or select one sex.")
-    for name in amounts[1:]:
-        given[name] = checked(partial(warn_unless_persons, name=name), given[name], persons)
+    given |= {name: _checked_amount(given[name], persons, name) for name in amounts[1:]}
     if open_group == "classic":
         given["mortality"] = checked(_check_classic, given["mortality"], given["emigration"])
 

@@ -7,14 +7,14 @@ import numpy as np
 import xarray as xr
 
 from multistate.convert.counts import rates_from_counts
-from multistate.errors import AssumptionWarning, LabelError, warn
+from multistate.errors import AssumptionWarning, LabelError, MultistateError, warn
 from multistate.labels.age_matching import Groups
 from multistate.labels.ages import AGE_ROUNDING, along_age, by_age, with_ages
 from multistate.labels.align import require_dims, total
 from multistate.labels.apply import checked
-from multistate.labels.checks import as_non_negative, as_per_state
+from multistate.labels.checks import as_non_negative, as_per_state, as_positive
 from multistate.labels.names import AGE, SEX, listing
-from multistate.labels.sexes import female_position, sex_dimension
+from multistate.labels.sexes import DAUGHTERS, female_position, sex_dimension, warn_of_one_sex
 from multistate.labels.units import warn_unless_fertility
 from multistate.wording import either
 
@@ -91,6 +91,19 @@ def as_fertility(fertility: object, step: Groups) -> xr.DataArray:
     rates = _at_all_ages(rates.drop_vars(SEX, errors="ignore"), "fertility", step)
     guard = partial(warn_unless_fertility, widths=Groups.of(rates).widths)
     return checked(guard, rates, whole=[AGE])
+
+
+def share_of_girls(
+    daughters: float | None, fertility: xr.DataArray, mothers: xr.DataArray, name: str
+) -> float:
+    """The share of the births that joins a population of one sex, which `mothers` is about."""
+    # A label `sex="F"` on fertility proves nothing: dividing by the women leaves one too.
+    known = daughters is not None or str(fertility.name).casefold() in DAUGHTERS
+    warn_of_one_sex(mothers, name, daughters=known)
+    share = 1.0 if daughters is None else as_positive(daughters, "daughters", "fraction")
+    if share > 1:
+        raise MultistateError(f"`daughters` must be a fraction such as 0.4878, not {share:g}.")
+    return share
 
 
 def fertility_from_births(

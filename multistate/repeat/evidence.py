@@ -12,6 +12,7 @@ from multistate.errors import AssumptionWarning, LabelError, MultistateError, wa
 from multistate.kernels.matrices.transitions import power
 from multistate.labels.ages import by_age
 from multistate.labels.align import stayers, total
+from multistate.labels.apply import checked
 from multistate.labels.checks import (
     as_conditional,
     as_per_state,
@@ -38,6 +39,7 @@ from multistate.repeat.repeat_models import CONDITIONAL
 from multistate.wording import either
 
 NEVER_POOLED = (DRAW, YEAR, SCENARIO)
+MOST_MOVES = 50  # A year: beyond any `repeat_rate` that people could have.
 
 
 @dataclass(frozen=True)
@@ -159,6 +161,16 @@ def _assumed_weights(long: xr.DataArray, evidence: list[xr.DataArray]) -> xr.Dat
     return _long_run_shares(long) + 1e-12 if national or len(evidence) > 1 else xr.DataArray(1.0)
 
 
+def _check_exit_rate(rates: xr.DataArray) -> None:
+    way = either("`rates_from_counts` gives rates", "use --register, with their --population")
+    refuse(
+        rates > MOST_MOVES,
+        rates,
+        "`exit_rate` is too high for moves per person-year",
+        f"If these are counts, {way}; if they are per 1,000, divide them.",
+    )
+
+
 def needs_weights(long: xr.DataArray, evidence: Sequence[object]) -> bool:
     """Whether there are two kinds of evidence, or one with less detail than the table."""
     detail = {ORIGIN if dim == STATE else dim for dim in getattr(evidence[0], "dims", ())}
@@ -183,7 +195,7 @@ def match_evidence(
     }
     arrays = {"probabilities": as_conditional(probabilities, "probabilities", CONDITIONAL)}
     if exit_rate is not None:
-        arrays["exit_rate"] = as_per_state(exit_rate, "exit_rate")
+        arrays["exit_rate"] = checked(_check_exit_rate, as_per_state(exit_rate, "exit_rate"))
     if short is not None:
         if not intervals["short"] < intervals["probabilities"]:
             raise MultistateError("`short_interval` must be shorter than `interval`.")

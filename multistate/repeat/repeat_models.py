@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from multistate.ages.lexis import to_longer_interval
+from multistate.convert.repairs import SLIGHT_REPAIR
 from multistate.errors import (
     AssumptionWarning,
     InvalidRatesError,
@@ -144,8 +145,12 @@ def _report_error(_: xr.DataArray, error: xr.DataArray, *, allowed: bool) -> Non
     if (inexact := error > ROUND_OFF).any():
         problem = (
             f"Under this model no valid rates give `probabilities` exactly in {int(inexact.sum())} "
-            f"of {inexact.size} slices ({cells(inexact)}), as some would be negative."
+            f"of {inexact.size} slices"
         )
+        if allowed and error.max() < SLIGHT_REPAIR:
+            warn(f"{problem}; repaired ones do to within {float(error.max()):.2g}.", RepairWarning)
+            return
+        problem += f" ({cells(inexact)}), as some would be negative."
         if not allowed:
             raise InvalidRatesError(f"{problem} Use repair='weighted'.")
         warn(

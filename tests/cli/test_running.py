@@ -3,6 +3,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import click
 import pytest
 
 import multistate as ms
@@ -60,7 +61,9 @@ def test_a_reader_who_stops_early_loses_no_file(command):
 )
 def test_arguments_become_flags(message, expected):
     error = ms.MultistateError(message)
-    assert in_flags(error, main.commands["convert"], {"counts": "--deaths"}) == expected
+    assert (
+        in_flags(error, click.Context(main.commands["convert"]), {"counts": "--deaths"}) == expected
+    )
 
 
 def test_one_argument_is_named_for_the_file_at_fault(command):

@@ -9,7 +9,7 @@ PEOPLE = per_state([100, 50])
 
 
 def test_rates_ignore_moves_within_a_state():
-    rates = ms.rates_from_counts(shuffled(TABLE.where(TABLE != 40), 3), PEOPLE[::-1])
+    rates = ms.rates_from_counts(shuffled(matrix([[30, 10], [10, np.nan]]), 3), PEOPLE[::-1])
     assert_same(rates, matrix([[0, 0.1], [0.2, 0]]))
     assert_same(ms.counts_from_rates(rates, PEOPLE), matrix([[0, 10], [10, 0]]))
 
@@ -43,7 +43,8 @@ def test_stayers_must_be_known(table, population, message):
 def test_empty_states_are_announced():
     table = matrix([[90, 10], [0, 0]])
     with pytest.warns(ms.MissingDataWarning, match="origin='B'"):
-        assert_same(ms.rates_from_counts(table, per_state([100, 0])), matrix([[0, 0.1], [0, 0]]))
+        rates = ms.rates_from_counts(table * (1 - np.eye(2)), per_state([100, 0]))
+    assert_same(rates, matrix([[0, 0.1], [0, 0]]))
     with pytest.warns(ms.MissingDataWarning, match="origin='B'"):
         assert_same(ms.probabilities_from_counts(table), matrix([[0.9, 0.1], [0, 1]]))
 
@@ -56,7 +57,7 @@ def test_unknown_counts_stay_unknown():
 
 def test_exposure_without_the_ages_of_the_counts_warns():
     with pytest.warns(ms.MultistateWarning, match="by age"):
-        ms.rates_from_counts(TABLE.expand_dims(age=[0, 5]), PEOPLE)
+        ms.rates_from_counts((TABLE / 10).expand_dims(age=[0, 5]), PEOPLE)
 
 
 def test_generator_and_m_matrix():

@@ -92,7 +92,9 @@ def test_linear_probabilities_are_never_negative():
 def test_australia(australia, repair):
     probabilities = ms.probabilities_from_counts(australia)
     counts = australia if repair == "likelihood" else None
-    with pytest.warns(ms.RepairWarning, match="10 of 34 slices.*-2.8\\d*e-05") as caught:
+    with pytest.warns(
+        ms.RepairWarning, match="10 of 34 slices; repaired ones do to within"
+    ) as caught:
         rates = ms.to_rates(probabilities, 5, repair=repair, counts=counts)
     assert len(caught) == 1
     assert "converge" not in str(caught[0].message)

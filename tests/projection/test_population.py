@@ -153,9 +153,8 @@ def test_women_alone_make_the_births():
     given_ = inputs(0, sex=["F", "M"])
     both = project(given_, sex_ratio=1.5)
     women = {name: data.isel(sex=0, missing_dims="ignore") for name, data in given_.items()}
-    assert_same(
-        both.population.sel(sex="F"), project(women, fertility=0.4 * given_["fertility"]).population
-    )
+    for way in ({"fertility": 0.4 * given_["fertility"], "daughters": 1}, {"daughters": 0.4}):
+        assert_same(both.population.sel(sex="F"), project(women, **way).population)
     assert_same(both.births.sel(sex="M"), 1.5 * both.births.sel(sex="F"))
 
 
@@ -253,8 +252,9 @@ def test_us_counties_sparse_equal_dense_on_a_subset(reference):
     persons = table.sum("destination").rename(origin="state")
     us = ms.datasets.illustrative_us().isel(state=0, drop=True)
     population = persons * us.population / us.population.sum()
+    moves = table.where(table.origin != table.destination, 0)
     rates = ms.impose_schedule(
-        ms.rates_from_counts(table, persons), ms.STANDARD_SCHEDULE, population, measure="rates"
+        ms.rates_from_counts(moves, persons), ms.STANDARD_SCHEDULE, population, measure="rates"
     )
     ours, dense = (
         ms.project_population(

@@ -56,7 +56,7 @@ def test_australia_by_age_and_sex_with_all_age_evidence(australia, observed_exit
     fit = ms.fit_repeat_migration(
         census, 5, exit_rate=observed_exits, population=persons, model=model
     )
-    with pytest.warns(ms.RepairWarning, match="probability of leaving is kept"):
+    with pytest.warns(ms.RepairWarning, match="no valid rates give"):
         rates = ms.to_rates(census, 5, model=fit)
     pooled = ms.regroup_rates(rates, persons, over=["sex", "age"])
     np.testing.assert_allclose(pooled.sum("destination"), observed_exits, rtol=1e-5)
