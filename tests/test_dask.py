@@ -25,7 +25,7 @@ CURVES = ms.schedule_rates(ms.STANDARD_SCHEDULE, AGES) * xr.DataArray([1, 2, 3, 
 
 CASES = {
     "rates_from_counts": (TABLE, lambda x: ms.rates_from_counts(x, PEOPLE)),
-    "exposure": (TABLE.sum("destination"), lambda x: ms.rates_from_counts(TABLE[0], x)),
+    "exposure": (TABLE.sum("destination"), lambda x: ms.rates_from_counts(TABLE[0] / 9, x)),
     "probabilities_from_counts": (TABLE, ms.probabilities_from_counts),
     "to_probabilities": (
         RATES,
