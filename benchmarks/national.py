@@ -77,7 +77,7 @@ def main() -> None:
         )
         report("  peak memory", peak_bytes(chain) / 1e9, "GB", most=2)
     persons = table.sum("destination").rename(origin="state")
-    observed = ms.rates_from_counts(table, persons)
+    observed = ms.rates_from_counts(table.where(table.origin != table.destination, 0), persons)
     print(
         f"  the logarithm's rates fill {np.mean(rates.values > 0):.1%} of the cells, the observed "
         f"{np.mean(observed.values > 0):.1%}"

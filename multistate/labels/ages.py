@@ -71,9 +71,20 @@ def along_age(values: Array, ages: Array) -> xr.DataArray:
 
 def with_ages(data: xr.DataArray, ages: Array, widths: Array) -> xr.DataArray:
     """`data` with these age groups. `age_width` is there only if the last one is closed."""
-    stale = [name for name, coord in data.coords.items() if AGE in coord.dims or name == AGE_WIDTH]
+    stale = [
+        name
+        for name, coord in data.coords.variables.items()
+        if AGE in coord.dims or name == AGE_WIDTH
+    ]
     ages = ages.astype(int) if (ages == np.round(ages)).all() else ages
-    data = data.drop_vars(stale).assign_coords({AGE: ages})
+    present = data.indexes.get(AGE)
+    if (
+        stale != [AGE]
+        or present is None
+        or present.dtype != ages.dtype
+        or not np.array_equal(present, ages)
+    ):
+        data = data.drop_vars(stale).assign_coords({AGE: ages})
     return data if np.isinf(widths[-1]) else data.assign_coords({AGE_WIDTH: (AGE, widths)})
 
 

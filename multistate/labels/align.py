@@ -162,7 +162,8 @@ def as_by_origin(data: object, name: str) -> xr.DataArray:
         )
     # A state left by `.sel` stays as a label, for `take_in` to compare.
     own = next((dim for dims in (array.dims, array.coords) for dim in PLACES if dim in dims), None)
-    array = array.drop_vars([dim for dim in (*PLACES, DESTINATION) if dim != own], errors="ignore")
+    if others := [dim for dim in (*PLACES, DESTINATION) if dim != own and dim in array.coords]:
+        array = array.drop_vars(others)
     return array.rename({STATE: ORIGIN}) if own == STATE else array
 
 
@@ -183,7 +184,7 @@ def align(**arrays: xr.DataArray) -> list[xr.DataArray]:
 
 def _disputed(arrays: Iterable[xr.DataArray]) -> set[Hashable]:
     """The names of the scalar labels on which the arrays differ."""
-    labels = [(k, c.variable) for array in arrays for k, c in array.coords.items() if not c.dims]
+    labels = [(k, c) for array in arrays for k, c in array.coords.variables.items() if not c.dims]
     last = dict(labels)
     return {name for name, label in labels if not label.equals(last[name])}
 
@@ -195,7 +196,10 @@ def align_except(arrays: Mapping[str, xr.DataArray], free: str | None) -> dict[s
     # xarray cannot combine a scalar label with a dimension, or another label, of the same name.
     stale = {*dims, *([AGE_WIDTH] if AGE in dims else []), *_disputed(arrays.values())}
     for name, array in arrays.items():
-        array = array.drop_vars([k for k, c in array.coords.items() if not c.dims and k in stale])
+        if dropped := [
+            k for k in array.coords if k in stale and not array.coords.variables[k].dims
+        ]:
+            array = array.drop_vars(dropped)
         square = {*MATRIX} <= {*array.indexes} and array.indexes[ORIGIN].equals(
             array.indexes[DESTINATION]
         )
@@ -269,7 +273,9 @@ def total(data: xr.DataArray, *dims: Hashable) -> xr.DataArray:
 def _moved(data: xr.DataArray, old: str, new: str) -> xr.DataArray:
     if old not in data.dims:
         return data.drop_vars(old, errors="ignore")
-    extras = [name for name, coord in data.coords.items() if old in coord.dims and name != old]
+    extras = [
+        name for name, coord in data.coords.variables.items() if old in coord.dims and name != old
+    ]
     return data.drop_vars(extras).rename({old: new})
 
 

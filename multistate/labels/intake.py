@@ -63,7 +63,7 @@ def scalar_labels(data: xr.DataArray) -> dict[Hashable, object]:
     """The labels that `.sel` has left, by the dimension that they come from."""
     return {
         name: coord.values[()]
-        for name, coord in data.coords.items()
+        for name, coord in data.coords.variables.items()
         if not coord.dims and name not in (AGE_WIDTH, *ALTERNATIVES)
     }
 

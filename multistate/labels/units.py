@@ -82,6 +82,10 @@ def _in_a_whole_slice(mask: xr.DataArray) -> bool:
     return False
 
 
+def _ages_last(data: xr.DataArray) -> Array:
+    return np.moveaxis(data.values, data.dims.index(AGE), -1)
+
+
 def _numeric_ages(data: xr.DataArray) -> bool:
     return AGE in data.indexes and data[AGE].dtype.kind in "iuf"
 
@@ -98,6 +102,8 @@ def _like_probabilities(rates: xr.DataArray) -> bool:
 
 def warn_unless_loss_rates(rates: xr.DataArray, name: str) -> None:
     """Per cent, per 1,000, counts or a life table's q(x) in place of mortality or emigration."""
+    if rates.values.max() <= HIGH_RATE:  # The usual case, at a fraction of the cost.
+        return
     limit = xr.DataArray(HIGH_RATE)
     if _numeric_ages(rates):
         ages = rates[AGE].values
@@ -134,11 +140,11 @@ def warn_if_cut_short(mortality: xr.DataArray) -> None:
     if not _numeric_ages(mortality) or mortality.sizes[AGE] < 8:
         return
     mortality = by_age(mortality, "mortality")
-    oldest, last = float(mortality[AGE][-1]), mortality.isel({AGE: -1}, drop=True)
-    limit = max(OLDEST_LIFE, oldest + 12)
-    rising = last > 3 * mortality.min(AGE, skipna=False)
+    oldest, values = float(mortality[AGE].values[-1]), _ages_last(mortality)
+    last, limit = values[..., -1], max(OLDEST_LIFE, oldest + 12)
+    rising = last > 3 * values.min(axis=-1)
     too_low = (last > 1e-4) & (last * (limit - oldest) < 1)  # Lower still is a slip of unit.
-    if np.isinf(age_widths(mortality, gaps=True)[-1]) and _mostly(rising & too_low):
+    if (rising & too_low).mean() > 0.5 and np.isinf(age_widths(mortality, gaps=True)[-1]):
         way = either("an `age_width` coordinate", "a label such as 60-64")
         warn(
             f"The last group of `mortality` counts as {oldest:g}+, and at its rate people live "
@@ -148,8 +154,10 @@ def warn_if_cut_short(mortality: xr.DataArray) -> None:
 
 def warn_unless_fertility(fertility: xr.DataArray, widths: Array) -> None:
     """Per 1,000, counts, or births over a whole age group in place of annual rates."""
-    years = xr.DataArray(np.where(np.isfinite(widths), widths, 0.0), dims=AGE)
-    children = (fertility * years).sum(AGE)
+    years, values = np.where(np.isfinite(widths), widths, 0.0), _ages_last(fertility)
+    if values.max() <= HIGH_FERTILITY and (values * years).sum(axis=-1).max() <= MOST_CHILDREN:
+        return
+    children = (fertility * xr.DataArray(years, dims=AGE)).sum(AGE)
     high = (children > MOST_CHILDREN) | (fertility.max(AGE) > HIGH_FERTILITY)
     if fertility.max() > 1 or _in_a_whole_slice(high):
         warn(
@@ -165,7 +173,7 @@ def warn_unless_same_units(rates: xr.DataArray) -> None:
         sample = _some_matrices(rates)
         high = len(sample) > 0 and _typical_exit(sample) > 1
     else:
-        high = bool((rates > 1).mean() > 0.25)
+        high = bool((rates.values > 1).mean() > 0.25)
     if high:
         warn(
             f"`counts` over `exposure` gives rates of up to {float(rates.max()):,.3g} a year. "
