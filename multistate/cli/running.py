@@ -20,7 +20,6 @@ from multistate.cli.options import OUTPUT, Command, together
 from multistate.cli.outputs import check_outputs
 from multistate.cli.run import BadInput, Run
 from multistate.errors import MultistateError
-from multistate.labels.age_matching import OpenGroupWarning
 from multistate.labels.intake import PartOverWholeWarning
 from multistate.report.page import Report
 
@@ -132,12 +131,6 @@ def _one_message(worded: Callable[[BaseException], str]) -> Iterator[None]:
         ) from error
 
 
-def _hear(run: Run, warning: Warning) -> None:
-    if isinstance(warning, OpenGroupWarning):  # A file's labels say which groups are open.
-        raise BadInput(run.worded(warning))
-    run.warn(run.worded(warning))
-
-
 @contextmanager
 def running(
     outputs: Mapping[str, Path],
@@ -160,7 +153,7 @@ def running(
     try:
         with _one_message(run.worded), run.progress.shown():
             with (
-                relay.listening(functools.partial(_hear, run)),
+                relay.listening(lambda warning: run.warn(run.worded(warning))),
                 relay.muted(PartOverWholeWarning),  # --select has a check of its own for this.
                 _dask(chunks, scheduler),
             ):

@@ -30,10 +30,6 @@ from multistate.wording import either
 USUAL_OPEN = {False: 65, True: 85}
 
 
-class OpenGroupWarning(AssumptionWarning):
-    """A last group that has no stated end is taken as closed, like that of another input."""
-
-
 @dataclass(frozen=True)
 class Groups:
     """Age groups with no gaps: their rising lower bounds, and where the last one ends."""
@@ -269,7 +265,7 @@ def _report_closing(name: str, own: Groups, target: Groups, *, stated: bool) -> 
     )
     if stated:
         raise LabelError(f"{problem} {way}")
-    warn(f"{problem}{either(f' Both are taken as {theirs}.', '')} {way}", OpenGroupWarning)
+    warn(f"{problem} Both are taken as {theirs}. {way}", AssumptionWarning)
 
 
 def _to_the_end(name: str, own: Groups, target: Groups, *, amount: bool, stated: bool) -> Groups:
