@@ -22,6 +22,7 @@ FLAGS = {
     "dash": "--dash",
     "missing": "--missing",
     "total_rows": "--total-rows",
+    "aggregates": "--aggregates",
     "repeats": "--repeats",
     "encoding": "--encoding",
     "max_cells": "--max-cells",
@@ -29,6 +30,7 @@ FLAGS = {
 }
 PAIRS = {"select": "DIM=LABEL", "columns": "THEIRS=DIM", "labels": "THEIRS=YOURS"}
 NUMBERS = ("dash", "max_cells", "max_bytes")
+CHOICES = ("decimal", "total_rows", "aggregates", "repeats")
 
 
 class _Choice(click.Choice):  # type: ignore[type-arg]
@@ -52,7 +54,9 @@ input_options = together(
         "population:year=2011.",
     ),
     _option("columns", "Reading: name a column; THEIRS= ignores it."),
-    _option("labels", "Reading: rename a label; THEIRS= leaves it out."),
+    _option(
+        "labels", "Reading: rename a label; THEIRS= leaves it out; DIM:THEIRS= in one dimension."
+    ),
     _option("sheet", "Reading: the workbook's sheet."),
     _option("across", "Reading: the dimension across the columns.", metavar="DIM"),
     _option("decimal", "Reading: the decimal mark.", type=_Choice([".", ","])),
@@ -62,6 +66,11 @@ input_options = together(
         "total_rows",
         "Reading: what to do with totals.  [default: check]",
         type=_Choice(["check", "drop", "keep"]),
+    ),
+    _option(
+        "aggregates",
+        "Reading: what to do with labels that are the sum of others.  [default: warn]",
+        type=_Choice(["warn", "drop", "keep"]),
     ),
     _option(
         "repeats",
@@ -120,7 +129,7 @@ def _readings(name: str, typed: str, sources: Sequence[Source]) -> Iterator[Rule
                 yield _rule(name, typed, typed, None)
             yield _rule(name, typed, typed[at + 1 :], named)
             return
-    if ":" in typed and name in (*NUMBERS, "decimal", "total_rows", "repeats", "encoding"):
+    if ":" in typed and name in (*NUMBERS, *CHOICES, "encoding"):
         raise MultistateError(f"{FLAGS[name]} {typed} is unclear.{prefix_hint(typed, sources)}")
     yield _rule(name, typed, typed, None)
 

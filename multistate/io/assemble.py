@@ -5,11 +5,13 @@ import pandas as pd
 import xarray as xr
 
 from multistate.errors import MissingDataWarning, warn
+from multistate.io.aggregates import settle_aggregates
 from multistate.io.axes import DROPPED, TOTAL, Axis, check_spelling, interpreted, text_axis
 from multistate.io.column_roles import Roles
 from multistate.io.layout import Grid
 from multistate.io.numbers import parse_numbers
 from multistate.io.read_options import Options, option
+from multistate.io.stated_totals import check_totals
 from multistate.io.words import STAYERS, is_total, words
 from multistate.kernels.matrices.stacks import Array
 from multistate.labels.names import (
@@ -18,7 +20,6 @@ from multistate.labels.names import (
     DESTINATION,
     MATRIX,
     ORIGIN,
-    STATE,
     YEAR,
     cells,
     listing,
@@ -93,82 +94,6 @@ def _square(axes: dict[str, Axis], listed: bool, options: Options) -> Array:
         {state: lines[state] for state in states}, [s for s in states if s in one_sided], options
     )
     return stayers
-
-
-def _check_totals(
-    array: xr.DataArray,
-    codes: Array,
-    values: Array,
-    lines: Array,
-    short: list[int],
-    options: Options,
-) -> None:
-    """Compare each total with the sum of its cells, with or without the stayers.
-
-    Along the axes `short`, labels were left out, so a total may exceed its cells.
-    """
-    known = array.values[np.isfinite(array.values)]
-    digits = (10.0**k for k in range(3, -13, -1))
-    unit = next(
-        (
-            u
-            for u in digits
-            if (
-                np.abs(np.append(known, values[np.isfinite(values)]) / u % 1 - 0.5) > 0.5 - 1e-6
-            ).all()
-        ),
-        0.0,
-    )
-    versions = [array]
-    if set(MATRIX) <= set(array.dims):
-        versions.append(array.where(array[ORIGIN] != array[DESTINATION], 0))
-    for pattern in np.unique(codes == TOTAL, axis=1).T:
-        own = (pattern == (codes == TOTAL).T).all(axis=1)
-        axes, at, stated = (
-            tuple(np.flatnonzero(pattern)),
-            tuple(codes[~pattern][:, own]),
-            values[own],
-        )
-        sums = [
-            np.broadcast_to(np.nansum(version.values, axis=axes)[at], stated.shape)
-            for version in versions
-        ]
-        partial = np.isnan(array.values).any(axis=axes)[at] | bool(set(axes) & set(short))
-        count = np.prod([array.shape[axis] for axis in axes])
-        slack = np.minimum(unit * (count + 1) / 2, 0.02 * np.abs(stated)) + 1e-9 * np.abs(stated)
-        wrong = np.all(
-            [(total > stated + slack) | (total < stated - slack) & ~partial for total in sums],
-            axis=0,
-        )
-        if wrong.any():
-            k = int(wrong.argmax())
-            raise options.error(
-                f"the total over {listing(array.dims[axis] for axis in axes)} is {stated[k]:.12g}, "
-                "but its cells add "
-                f"up to {sums[0][k]:.12g}. Correct it, or leave totals unchecked with "
-                f"{option('total_rows', 'drop')}. If it is a label like the others, use "
-                f"{option('total_rows', 'keep')}.",
-                lines[own][k],
-            )
-
-
-def _warn_of_hidden_total(array: xr.DataArray, options: Options) -> None:
-    """A country among its regions is a total by another name."""
-    for dim in (dim for dim in (ORIGIN, STATE) if array.sizes.get(dim, 0) > 2):
-        sums = array.values.sum(axis=array.get_axis_num(dim))
-        for end in (0, -1):
-            own = array.isel({dim: end})
-            if (
-                np.count_nonzero(sums) > 1
-                and np.allclose(2 * own.values, sums, rtol=1e-9, atol=0)
-                and len(np.unique(sums)) > 1
-            ):
-                name = own[dim].item()
-                warn(
-                    f"{options.name}: {name!r} equals the sum of the other states. If it is their "
-                    f"total, say so with {option('labels', {name: 'Total'})}."
-                )
-                return
 
 
 def _with_widths(
@@ -275,10 +200,10 @@ def assemble(grid: Grid, roles: Roles, delimiter: str | None, options: Options) 
 
     if totals.any() and options.total_rows == "check":
         short = np.flatnonzero((codes == DROPPED).any(axis=1)).tolist()
-        _check_totals(array, codes[:, totals], values[totals], lines[totals], short, options)
-    elif options.total_rows == "check":
-        _warn_of_hidden_total(array, options)
-    if np.isnan(data.min()):
+        check_totals(array, codes[:, totals], values[totals], lines[totals], short, options)
+    array = _with_widths(array, axes[AGE], widths, rows, options) if AGE in axes else array
+    array, _ = settle_aggregates(array, options)
+    if np.isnan((data := array.values).min()):
         marked = lines[used & np.isnan(values)]
         where = f" from line {marked[0]} on" if len(marked) else ""
         warn(
@@ -286,4 +211,4 @@ def assemble(grid: Grid, roles: Roles, delimiter: str | None, options: Options) 
             f"absent{where}, and are NaN ({cells(array.isnull())}).",
             MissingDataWarning,
         )
-    return _with_widths(array, axes[AGE], widths, rows, options) if AGE in axes else array
+    return array

@@ -42,11 +42,51 @@ class Axis:
         return Axis(labels, codes, [first.get(label, 0) for label in labels])
 
 
+def _left_out(text: str, dim: str, options: Options) -> None:
+    """Warn if a label that was left out of one dimension goes from another too."""
+    dims = options.met[f"without {text}"]
+    if (dim := STATE if dim in MATRIX else dim) not in dims and dims and not is_total(text):
+        one = min(dims | {dim}, key=lambda name: (name not in (AGE, YEAR), name))
+        warn(
+            f"{options.name}: {text!r} is left out of {' and '.join(sorted(dims | {dim}))} alike. "
+            f"Name each dimension that is meant, as in {option('labels', {one: {text: None}})}."
+        )
+    dims.add(dim)
+
+
+def relabelled(texts: list[str], dim: str, options: Options) -> list[str | None]:
+    """Labels by the user's names for them, or None for those to leave out.
+
+    A rule for `dim` wins over one for all. Those for `state` hold for origins and destinations.
+    """
+    rules: Any = options.labels
+    if callable(rules):
+        return [None if (new := rules(text)) is None else str(new) for text in texts]
+    if not rules:
+        return list(texts)
+    options.met["labels"].update(texts)
+    scopes = [f"{dim}:", *[f"{STATE}:"] * (dim in MATRIX)]
+
+    def renamed(text: str) -> Any:
+        for scope in scopes:
+            if callable(rules.get(scope)):
+                options.met["labels"].add(scope)
+                return rules[scope](text)
+            if scope + text in rules:
+                options.met["labels"].add(scope + text)
+                return rules[scope + text]
+        if rules.get(text, text) is None:
+            _left_out(text, dim, options)
+        return rules.get(text, text)
+
+    return [None if (new := renamed(text)) is None else str(new) for text in texts]
+
+
 def text_axis(dim: str, cells: Array, lines: Array, options: Options) -> Axis:
     """Labels in the order of the file, after the user's renaming."""
     codes, found = pd.factorize(cells)
     first = lines[np.unique(codes, return_index=True)[1]].tolist()
-    texts = [options.relabel(str(text)) for text in found]
+    texts = relabelled([str(text) for text in found], dim, options)
     totals = [
         text is not None and options.total_rows != "keep" and is_total(str(text), dim)
         for text in texts
@@ -70,7 +110,7 @@ def _unreadable(dim: str, label: str, line: int, options: Options) -> Exception:
     example = "'5-9' or '85+'" if dim == AGE else "'1985' or '1985-90'"
     return options.error(
         f"{label!r} is no {dim} such as {example}. Say what it means, or leave it out, with "
-        f"{option('labels', {label: None})}.",
+        f"{option('labels', {dim: {label: None}})}.",
         line,
     )
 

@@ -14,7 +14,7 @@ from multistate.io.cells import Rows, frame_rows
 from multistate.io.column_roles import assign_roles
 from multistate.io.layout import find_table
 from multistate.io.own_dimensions import once_each, own_block, without_repeats
-from multistate.io.read_options import MOST_BYTES, MOST_CELLS, Labels, Options, Unused
+from multistate.io.read_options import MOST_BYTES, MOST_CELLS, Labels, Options, Unused, scoped
 from multistate.io.sources import file_rows
 from multistate.io.stored_arrays import array_engine, stored_array, table_variable
 from multistate.labels.align import nearest_hint
@@ -33,12 +33,13 @@ def _options(source: Source, **given: Any) -> Options:
         )
     choice(given.get("decimal"), (".", ",", None), "decimal")
     choice(given.get("total_rows", "check"), ("check", "drop", "keep"), "total_rows")
+    choice(given.get("aggregates", "warn"), ("warn", "drop", "keep"), "aggregates")
     choice(given.get("repeats", "error"), ("error", "sum"), "repeats")
     for name in given.keys() & {"max_cells", "max_bytes"}:
         given[name] = as_positive(given[name], name, "number")
     for name in ("columns", "labels"):
         if not callable(rules := given.get(name) or {}):
-            given[name] = {str(theirs): ours for theirs, ours in rules.items()}
+            given[name] = scoped(rules)
     marks = given.get("missing", ())
     given["missing"] = (marks,) if isinstance(marks, str) else tuple(map(str, marks))
     name = "The DataFrame" if isinstance(source, pd.DataFrame) else os.fspath(source)
@@ -121,6 +122,7 @@ def read_table(
     dash: float = 0.0,
     missing: Sequence[str] = (),
     total_rows: str = "check",
+    aggregates: str = "warn",
     repeats: str = "error",
     encoding: str | None = None,
     max_cells: float = MOST_CELLS,
@@ -142,7 +144,8 @@ def read_table(
     sheet
         A workbook's sheet, by name or from 0.
     labels
-        Their labels to yours, as a mapping or a function; None leaves a label out.
+        Their labels to yours, as a mapping or a function; None leaves a label out. For
+        one dimension alone, as in `{"age": {"Unknown": None}}`.
     across
         The dimension that the value columns are the labels of, if that is not plain.
     decimal
@@ -154,6 +157,9 @@ def read_table(
     total_rows
         "check" compares rows and columns of totals with their cells and drops them; "drop" does
         not compare; "keep" takes them as labels.
+    aggregates
+        Labels that are the sum of others under another name, such as a country among its
+        regions: "warn" names them, "drop" leaves them out, and "keep" does not look for them.
     repeats
         "sum" adds up rows with the same labels.
     encoding
@@ -182,6 +188,7 @@ def read_table(
         dash=dash,
         missing=missing,
         total_rows=total_rows,
+        aggregates=aggregates,
         repeats=repeats,
         encoding=encoding,
         max_cells=max_cells,

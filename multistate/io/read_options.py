@@ -13,7 +13,8 @@ from multistate.io.words import clean
 from multistate.labels.names import listing, show
 from multistate.wording import either, wordings
 
-Labels = Mapping[str, str | None] | Callable[[str], str | None]
+Renaming = Mapping[str, str | None] | Callable[[str], str | None]
+Labels = Renaming | Mapping[str, Renaming | str | None]
 MOST_CELLS = 10**9
 MOST_BYTES = 2 * 10**9
 FLAGS = {"columns": "--column", "labels": "--label"}
@@ -33,6 +34,7 @@ DEFAULTS = {
     "dash": 0.0,
     "repeats": "error",
     "total_rows": "check",
+    "aggregates": "warn",
 }
 _NUMBER = re.compile(r"[-+]?\d+(\.\d+)?(e[-+]?\d+)?", re.ASCII | re.I)
 Unused = set[tuple[str, str | None]]
@@ -63,6 +65,7 @@ class Options:
     dash: float = 0.0
     missing: Sequence[str] = ()
     total_rows: str = "check"
+    aggregates: str = "warn"
     repeats: str = "error"
     encoding: str | None = None
     max_cells: float = MOST_CELLS
@@ -71,12 +74,6 @@ class Options:
     used: set[str] = field(default_factory=set)
     met: defaultdict[str, set[str]] = field(default_factory=lambda: defaultdict(set))
     intervals: set[str] = field(default_factory=set)
-
-    def relabel(self, text: str) -> str | None:
-        """A label by the user's name for it, or None to leave it out."""
-        self.met["labels"].add(text)
-        new = self.labels.get(text, text) if isinstance(self.labels, Mapping) else self.labels(text)
-        return None if new is None else str(new)
 
     def marks(self) -> list[float]:
         """The marks of a missing value that are numbers."""
@@ -163,6 +160,20 @@ def reading(options: Options, what: str) -> Iterator[None]:
         ) from error
 
 
+def scoped(rules: Mapping[Any, Any]) -> dict[str, Any]:
+    """Rules as the commands write them: one for a single dimension has the key "DIM:THEIRS".
+
+    A function for a single dimension has the key "DIM:".
+    """
+    flat: dict[str, Any] = {}
+    for key, rule in rules.items():
+        if isinstance(rule, Mapping):
+            flat |= {f"{key}:{theirs}": ours for theirs, ours in rule.items()}
+        else:
+            flat[f"{key}:" if callable(rule) else str(key)] = rule
+    return flat
+
+
 def option(name: str, value: Any = ...) -> str:
     """An option as Python takes it, or as the commands do. Without a value, its pattern."""
     flag = FLAGS.get(name, "--" + name.replace("_", "-"))
@@ -170,7 +181,8 @@ def option(name: str, value: Any = ...) -> str:
         python = "{...}" if name in FLAGS else "..."
         return either(f"`{name}={python}`", PATTERNS.get(name, flag))
     if isinstance(value, Mapping):
-        words = [f"{theirs}={'' if ours is None else ours}" for theirs, ours in value.items()]
+        pairs = scoped(value).items()
+        words = [f"{theirs}={'' if ours is None else ours}" for theirs, ours in pairs]
     else:
         words = value if isinstance(value, list) else [value]
     command = " ".join(f"{flag} {shlex.quote(str(word))}" for word in words)

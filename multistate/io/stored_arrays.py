@@ -11,7 +11,7 @@ import pandas as pd
 import xarray as xr
 
 from multistate.errors import MissingDataWarning, ReadError, warn
-from multistate.io.axes import Axis, interpreted
+from multistate.io.axes import Axis, interpreted, relabelled
 from multistate.io.cells import cell_text
 from multistate.io.layout import column_role
 from multistate.io.netcdf import UNDECODED, lazy_variable, open_netcdf
@@ -138,7 +138,7 @@ def _renamed(array: xr.DataArray, options: Options) -> xr.DataArray:
 
 
 def _new_labels(old: list[str], dim: str, options: Options) -> list[str | None]:
-    new = [options.relabel(str(text)) for text in old]
+    new = relabelled([str(text) for text in old], dim, options)
     if options.total_rows != "check":
         totals = [text is not None and is_total(text, dim) for text in new]
         if any(totals) and not all(totals):
