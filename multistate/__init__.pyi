@@ -62,6 +62,7 @@ from .exits.split import (
     split_exit as split_exit,
 )
 from .io.read import read_table as read_table
+from .io.records import read_records as read_records
 from .io.write import write_table as write_table
 from .lifetable.tables import (
     life_table as life_table,

@@ -25,7 +25,7 @@ Source = str | os.PathLike[str] | pd.DataFrame
 KEYED = {"columns": "column", "labels": "label", "chunks": "dimension"}
 
 
-def _options(source: Source, **given: Any) -> Options:
+def checked_options(source: Source, **given: Any) -> Options:
     """The arguments of `read_table`, checked."""
     if not isinstance(source, str | os.PathLike | pd.DataFrame):
         raise MultistateError(
@@ -88,7 +88,8 @@ def _read(source: Source, options: Options) -> xr.DataArray:
     return array.chunk({dim: n for dim, n in options.chunks.items() if dim in array.dims})
 
 
-def _report_unused(options: Options) -> None:
+def report_unused_options(options: Options) -> None:
+    """Warn of the options that had no effect."""
     problems = [
         f"`{name}` does not apply to it"
         if key is None
@@ -106,7 +107,7 @@ def read_with_unused(source: Source, **options: Any) -> tuple[xr.DataArray, Unus
 
     They are pairs such as ("columns", "sending") and ("sheet", None).
     """
-    checked = _options(source, **options)
+    checked = checked_options(source, **options)
     return _read(source, checked), checked.unused()
 
 
@@ -177,7 +178,7 @@ def read_table(
     array([[ 0., 20.],
            [ 5.,  0.]])
     """
-    options = _options(
+    options = checked_options(
         source,
         value=value,
         columns=columns,
@@ -196,5 +197,5 @@ def read_table(
         chunks=chunks,
     )
     array = _read(source, options)
-    _report_unused(options)
+    report_unused_options(options)
     return array

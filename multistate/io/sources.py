@@ -13,6 +13,7 @@ from typing import Any
 from multistate.errors import AssumptionWarning, warn
 from multistate.io.cells import CELL_BYTES, Rows, frame_rows
 from multistate.io.exact_tables import MARKS_KEY, exact_dataset, parse_marks, quoted_dataset
+from multistate.io.formats.recognition import format_of, read_format
 from multistate.io.read_options import Options, option, reading
 from multistate.io.workbooks import workbook_rows
 from multistate.labels.names import listing
@@ -129,8 +130,8 @@ def _parquet_rows(data: bytes, options: Options) -> Rows:
         return rows
 
 
-def file_rows(path: str | os.PathLike[str], options: Options) -> Rows:
-    """The rows of a text file, which may be gzipped, a workbook or a Parquet file."""
+def file_bytes(path: str | os.PathLike[str], options: Options) -> bytes:
+    """The contents of a file, which may be gzipped."""
     with reading(options, "a file"), open(path, "rb") as file:
         stream: Any = gzip.GzipFile(fileobj=file) if file.peek(2)[:2] == b"\x1f\x8b" else file
         if stream is file:
@@ -139,7 +140,18 @@ def file_rows(path: str | os.PathLike[str], options: Options) -> Rows:
         while piece := stream.read(2**22):
             options.check_bytes(buffer.tell() + len(piece))
             buffer.write(piece)
-    data = buffer.getvalue()
+    return buffer.getvalue()
+
+
+def file_rows(path: str | os.PathLike[str], options: Options) -> Rows:
+    """The rows of a file in any format."""
+    return data_rows(file_bytes(path, options), options)
+
+
+def data_rows(data: bytes, options: Options) -> Rows:
+    """The rows of a file's contents."""
+    if format_of(data):
+        return frame_rows(read_format(data, options).named_frame(options), options)
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         return workbook_rows(data, options)
     return _parquet_rows(data, options) if data.startswith(b"PAR1") else _text_rows(data, options)
