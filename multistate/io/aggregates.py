@@ -1,16 +1,38 @@
 """Labels that are the sum of others under another name, such as a country among its regions."""
 
-from collections.abc import Collection, Mapping, Sequence
+import re
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import xarray as xr
 
 from multistate.errors import warn
+from multistate.io.agency_codes import coded_aggregates
 from multistate.io.read_options import Options, option
-from multistate.labels.names import ORIGIN, STATE, listing
+from multistate.io.words import is_total, words
+from multistate.kernels.margins.hidden_sums import EVERY_RUN, OUTLINE, Sum, hidden_sums
+from multistate.kernels.matrices.stacks import Array
+from multistate.labels.names import (
+    AGE,
+    DESTINATION,
+    DRAW,
+    MATRIX,
+    ORIGIN,
+    SCENARIO,
+    STATE,
+    YEAR,
+    listing,
+)
 
 Known = Mapping[str, Collection[str]]
+SUM, DIVISION = "the sum of others", "a second division of the whole"
+MOST_SAMPLED = 100_000
+_TOTAL_WORD = re.compile(
+    r"\b(total\w{0,2}|tot|sum|all[ea]?|both|whole|world|\w*gesamt|ambos|tod[oa]s|tous|tutti|beide"
+    r"|yhteensä|i alt|samtliga|riket|ogółem|razem|celkem|spolu|összesen|ukupno|всего|итого)\b"
+    r"|計|総数|全国|合计|전국|합계"
+)
 
 
 @dataclass(frozen=True)
@@ -23,22 +45,122 @@ class Aggregate:
     parts: tuple[str, ...] = ()
 
 
+def _labels(array: xr.DataArray, dim: str) -> list[str]:
+    return [str(label) for label in array.indexes[dim].tolist()]
+
+
+def _filled(array: xr.DataArray, dim: str) -> Array:
+    """Which labels have a value other than 0: those of one side of a matrix may only pad it."""
+    others = tuple(k for k, name in enumerate(array.dims) if name != dim)
+    high, low = (ufunc.reduce(array.values, axis=others) for ufunc in (np.fmax, np.fmin))
+    return np.asarray((high > 0) | (low < 0))
+
+
+def _by_code(array: xr.DataArray, dim: str, known: Collection[str]) -> dict[str, str]:
+    """The labels that a code or name shows to be aggregates, in the order of the table."""
+    if array.sizes[dim] > OUTLINE and not known:
+        return {}
+    coded = coded_aggregates(labels := _labels(array, dim))
+    if coded and dim in MATRIX:
+        coded = coded_aggregates(np.array(labels)[_filled(array, dim)].tolist())
+    found = dict.fromkeys(known, "the agency's code for a total") | coded
+    return {label: found[label] for label in labels if label in found}
+
+
+def _sample(array: xr.DataArray, dim: str) -> tuple[Array, Array | None]:
+    """Some cells of each label (label, cell), and the label on the diagonal in each, or -1."""
+    values = np.moveaxis(array.values, array.get_axis_num(dim), 0)
+    if values.ndim == 1:
+        return values[:, None].astype(float), None
+    count, others = len(values), [name for name in array.dims if name != dim]
+    most = max(256, count + 50) if count <= EVERY_RUN else max(MOST_SAMPLED // count, 8)
+    size = values.size // count
+    cells = np.sort(np.random.default_rng(0).choice(size, min(most, size), replace=False))
+    at = np.unravel_index(cells, values.shape[1:])
+    sample = values[:, *at].astype(float)
+    if dim not in MATRIX or (other := ORIGIN if dim == DESTINATION else DESTINATION) not in others:
+        return sample, None
+    return sample, array.indexes[dim].get_indexer(array.indexes[other])[at[others.index(other)]]
+
+
+def _sums(array: xr.DataArray, dim: str, skipped: Collection[str]) -> list[Sum]:
+    cells, diagonal = _sample(array, dim)
+    if skipped:
+        cells[[label in skipped for label in _labels(array, dim)]] = 0
+    expected = np.zeros(len(cells), dtype=bool)
+    if len(cells) <= EVERY_RUN:
+        expected[:] = [bool(_TOTAL_WORD.search(words(label))) for label in _labels(array, dim)]
+    found = hidden_sums(cells, expected, diagonal)
+    if diagonal is None:
+        return found
+    stayers = (diagonal[diagonal >= 0], np.flatnonzero(diagonal >= 0))
+    if found or not np.nan_to_num(cells[stayers]).any():
+        return found
+    cells[stayers] = 0  # A total of migrants leaves them out.
+    return hidden_sums(cells, expected, diagonal)
+
+
+def _along(array: xr.DataArray, dim: str, known: Collection[str]) -> Iterator[Aggregate]:
+    coded = _by_code(array, dim, known)
+    yield from (Aggregate(dim, label, what) for label, what in coded.items())
+    if array.sizes[dim] - len(coded) < 3 or not (sums := _sums(array, dim, coded)):
+        return
+    labels = _labels(array, dim)
+    for rows, parts in sums:
+        names = tuple(labels[k] for k in parts)
+        yield from (Aggregate(dim, labels[k], DIVISION if rows[1:] else SUM, names) for k in rows)
+
+
+def _mirrored(array: xr.DataArray, found: list[Aggregate]) -> Iterator[Aggregate]:
+    """An aggregate of origins is one of destinations too, unless it alone has their people."""
+    for dim, other in (MATRIX, MATRIX[::-1]):
+        if own := [each for each in found if each.dim == dim]:
+            filled = dict(zip(_labels(array, other), _filled(array, other), strict=True))
+            rest = filled.keys() - {each.label for each in found if each.dim == other}
+            for each in own:
+                if each.label in rest and (
+                    not filled[each.label] or any(map(filled.get, each.parts))
+                ):
+                    yield Aggregate(other, each.label, each.evidence, each.parts)
+
+
 def find_aggregates(array: xr.DataArray, known: Known | None = None) -> list[Aggregate]:
-    """The aggregates of a table. `known` holds, by dimension, those that its layout vouches for."""
+    """The aggregates of a table. `known` holds, by dimension, those that its layout vouches for.
+
+    Overlapping ages never reach an array: see `axes`.
+    """
+    dims = [str(dim) for dim in array.dims if dim in array.indexes]
     found = [
-        Aggregate(dim, label, "the agency's code for a total")
-        for dim, labels in (known or {}).items()
-        if dim in array.indexes
-        for label in array.indexes[dim]
-        if label in labels
+        each
+        for dim in dims
+        if dim not in (AGE, YEAR, DRAW, SCENARIO) and array.size and array.dtype.kind in "iuf"
+        for each in _along(array, dim, (known or {}).get(dim, ()))
     ]
-    for dim in (dim for dim in (ORIGIN, STATE) if array.sizes.get(dim, 0) > 2):
-        sums = array.values.sum(axis=array.get_axis_num(dim))
-        for end in (0, -1):
-            own = array.isel({dim: end})
-            if len(np.unique(sums)) > 1 and np.allclose(2 * own.values, sums, rtol=1e-9, atol=0):
-                found.append(Aggregate(dim, own[dim].item(), "the sum of the others"))
+    found += list(_mirrored(array, found)) if set(MATRIX) <= set(dims) else []
     return found
+
+
+def is_aggregate(array: xr.DataArray, dim: str, found: Sequence[Aggregate]) -> Array:
+    """Which labels of a dimension are among those found."""
+    own = {each.label for each in found if each.dim == dim}
+    return np.array([label in own for label in _labels(array, dim)])
+
+
+def describe_aggregates(found: Sequence[Aggregate]) -> str:
+    """The findings as a sentence, without its full stop."""
+    groups: dict[tuple[str, str], dict[str, None]] = {}
+    for each in sorted(found, key=lambda each: -len(each.parts)):
+        kind = "places" if each.dim in (*MATRIX, STATE) else f"labels of {each.dim}"
+        groups.setdefault((each.evidence, kind), {})[each.label] = None
+    clauses = []
+    for (evidence, kind), (first, *rest) in groups.items():
+        if evidence == DIVISION:
+            clauses.append(f"{listing([first, *rest])} together equal the sum of the other {kind}")
+        else:
+            what = f"equals the sum of other {kind}" if evidence == SUM else f"is {evidence}"
+            verb = (("does", "do") if evidence == SUM else ("is", "are"))[len(rest) > 1]
+            clauses.append(f"{first!r} {what}" + f", as {verb} {listing(rest)}" * bool(rest))
+    return "; ".join(clauses)
 
 
 def settle_aggregates(
@@ -49,12 +171,15 @@ def settle_aggregates(
     if options.aggregates == "keep":
         return array, []
     found = find_aggregates(array, known)
+    if options.total_rows == "keep":
+        found = [each for each in found if not is_total(each.label, each.dim)]
     if options.aggregates == "drop":
-        for each in found:
-            array = array.drop_sel({each.dim: each.label}, errors="ignore")
-    elif found:
+        dims = {each.dim for each in found}
+        return array.isel({dim: ~is_aggregate(array, dim, found) for dim in dims}), found
+    if found:
         warn(
-            f"{options.name}: {listing(each.label for each in found)} equals the sum of other "
-            f"labels. Leave it out with {option('aggregates', 'drop')}."
+            f"{options.name}: {describe_aggregates(found)}. A sum would count people twice. Leave "
+            f"such labels out with {option('aggregates', 'drop')}, or keep them with "
+            f"{option('aggregates', 'keep')}."
         )
     return array, found
