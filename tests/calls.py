@@ -166,7 +166,7 @@ def _ages_and_repeats(w):
         },
     )
     return {
-        "regroup_counts": Call({"counts": w.moves}, groups),
+        "regroup_counts": Call({"counts": w.moves}, groups | {"annual": True}),
         "regroup_rates": Call(
             {"rates": w.rates, "population": w.people, "ages": [0, 40]}, groups, ("population",)
         ),

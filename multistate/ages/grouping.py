@@ -1,4 +1,4 @@
-"""Wider or narrower age groups, and larger regions."""
+"""Wider or narrower age groups, larger regions, and whole years."""
 
 from collections.abc import Hashable, Mapping, Sequence
 from functools import partial
@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 import xarray as xr
 
+from multistate.ages.calendar_years import annual_sums
 from multistate.errors import LabelError, MultistateError
 from multistate.kernels.curves.splitting import split_groups
 from multistate.kernels.matrices.stacks import Array
@@ -21,9 +22,25 @@ from multistate.labels.align import (
     stayers,
 )
 from multistate.labels.apply import apply_kernel
-from multistate.labels.checks import as_non_negative, as_per_person, as_per_state, flag_unknown
+from multistate.labels.checks import (
+    as_non_negative,
+    as_per_person,
+    as_per_state,
+    flag_unknown,
+    report_unused,
+)
 from multistate.labels.intake import Amount, take_in
-from multistate.labels.names import AGE, DESTINATION, MATRIX, ORIGIN, STATE, label, listing, show
+from multistate.labels.names import (
+    AGE,
+    DESTINATION,
+    MATRIX,
+    ORIGIN,
+    STATE,
+    YEAR,
+    label,
+    listing,
+    show,
+)
 from multistate.wording import either
 
 
@@ -88,8 +105,9 @@ def regroup_counts(
     ages: Sequence[float] | None = None,
     states: Mapping[Hashable, Hashable] | None = None,
     over: Sequence[Hashable] | str = (),
+    annual: bool = False,
 ) -> xr.DataArray:
-    """Add counts into wider age groups or larger regions.
+    """Add counts into wider age groups, larger regions or whole years.
 
     Parameters
     ----------
@@ -102,15 +120,31 @@ def regroup_counts(
         Old labels to new. A state that is not named keeps its label.
     over
         Dimensions to pool whole, such as "sex".
+    annual
+        Add quarters, months or days, labelled by their start as in 1990.25, into calendar years.
+        A year that lacks one is NaN, with a warning. This is for events: stocks and transitions
+        do not add over time.
 
     Examples
     --------
     >>> people = xr.DataArray([1, 2, 3, 4], {"age": [0, 5, 10, 15]})
     >>> ms.regroup_counts(people, ages=[0, 10]).values
     array([3., 7.])
+    >>> moves = xr.DataArray([1, 2, 3, 4], {"year": [1990, 1990.25, 1990.5, 1990.75]})
+    >>> ms.regroup_counts(moves, annual=True).values
+    array([10.])
     """
-    merged = _merged(as_non_negative(counts, "counts"), ages, states, over)
-    return label(flag_unknown(merged), str(counts.name or "count"), counts, **counts.attrs)
+    table = as_non_negative(counts, "counts")
+    if annual and YEAR in ([over] if isinstance(over, str) else over):
+        report_unused("annual", "`over` pools all the years")
+        annual = False
+    merged = flag_unknown(_merged(table, ages, states, over))
+    return label(
+        annual_sums(merged) if annual else merged,
+        str(counts.name or "count"),
+        counts,
+        **counts.attrs,
+    )
 
 
 def regroup_rates(

@@ -7,6 +7,7 @@ import click
 import xarray as xr
 
 import multistate as ms
+from multistate.ages.calendar_years import has_parts_of_years
 from multistate.ages.lexis import PLANS, without_unborn
 from multistate.cli.calibrate import Calibration, model_options
 from multistate.cli.conversion import Given, converted, model_for_result
@@ -44,11 +45,15 @@ def _check_method(run: Run, route: Route, method: str, repair: str | None, chain
 
 
 def _check_people(run: Run, route: Route, groups: Regrouping, options: dict[str, Any]) -> None:
-    """Check --population, --mortality and --split-ages."""
+    """Check --population, --mortality, --split-ages and --annual."""
     if options["mortality"] and not (route.applies_rates and route.target != "frequencies"):
         raise BadInput("--mortality has no part in this conversion. Leave it out.")
     if groups.split_ages and not route.counted:
         raise BadInput("--split-ages takes moves or transitions.")
+    if groups.annual and (route.kind != "moves" or route.years() != 1):
+        raise BadInput(
+            "--annual takes moves, and no --interval. Other tables do not add over time."
+        )
     if route.kind == "transitions":
         return
     if route.kind == "moves" or route.target in COUNTS or groups.groups:
@@ -66,7 +71,14 @@ def _read(
     calibration: Calibration,
 ) -> Given:
     """The table and the evidence, in the groups that are wanted."""
-    data, persons = run.read(path), run.value(population)
+    data, persons = groups.by_year(run.read(path)), run.value(population)
+    if persons is not None:
+        persons = groups.mean_by_year(persons)
+    if route.kind == "moves" and route.interval is None and has_parts_of_years(data):
+        run.warn(
+            f"{path.name} has several periods in a year, but each is taken to last a whole year. "
+            "Add them up with --annual, or give their length, as in --interval 0.25."
+        )
     if calibration.register is not None:
         persons = calibration.read_register(run, data, persons, groups)
     elif persons is not None:
@@ -175,6 +187,7 @@ def _check(run: Run, route: Route, options: dict[str, Any]) -> None:
 @click.option("--ages", callback=numbers, metavar="0,15,65", help="Merge into these age groups.")
 @click.option("--merge", multiple=True, metavar="NEW=OLD,OLD", help="Merge states; may repeat.")
 @click.option("--over", callback=words, metavar="sex,age", help="Pool these dimensions.")
+@click.option("--annual", is_flag=True, help="Add moves by quarter or month into years.")
 @click.option("--split-ages", is_flag=True, help="Split counts into single years of age.")
 @click.option("--draws", type=int, help="Give intervals from this many resampled tables.")
 @click.option("--seed", type=int, default=0, help="For --draws.")

@@ -6,19 +6,23 @@ from typing import Any
 import xarray as xr
 
 import multistate as ms
+from multistate.ages.calendar_years import has_parts_of_years
 from multistate.cli.run import BadInput
-from multistate.labels.names import AGE, ORIGIN, STATE
+from multistate.errors import MultistateWarning
+from multistate.labels.names import AGE, ORIGIN, STATE, YEAR
+from multistate.relay import muted
 
 
 @dataclass
 class Regrouping:
-    """--split-ages, --ages, --merge and --over."""
+    """--split-ages, --ages, --merge, --over and --annual."""
 
     split_ages: bool
     ages: list[float] | None
     merge: tuple[str, ...]
     over: list[str] | None
     states: dict[str, str] = field(default_factory=dict)
+    annual: bool = False
 
     def __post_init__(self) -> None:
         for rule in self.merge:
@@ -34,6 +38,18 @@ class Regrouping:
         """The arguments of `regroup_counts` and `regroup_rates`; empty if nothing is merged."""
         groups = {"ages": self.ages, "states": self.states, "over": self.over}
         return {name: value for name, value in groups.items() if value}
+
+    def by_year(self, counts: xr.DataArray) -> xr.DataArray:
+        """Events by calendar year, if that is asked for."""
+        return ms.regroup_counts(counts, annual=True) if self.annual else counts
+
+    def mean_by_year(self, persons: xr.DataArray) -> xr.DataArray:
+        """The population to go with them: the mean of its quarters or months, if it has them."""
+        if not (self.annual and has_parts_of_years(persons)):
+            return persons
+        with muted(MultistateWarning):  # They are told once, for the persons.
+            periods = self.by_year(xr.ones_like(persons[YEAR]))
+        return (self.by_year(persons) / periods).assign_attrs(persons.attrs).rename(persons.name)
 
     def of_table(self, counts: xr.DataArray) -> xr.DataArray:
         """The table that the options are about, which must have all that they name."""

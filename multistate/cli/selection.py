@@ -5,10 +5,12 @@ from collections.abc import Hashable, Sequence
 import numpy as np
 import xarray as xr
 
+from multistate.ages.calendar_years import has_parts_of_years
 from multistate.errors import LabelError
 from multistate.labels.ages import age_widths, by_age
 from multistate.labels.align import nearest_hint
 from multistate.labels.names import AGE, AGE_WIDTH, MATRIX, ORIGIN, STATE, YEAR, listing
+from multistate.labels.periods import parse_period
 from multistate.labels.spelling import parse_age, parse_year
 
 ROUNDING = 1e-6
@@ -67,7 +69,8 @@ def _matching(table: xr.DataArray, dim: Hashable, text: str, name: str) -> list[
     if number is None and dim == AGE and (bounds := parse_age(text)):
         return _ages_between(table, bounds[0], bounds[1] - 1, name)
     if number is None and dim == YEAR:
-        number = parse_year(text)
+        period = parse_period(text) if has_parts_of_years(table) else None  # 1990-04 is April.
+        number = period.start if period else parse_year(text)
     return [] if number is None else np.flatnonzero(abs(labels - number) < ROUNDING).tolist()
 
 

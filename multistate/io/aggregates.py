@@ -3,6 +3,7 @@
 import re
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -77,7 +78,8 @@ def _sample(array: xr.DataArray, dim: str) -> tuple[Array, Array | None]:
     size = values.size // count
     cells = np.sort(np.random.default_rng(0).choice(size, min(most, size), replace=False))
     at = np.unravel_index(cells, values.shape[1:])
-    sample = values[:, *at].astype(float)
+    index: Any = (slice(None), *at)
+    sample = values[index].astype(float)
     if dim not in MATRIX or (other := ORIGIN if dim == DESTINATION else DESTINATION) not in others:
         return sample, None
     return sample, array.indexes[dim].get_indexer(array.indexes[other])[at[others.index(other)]]

@@ -4,6 +4,8 @@ import math
 import re
 from collections.abc import Iterable
 
+from multistate.labels.periods import parse_period, unaccented
+
 MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 OTHER_MONTHS = {
     "mai": 5,
@@ -21,28 +23,46 @@ OTHER_MONTHS = {
 OLDEST = 150
 
 _NUMBER = r"(\d{1,3}(?:[.,]\d{1,17})?)"
+# These match text without accents.
 _FILLER = re.compile(
-    r"\b(?:years?|yrs?|old|of age|aged?|ages|ans|años|anni|jahren?)\b"
+    r"-? ?(?:jahrige[rn]?|jarigen?|aringar|arige|vuotiaat|year-olds?)\b"
+    r"|(?:\b|(?<=\d))(?:years?|yrs?|ans?|anos?|ann[io]|jahren?|jahr|jaar|ar|vuotta|lata?|let"
+    r"|rok[uy]?|ev|eves|лет|года?)\b"
+    r"|\b(?:old|of age|aged?|ages|de edad|de idade|di eta)\b|[歳才岁세]"
     r"|^(?:age|[yx])_?(?=\d|[lg][te])"
 )
-_OPEN = re.compile(
-    rf"(?:>=?|≥|ge_?|over |above ){_NUMBER}"
-    rf"|{_NUMBER} ?_?(?:\+|-|plus|(?:and|or|&) (?:over|more|older|above|up)"
-    r"|et plus|y más|e più|und (?:mehr|älter))"
+_FROM = re.compile(r"^(?:from|between|de|von|van|da|dai|entre|od|fran|fra) ")
+_MORE = "over|more|older|above|up|plus|mas|piu|oltre|mais|mehr|alter|daruber|ouder|meer|aldre|eldre"
+_ABOVE = (
+    "(?:>|over |above |more than |older than |uber |alter als |plus de |mas de |mayor(?:es)? de "
+    "|mais de |oltre |piu di |ouder dan |o)"
 )
-_UNDER = re.compile(rf"(?:< ?|lt_?|under |below |less than ){_NUMBER}")
-_RANGE = re.compile(rf"{_NUMBER} ?(?:-+|_|to|à|a|bis|\.\.) ?{_NUMBER}")
-_UP_TO = re.compile(rf"{_NUMBER} ?(?:-|to|bis) ?(?:<|under|less than|unter) ?{_NUMBER}")
+_OPEN = re.compile(
+    rf"(?:>=|≥|ge_?|ab |vanaf |a partir de |{_ABOVE}){_NUMBER}"
+    rf"|{_NUMBER} ?_?(?:\+|-|plus|以上|이상|и старше|(?:and|or|&|et|ou|y|o|e|ed|und|u\.|oder|en|of"
+    rf"|och|og|eller|i|a) (?:{_MORE}|mer|derover|wiecej|vice))"
+)
+_BELOW = "<|under|less than|unter|moins de|menos de|meno di|jonger dan"
+_UNDER = re.compile(
+    rf"(?:lt_?|u|below|younger than|bis unter|menor(?:es)? de|alle|ponizej|{_BELOW}) ?{_NUMBER}"
+    rf"|{_NUMBER} ?(?:未満|미만)"
+)
+_AT_MOST = re.compile(
+    rf"(?:<=|≤|le_?|fino a |hasta |jusqu.a |ate ){_NUMBER}"
+    rf"|{_NUMBER} ?(?:以下|이하|(?:and|or|et|ou|y|o|e|und|oder|en|of) "
+    r"(?:under|less|younger|below|moins|menos|meno|junger|weniger|jonger))"
+)
+_RANGE = re.compile(
+    rf"{_NUMBER} ?(?:-+|_|to|a|ai|al|bis|t/m|tot en met|till?|do|az|\.\.) ?{_NUMBER}"
+)
+# The Dutch "0 tot 5" leaves out 5.
+_UP_TO = re.compile(rf"{_NUMBER} ?(?:(?:-|to|bis|a) ?(?:{_BELOW})|tot) ?{_NUMBER}")
 _RIGHT_CLOSED = re.compile(r"([(\[])(-?\d+(?:\.\d+)?|-inf), ?(\d+(?:\.\d+)?|inf)(\]|(?<=inf)\))")
 _DATE = re.compile(r"(\d{4})-(\d\d)-(\d\d)(?:[ t]00:00(?::00)?)?")
 _YEAR = re.compile(
     r"(?:(?:year|yr|[xy])[ _]?)?([12]\d{3}(?:\.\d{1,17})?)"
-    r"(?: ?(?:-|/|to|_) ?(?:\d{2}|[12]\d{3})| ([12]\d{3}))?"
+    r"(?: ?(?:-|/|to|_) ?(?:\d{2}|[12]\d{3})| ([12]\d{3})|[年년])?"
 )
-
-
-def _plain(text: str) -> str:
-    return re.sub(r"[‐-―−~]", "-", text.casefold()).strip()
 
 
 def _from_date(text: str) -> tuple[int, int] | None:
@@ -67,7 +87,7 @@ def _from_date(text: str) -> tuple[int, int] | None:
 
 def _right_closed(label: str) -> tuple[float, float, bool] | None:
     """The ends of an interval such as "(14, 19]", and whether it holds the lower."""
-    if not (found := _RIGHT_CLOSED.fullmatch(_plain(label))):
+    if not (found := _RIGHT_CLOSED.fullmatch(unaccented(label))):
         return None
     low, high = float(found[2]), float(found[3])
     if math.isfinite(low) and 0 < math.ceil(low) - low < 0.0011:  # pandas' `include_lowest`.
@@ -89,6 +109,22 @@ def in_whole_years(labels: Iterable[str]) -> bool | None:
     return True if usual or not lows else None
 
 
+def _bare(plain: str) -> str:
+    """An age label without the words for years and for "from"."""
+    # R writes "0-4" as X0.4 and "85+" as X85. in a header, and cut() writes [0,5).
+    plain = re.sub(r"^x(\d+)\.(\d*)$", lambda found: f"{found[1]}-{found[2]}", plain)
+    plain = re.sub(r"^\[([\d.]+), ?([\d.]+)\)$", r"\1-<\2", plain)
+    text = " ".join(_FILLER.sub(" ", plain).split())
+    text = re.sub(r"^(between|entre) (\d+) (and|et|y|e) (?=\d)", r"\2-", text)
+    text = re.sub(r"^(from|od|fran|fra) (\d+)$", r"\2+", text)
+    return re.sub(r"(?<=[>≥≤=]) ", "", _FROM.sub("", text))
+
+
+def is_above(label: str) -> bool:
+    """Whether an open group is worded as "over 84", which may start at 84 or at 85."""
+    return bool(re.fullmatch(_ABOVE + _NUMBER, _bare(unaccented(label))))
+
+
 def parse_age(label: str, *, whole: bool = True) -> tuple[float, float] | None:
     """The bounds of an age label, or None.
 
@@ -98,12 +134,7 @@ def parse_age(label: str, *, whole: bool = True) -> tuple[float, float] | None:
     if ends := _right_closed(label):
         low, high = ends[0] + (whole and not ends[2]), ends[1] + whole
         return (low, high) if low < high and low <= OLDEST else None
-    plain = _plain(label)
-    # R writes "0-4" as X0.4 and "85+" as X85. in a header, and cut() writes [0,5).
-    plain = re.sub(r"^x(\d+)\.(\d*)$", lambda found: f"{found[1]}-{found[2]}", plain)
-    plain = re.sub(r"^\[([\d.]+), ?([\d.]+)\)$", r"\1-<\2", plain)
-    text = " ".join(_FILLER.sub(" ", plain).split())
-    text = re.sub(r"(?<=[>≥=]) ", "", text)
+    text = _bare(plain := unaccented(label))
 
     def numbers(match: re.Match[str]) -> list[float]:
         return [float(group.replace(",", ".")) for group in match.groups() if group]
@@ -115,15 +146,23 @@ def parse_age(label: str, *, whole: bool = True) -> tuple[float, float] | None:
         bounds = numbers(found)[0] * (-1 if text[0] == "-" else 1), math.nan
     elif found := _OPEN.fullmatch(text):
         bounds = numbers(found)[0], math.inf
-    elif found := _UNDER.fullmatch(text):
-        bounds = 0.0, numbers(found)[0]
+    elif found := _UNDER.fullmatch(text) or _AT_MOST.fullmatch(text):
+        bounds = 0.0, numbers(found)[0] + (found.re is _AT_MOST)
     elif found := _UP_TO.fullmatch(text) or _RANGE.fullmatch(text):
         low, high = numbers(found)
         bounds = low, high if found.re is _UP_TO else math.inf if high >= OLDEST else high + 1
     return None if bounds is None or bounds[0] > OLDEST or bounds[1] <= bounds[0] else bounds
 
 
-def parse_year(label: str) -> float | None:
-    """The start of a year or period such as "1985-90", or None."""
-    found = _YEAR.fullmatch(_plain(label))
+def parse_whole_year(label: str) -> float | None:
+    """The start of a year or of a span of years such as "1985-90", or None."""
+    found = _YEAR.fullmatch(unaccented(label))
     return float(found[1]) if found and found[2] in (None, found[1]) else None
+
+
+def parse_year(label: str) -> float | None:
+    """The start of a year, a span of years, a quarter, a month or a date; or None."""
+    if (year := parse_whole_year(label)) is not None:
+        return year
+    period = parse_period(label) or parse_period(label, day_first=False)
+    return period.start if period else None

@@ -80,7 +80,7 @@ class _Search:
         if self.ignored is not None:
             whole = np.where(self.ignored == row, np.nan, whole)
         own = self.cells[parts]
-        sums, partial = self.known[parts].sum(axis=0), np.isnan(own).any(axis=0)
+        sums, partial = self.known[parts].sum(axis=0), np.asarray(np.isnan(own).any(axis=0))
         if row in parts or not _plausible(whole, sums, partial, self.unit):
             return -math.inf
         # A region that was later divided is no aggregate, though one year may have both.
@@ -225,7 +225,7 @@ class _Search:
         pool = pool[np.argsort(self.keys[pool, 0])]
         whole = ~np.isnan(self.cells[pool]).any(axis=0)
         known = self.known[pool][:, whole if whole.sum() > len(pool) else slice(None)]
-        triangle = np.linalg.qr(known.T, mode="r")
+        triangle = np.asarray(np.linalg.qr(known.T, mode="r"))
         noise = self.unit * np.sqrt(known.size) + 1e-6 * np.linalg.norm(known, axis=1)
         misses = 0
         for at in np.flatnonzero(np.abs(triangle.diagonal()) <= noise[: len(triangle)]):

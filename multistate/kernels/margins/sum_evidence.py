@@ -62,7 +62,7 @@ def sum_evidence(whole: Array, parts: Array, unit: float) -> float:
     told = np.isfinite(whole) & ~unknown.all(axis=0) & ((whole != 0) | parts.any(axis=0))
     if not told.any():
         return -math.inf
-    rows, partial = np.vstack([whole, parts])[:, told], unknown.any(axis=0)[told]
+    rows, partial = np.vstack([whole, parts])[:, told], np.asarray(unknown.any(axis=0))[told]
     gap, size = rows[0] - rows[1:].sum(axis=0), np.abs(rows).max(axis=0)
     step = np.maximum(unit, 1e-7 * size)
     rounded = np.sqrt((count + 1) / 12) * np.maximum(_cell_units(rows, unit), step)

@@ -1,0 +1,115 @@
+"""What the labels of a dimension mean, taken together."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import multistate as ms
+
+
+def read(dim, labels, /, **options):
+    return ms.read_table(pd.DataFrame({dim: labels, "count": 1}), **options)
+
+
+@pytest.mark.parametrize(
+    ("labels", "years"),
+    [
+        ("1990. 1/4|1990. 2/4", [1990, 1990.25]),
+        ("1946-01|1946-04|1947-01", [1946, 1946.25, 1947]),
+        ("2000-01|2000-02|2000-03", [2000, 2000 + 1 / 12, 2000 + 2 / 12]),
+        ("2020-01-01|2020-07-01", [2020, 2020.5]),
+        ("01/01/2020|04/01/2020|07/01/2020", [2020, 2020.25, 2020.5]),
+        ("01/01/2020|01/04/2020|01/07/2020", [2020, 2020.25, 2020.5]),
+        ("2019Q3|2020Q3", [2019.5, 2020.5]),
+        ("31.12.2019|31.12.2020", [2019, 2020]),
+        ("2019-02-28|2020-02-28", [2019, 2020]),
+        ("2000-01|2001-02|2002-03", [2000, 2001, 2002]),
+        ("2000-05|2005-10", [2000, 2005]),
+        ("2020-07|2021-07", [2020, 2021]),
+    ],
+)
+def test_periods(labels, years):
+    assert read("year", labels.split("|")).year.values.tolist() == years
+
+
+@pytest.mark.parametrize(
+    ("labels", "message"),
+    [("2000-05|2000-10", "same year"), ("02/03/2020|04/05/2020", "day or the month")],
+)
+def test_periods_that_could_be_two_things(labels, message):
+    with pytest.raises(ms.ReadError, match=message):
+        read("year", labels.split("|"))
+
+
+def test_one_month_in_each_year_keeps_its_years_and_warns():
+    with pytest.warns(ms.AssumptionWarning, match="2019M12"):
+        assert read("year", ["2019-12", "2020-01"]).year.values.tolist() == [2019, 2020]
+    table = read("year", ["2019-12", "2020-01"], labels=lambda x: x.replace("-", "M"))
+    assert table.year.values.tolist() == [2019 + 11 / 12, 2020]
+
+
+def test_a_year_among_its_quarters():
+    labels = ["1990", "1990Q1", "1990Q2", "1990Q3", "1990Q4"]
+    with pytest.raises(ms.ReadError, match="aggregates='drop'"):
+        read("year", labels)
+    assert read("year", labels, aggregates="drop").sum() == 4
+
+
+@pytest.mark.parametrize(
+    ("labels", "ages"),
+    [
+        ("12-|13|14+", [12, 13, 14]),
+        ("0-84|85-", [0, 85]),
+        ("18-55|O55|U18", [0, 18, 56]),
+        ("83|84|más de 84", [83, 84, 85]),
+        ("0 tot 5 jaar|5 tot 10 jaar|10 jaar of ouder", [0, 5, 10]),
+        ("unter 1 Jahr|1-Jährige|2 Jahre und mehr", [0, 1, 2]),
+        ("Less than 18 years|From 18 to 34 years|35 years or over", [0, 18, 35]),
+    ],
+)
+def test_ages(labels, ages):
+    table = read("age", labels.split("|"))
+    assert table.age.values.tolist() == ages
+    assert "age_width" not in table.coords
+
+
+UNKNOWNS = pd.DataFrame(
+    {"sex": ["M", "M", "Unknown", "Unknown"], "age": ["0+", "Unknown"] * 2, "n": [8, 4, 2, 1]}
+)
+
+
+def test_labels_for_one_dimension():
+    with pytest.raises(ms.ReadError, match="labels={'age': {'Unknown': None}}"):
+        ms.read_table(UNKNOWNS)
+    assert ms.read_table(UNKNOWNS, labels={"age": {"Unknown": None}}).sum() == 10
+    table = ms.read_table(UNKNOWNS, labels={"age": {"Unknown": None}, "sex": str.lower})
+    assert table.sex.values.tolist() == ["m", "unknown"]
+    with pytest.warns(ms.MultistateWarning, match="age and sex"):
+        assert ms.read_table(UNKNOWNS, labels={"Unknown": None}).sum() == 8
+    with pytest.warns(ms.MultistateWarning, match="no label 'sex:F'"):
+        ms.read_table(UNKNOWNS, labels={"age": {"Unknown": None}, "sex": {"F": "W"}})
+
+
+def test_label_for_one_dimension_on_the_command_line(command):
+    rows = "from,to,age,n|A,?,0+,5|?,A,0+,7|A,?,?,1|?,A,?,1"
+    Path("moves.csv").write_text(rows.replace("|", "\n"))
+    line = "describe moves.csv --what totals --out out.csv"
+    assert "--label 'age:?='" in command(line, status=2).stderr
+    command(line, "--label age:?= --label state:?=B")
+    np.testing.assert_array_equal(pd.read_csv("out.csv").set_index("state").loc["B", "arrivals"], 5)
+
+
+@pytest.mark.parametrize(
+    "pair",
+    [
+        ("Eastern Highlands", "Western Highlands"),
+        ("North Lanarkshire", "South Lanarkshire"),
+        ("Region II", "Region III"),
+        ("Iceland", "Ireland"),
+    ],
+)
+def test_namesakes_are_no_misspellings(pair):
+    rows = pd.DataFrame({"origin": pair, "destination": ["Arden", "Brill"], "n": [40, 70]})
+    assert ms.read_table(rows).sizes["origin"] == 4
