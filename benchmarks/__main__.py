@@ -13,6 +13,7 @@ NAMES = (
     "schedules",
     "episodes",
     "projection",
+    "reading",
     "national",
     "growth",
     "validation",

@@ -61,6 +61,7 @@ from .exits.split import (
     remove_destination as remove_destination,
     split_exit as split_exit,
 )
+from .io.inspection import inspect_table as inspect_table
 from .io.read import read_table as read_table
 from .io.records import read_records as read_records
 from .io.write import write_table as write_table

@@ -41,6 +41,7 @@ class _Address(NamedTuple):
 _NAME = f"multistate-{uuid.uuid4().hex}"
 _listeners: list[Listener] = []
 _muted: ContextVar[Kinds] = ContextVar("muted", default=())
+_collector: ContextVar[list[Warning] | None] = ContextVar("collector", default=None)
 _asker: ContextVar[_Address | None] = ContextVar("asker", default=None)
 _fatal: ContextVar[Kinds | None] = ContextVar("fatal", default=None)  # None unless hushed.
 
@@ -74,9 +75,19 @@ def muted(*categories: type[Warning]) -> Iterator[None]:
         yield
 
 
+@contextmanager
+def collected() -> Iterator[list[Warning]]:
+    """Gather the package's warnings in a list instead of showing them, in this thread only."""
+    with _setting(_collector, found := list[Warning]()):
+        yield found
+
+
 def delivered(warning: Warning) -> bool:
     """Whether the warning is dealt with, so that Python need not show it here."""
     if isinstance(warning, _muted.get()):
+        return True
+    if (found := _collector.get()) is not None:
+        found.append(warning)
         return True
     asker = _asker.get()
     if asker is not None and not _is_here(asker):

@@ -13,7 +13,7 @@ from tests.calls import calls
 
 SEED = 0
 CALLS = calls(SEED)
-FILES = {"read_records", "read_table", "write_table"}  # Tried in tests/io.
+FILES = {"inspect_table", "read_records", "read_table", "write_table"}  # Tried in tests/io.
 # What to do if something goes wrong, which in a clean call it does not.
 CONTINGENT = {"repair", "reconcile", "tolerance", "max_iterations"}
 # The moves that constant rates give over an interval do not depend on the unit of time.

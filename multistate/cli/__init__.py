@@ -7,6 +7,7 @@ import click
 
 from multistate.cli.convert import convert
 from multistate.cli.demo import demo
+from multistate.cli.inspect_file import inspect_file
 from multistate.cli.lifetable import life_table
 from multistate.cli.projection import project, project_flows
 from multistate.cli.schedules import fit_schedule
@@ -27,6 +28,7 @@ for command in (
     describe,
     estimate,
     fit_schedule,
+    inspect_file,
     life_table,
     project,
     project_flows,

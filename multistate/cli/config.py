@@ -14,6 +14,12 @@ def _joined(value: Any) -> str:
     return ",".join(map(str, value)) if isinstance(value, list) else str(value)
 
 
+def _within(folder: Path, text: str) -> str:
+    """A file that may follow the name of an input, taken from `folder`."""
+    prefix, colon, name = ("", "", text) if (folder / text).exists() else text.rpartition(":")
+    return f"{prefix}{colon}{folder / name}"
+
+
 def _as_typed(option: click.Parameter, value: Any, folder: Path) -> Any:
     """An entry as it would be typed: a list for an option that may repeat, or else one text."""
     if isinstance(value, bool):
@@ -24,6 +30,8 @@ def _as_typed(option: click.Parameter, value: Any, folder: Path) -> Any:
     texts = [_joined(entry) for entry in (value if repeats else [value])]
     if isinstance(option.type, Table):
         texts = [option.type.within(folder, text) for text in texts]
+    elif option.name == "description":
+        texts = [text if "=" in text else _within(folder, text) for text in texts]
     elif isinstance(option.type, click.Path):
         texts = [str(folder / text) for text in texts]
     return texts if option.multiple else texts[0]

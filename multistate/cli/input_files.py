@@ -1,13 +1,13 @@
 """The inputs of a run: all read before any is used, so that no option is lost on them."""
 
 from collections.abc import Callable, Hashable, Mapping, Sequence
-from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from multistate.cli.file_option import Source
-from multistate.cli.input_options import Rule, parse_rules, prefix_hint
+from multistate.cli.input_options import Rule, parse_rules, prefix_hint, reading_arguments
+from multistate.cli.input_reading import read_input
 from multistate.cli.selection import dims_picked, picked
 from multistate.errors import AssumptionWarning, LabelError, MultistateError, warn
 from multistate.io.read import read_with_unused
@@ -42,8 +42,10 @@ class InputFiles:
         options: Mapping[str, Sequence[str]],
         chunks: dict[str, int] | None,
         note: Callable[[str], None],
+        mentioned: str = "",
     ) -> None:
         self.sources, self.chunks, self.note = sources, chunks, note
+        self.mentioned = mentioned
         self.rules = parse_rules(options, sources)
         self.tables: dict[Source, list[xr.DataArray]] = {}
         self.used: set[str] = set()
@@ -59,22 +61,14 @@ class InputFiles:
         ]
 
     def _read(self, source: Source, value: str | None) -> xr.DataArray:
-        winning = {
-            (rule.name, rule.value if rule.name == "missing" else rule.key): rule
-            for rule in self._rules_for(source)
-            if rule.name != "select"
-        }
-        options: dict[str, Any] = {"columns": {}, "labels": {}, "missing": []}
-        for rule in winning.values():
-            if rule.name == "missing":
-                options["missing"].append(rule.value)
-            elif rule.key is None:
-                options[rule.name] = rule.value
-            else:
-                options[rule.name][rule.key] = rule.value
-        chunks = None if source.flag == MODEL else self.chunks
-        table, unused = read_with_unused(source.path, value=value, chunks=chunks, **options)
-        self.used |= {str(rule) for rule in winning.values() if (rule.name, rule.key) not in unused}
+        options, rules = reading_arguments(self._rules_for(source))
+        if source.flag == MODEL:
+            table, unused = read_with_unused(source.path, value=value, **options)
+        else:
+            options |= {"value": value, "chunks": self.chunks}
+            prefix = source.prefix if len(self.sources) > 1 else None
+            table, unused = read_input(source.path, options, prefix, self.mentioned)
+        self.used |= {str(rule) for rule in rules if (rule.name, rule.key) not in unused}
         return table
 
     def _variables(self, source: Source) -> list[xr.DataArray]:

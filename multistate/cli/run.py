@@ -48,7 +48,8 @@ class Run:
             for source in (value if isinstance(value, tuple) else [value])
             if isinstance(source, Source)
         ]
-        self.files = InputFiles(self.sources, reading, chunks, self.say)
+        texts = [v for v in context.params.values() if not isinstance(v, Source | Path)]
+        self.files = InputFiles(self.sources, reading, chunks, self.say, str(texts))
         self.unread = list(self.sources)
         self.names: dict[str, str] = {}
         self.printing: list[str] = []

@@ -1,301 +1,316 @@
-"""Give each column of a table its role: labels of a dimension, or values."""
+"""Guess the role of each column that nothing else has settled: labels of a dimension, or values."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from multistate.errors import warn
 from multistate.io import words as usual
-from multistate.io.across import header_levels, places_across, stray_columns
-from multistate.io.layout import Grid, column_role
+from multistate.io.across import Level, header_levels, header_rows, places_across, stray_columns
+from multistate.io.addresses import spans_text
+from multistate.io.coded_columns import Column, count_distinct, tell_apart
+from multistate.io.direction import OTHER, side_of_rows
+from multistate.io.grids import Grid
 from multistate.io.numbers import is_marker, looks_numeric
-from multistate.io.read_options import Options, option
-from multistate.io.words import words
-from multistate.kernels.matrices.stacks import Array
-from multistate.labels.names import DESTINATION, MATRIX, ORIGIN, STATE, listing
+from multistate.io.proposal import Proposal
+from multistate.io.read_options import Options, inspect_hint, option
+from multistate.io.table_finder import column_role, stated_role
+from multistate.io.vocabulary import translated
+from multistate.io.words import is_total, words
+from multistate.labels.names import AGE, DESTINATION, MATRIX, ORIGIN, STATE, YEAR, listing
+from multistate.labels.spelling import parse_age, parse_year
+
+# The columns of labels, each with its dimension if it names one.
+Labels = dict[int, str | None]
 
 
-@dataclass
-class Roles:
-    """`down` and `across` hold each dimension's labels, by row and by column of `values`.
-
-    `others` are the columns of a tidy table's other variables.
-    """
-
-    name: str
-    down: dict[str, Array]
-    across: dict[str, Array]
-    values: list[int]
-    others: list[int]
+def _levels(grid: Grid, k: int) -> int:
+    return len(grid.columns[k].texts)
 
 
-def _levels(cells: Array) -> int:
-    return len(pd.unique(cells))
+def _distinct(grid: Grid, columns: list[int]) -> int:
+    return count_distinct([grid.columns[k] for k in columns], grid.size)
 
 
-def _distinct(columns: list[Array], rows: int) -> int:
-    return (
-        len(pd.DataFrame(dict(enumerate(columns))).drop_duplicates()) if columns else min(rows, 1)
-    )
+def _apart(grid: Grid, columns: list[int]) -> bool:
+    return tell_apart([grid.columns[k] for k in columns], grid.size)
 
 
-def _holds_values(grid: Grid, k: int, options: Options) -> bool:
+def holds_values(grid: Grid, k: int, options: Options) -> bool:
+    """Whether a column is one of numbers to read."""
     if (title := grid.title(k)) == options.value:
         return True
-    texts = [text for text in pd.unique(grid.body[:2000, k]) if not is_marker(text, options)]
+    cells = pd.unique(grid.columns[k].head(2000 if len(grid.at) < 100 else 200))
+    texts = [text for text in cells if not is_marker(text, options)]
     if words(title) in usual.VALUES and (title != "freq" or not all(map(str.isalpha, texts))):
         return True
     if any(re.fullmatch(r"0\d+", text) for text in texts):
         return False
     if not texts:  # Only markers: "C" and "D" may be labels, but not on the right.
-        return k > 0 and (
-            k == grid.body.shape[1] - 1 or not all(map(str.isalpha, grid.body[:2000, k]))
-        )
+        return k > 0 and (k == len(grid.at) - 1 or not all(map(str.isalpha, cells)))
     numeric = sum(map(looks_numeric, texts))
     return 2 * numeric >= len(texts) + (k == 0) and (k > 0 or numeric == len(texts))
 
 
-def _numbers_among_labels(
-    grid: Grid, labels: dict[int, str | None], values: list[int], options: Options
-) -> None:
+def _numbers_among_labels(grid: Grid, labels: Labels, values: list[int], options: Options) -> None:
     """Make labels of numeric columns that stand among the named ones."""
     if named_columns := [k for k, role in labels.items() if role]:
         for k in [k for k in values if k < max(named_columns) < values[-1]]:
             title = grid.title(k)
-            if (
-                _levels(grid.body[:, k]) < len(grid.body)
-                and words(title) not in usual.VALUES
-                and title != options.value
-            ):
+            known = words(title) in usual.VALUES or title == options.value
+            if not known and _levels(grid, k) < grid.size:
                 labels[k] = None
                 values.remove(k)
 
 
-def _row_numbers(grid: Grid, labels: dict[int, str | None], values: list[int]) -> None:
+def _row_numbers(grid: Grid, labels: Labels, values: list[int]) -> None:
     """Leave out a first column that numbers the rows, unless nothing else labels them."""
-    first = grid.body[:, 0]
-    if values[:1] == [0] and grid.body.shape[1] > 1 and words(grid.title(0)) in usual.ROW_NUMBERS:
-        if (
-            labels
-            and _levels(first) == len(first)
-            and all(text.isdigit() for text in first if text)
-        ):
-            values.remove(0)
-        elif not labels:
+    if values[:1] == [0] and len(grid.at) > 1 and words(grid.title(0)) in usual.ROW_NUMBERS:
+        if not labels:
             labels[values.pop(0)] = None
+        elif grid.columns[0].numbers_rows():
+            values.remove(0)
 
 
-def _label_columns(grid: Grid, options: Options) -> tuple[dict[int, str | None], list[int]]:
-    """The columns of labels, each with its dimension if it names one; and the columns of values."""
-    labels: dict[int, str | None] = {}
+def _sparing(grid: Grid, options: Options) -> Options:
+    """Options that translate no header of fractions, and none whose dimension another names."""
+    if not options.translate:
+        return options
+    taken = {column_role(title, replace(options, translate=False)) for title in grid.titles}
+    spared = [
+        title
+        for k, title in enumerate(grid.titles)
+        if (dim := translated(title))
+        and (
+            title in options.untranslated
+            or dim in taken
+            or any(re.fullmatch(r"-?\d+[.,]\d+", text) for text in grid.columns[k].head(50))
+        )
+    ]
+    return replace(options, untranslated=spared)
+
+
+def _label_columns(grid: Grid, known: dict[int, str], options: Options) -> tuple[Labels, list[int]]:
+    """The columns of labels, and those of values."""
+    labels: Labels = {}
     values = []
-    for k in range(grid.body.shape[1]):
-        roles = [
-            role
-            for text in grid.header[::-1, k]
-            if text and (role := column_role(text, options)) is not None
-        ]
-        named = column_role(grid.title(k), options)
-        if "" in (*roles, named):
+    options = _sparing(grid, options)
+    for k, title in enumerate(grid.titles):
+        if k in known and stated_role(title, options) is None and title != options.value:
+            labels |= {k: known[k]} if known[k] else {}
+            continue
+        roles = [column_role(text, options) for text in grid.header[::-1, k] if text]
+        if "" in (*roles, named := column_role(title, options)):
             continue
         # "Destination" above the first of several columns spans them; it does not name that one.
-        holds = _holds_values(grid, k, options)
-        in_matrix = holds and k > 0 and grid.title(k) in grid.body[:, 0]
-        if named and not in_matrix and grid.title(k) != options.value:
+        holds = holds_values(grid, k, options)
+        if named and title != options.value and not (holds and k and _is_place(grid, title)):
             labels[k] = named
-        elif holds and not (k == 0 and places_across(grid.header[-1, 1:], grid.body[:, 0])):
+        elif holds and not (k == 0 and _mirrors_header(grid)):
             values.append(k)
         else:
-            labels[k] = roles[0] if roles and k == 0 else None
+            labels[k] = next(filter(None, roles), None) if k == 0 else None
     _numbers_among_labels(grid, labels, values, options)
     _row_numbers(grid, labels, values)
     return labels, values
 
 
-def _numeric_dimensions(grid: Grid, labels: dict[int, str | None], values: list[int]) -> None:
+def _is_place(grid: Grid, title: str) -> bool:
+    return title in grid.columns[0].head(5000)
+
+
+def _mirrors_header(grid: Grid) -> bool:
+    return bool(places_across(grid.header[-1, 1:], grid.columns[0].head(20 * len(grid.at) + 5000)))
+
+
+def _numeric_dimensions(grid: Grid, labels: Labels, values: list[int]) -> None:
     """Make labels of unnamed numeric columns that alone complete a full grid of distinct rows."""
-    rows, extra = len(grid.body), []
-    size = _distinct([grid.body[:, k] for k in labels], rows)
+    if len(values) < 2:
+        return
+    rows, extra, size = grid.size, [], _distinct(grid, list(labels))
     for k in values[:-1]:
-        if size == rows or words(grid.title(k)) in usual.VALUES:
+        if size >= rows or words(grid.title(k)) in usual.VALUES:
             break
         extra.append(k)
-        size *= _levels(grid.body[:, k])
-    complete = extra and size == rows == _distinct(
-        [grid.body[:, k] for k in [*labels, *extra]], rows
-    )
-    if complete and (len(extra) > 1 or _levels(grid.body[:, extra[0]]) < rows or not labels):
+        size *= _levels(grid, k)
+    complete = extra and size == rows and _apart(grid, [*labels, *extra])
+    if complete and (len(extra) > 1 or _levels(grid, extra[0]) < rows or not labels):
         labels.update(dict.fromkeys(extra))
         del values[: len(extra)]
 
 
-def _stayers_as_rows(
-    grid: Grid, labels: dict[int, str | None], values: list[int], options: Options
-) -> None:
-    """In a list of pairs, turn a column of each origin's stayers into rows of its own."""
+def _stayers(grid: Grid, labels: Labels, values: list[int], options: Options) -> list[int]:
+    """In a list of pairs, the column of each origin's stayers."""
     staying = [k for k in values if words(grid.title(k)) in usual.STAYERS]
-    sides = {role: k for k, role in labels.items()}
+    listed = len(staying) == 1 and len(values) == 2 and set(MATRIX) <= set(labels.values())
+    return staying if listed and options.value != grid.title(staying[0]) else []
+
+
+def _evident_dimension(column: Column) -> str | None:
+    """The dimension of labels that are all ages, or all periods."""
+    texts = [text for text in column.texts if text and not is_total(text)]
+    for dim, parse in ((YEAR, parse_year), (AGE, parse_age)):
+        if texts and all(parse(text) is not None for text in texts):
+            return None if dim == AGE and all(map(str.isdecimal, texts)) else dim
+    return None
+
+
+def _unnamed(grid: Grid, k: int, labels: Labels, options: Options) -> str | None:
+    """The dimension of a column of labels with no title. None if it only names the rows."""
     if (
-        len(staying) != 1
-        or len(values) != 2
-        or not set(MATRIX) <= set(sides)
-        or options.value == grid.title(staying[0])
+        len(labels) > 1
+        and _levels(grid, k) == grid.size
+        and _apart(grid, list(labels.keys() - {k}))
     ):
-        return
-    values.remove(staying[0])
-    rows = grid.body.copy()
-    rows[:, sides[DESTINATION]], rows[:, values[0]] = rows[:, sides[ORIGIN]], rows[:, staying[0]]
-    first = ~pd.DataFrame(rows).duplicated().to_numpy() & (rows[:, values[0]] != "")
-    grid.body, grid.lines = (
-        np.vstack([grid.body, rows[first]]),
-        np.append(grid.lines, grid.lines[first]),
+        return None
+    if (dim := _evident_dimension(grid.columns[k])) and dim not in labels.values():
+        return dim
+    alone = grid.titles.count("") == 1
+    free = "group" if STATE in labels.values() else STATE
+    advice = f"or with {option('columns', {'': free})}" if alone else f"or {inspect_hint()}"
+    raise options.error(
+        f"column {k + 1} holds labels but has no name. Give it one in the file, {advice}.",
+        grid.line,
     )
+
+
+def _finer(grid: Grid, dim: str, first: int, second: int, options: Options) -> int:
+    """Of a name and a code, the one that tells more apart."""
+    if _distinct(grid, [first, second]) > max(_levels(grid, first), _levels(grid, second)):
+        raise options.error(
+            f"the columns {listing(map(grid.title, (first, second)))} both look like `{dim}`. Name "
+            f"them with {option('columns')}; or if they make one label, {inspect_hint()}.",
+            grid.line,
+        )
+    return second if _levels(grid, second) > _levels(grid, first) else first
 
 
 def _dimensions_down(
-    grid: Grid, labels: dict[int, str | None], values: list[int], options: Options
-) -> dict[str, Array]:
+    grid: Grid, labels: Labels, values: list[int], proposal: Proposal, options: Options
+) -> dict[str, int]:
     """One column for each dimension, without those that only describe another."""
-    rows = len(grid.body)
     chosen: dict[str, int] = {}
     spare = []
     for k in sorted(labels):
-        dim, cells = labels[k] or grid.title(k), grid.body[:, k]
-        if not dim and k > min(values, default=k):
+        if not (dim := labels[k] or grid.title(k)) and k > min(values, default=k):
             spare.append(f"column {k + 1}")
-            continue
-        if not dim:
-            if labels.keys() != {k} and _levels(cells) == rows == _distinct(
-                [grid.body[:, j] for j in labels if j != k], rows
-            ):
-                continue  # Row names.
-            raise options.error(
-                f"column {k + 1} holds labels but has no name. Give it one in the file, or with "
-                f"{option('columns', {'': 'state'})}.",
-                grid.line,
-            )
-        if dim in chosen:  # A name and a code: the one that tells more apart.
-            other = grid.body[:, chosen[dim]]
-            if _distinct([cells, other], rows) > max(_levels(cells), _levels(other)):
-                titles = listing([grid.title(chosen[dim]), grid.title(k)])
-                raise options.error(
-                    f"the columns {titles} both look like `{dim}`. Name them with "
-                    f"{option('columns')}.",
-                    grid.line,
-                )
-            k = k if _levels(cells) > _levels(other) else chosen[dim]
-        chosen[dim] = k
+        elif dim := dim or _unnamed(grid, k, labels, options) or "":
+            chosen[dim] = _finer(grid, dim, chosen[dim], k, options) if dim in chosen else k
     for dim, k in reversed(list(chosen.items())):
-        rest = [grid.body[:, j] for j in chosen.values() if j != k]
-        if (
-            labels[k] is None
-            and rest
-            and _distinct(rest, rows) == rows
-            and (_levels(grid.body[:, k]) > 1 or k > grid.body.shape[1] - 2)
-        ):
+        rest = [j for j in chosen.values() if j != k]
+        telling = labels[k] is None and rest and (k == len(grid.at) - 1 or _levels(grid, k) > 1)
+        if telling and _apart(grid, rest):
             spare.append(dim)
             del chosen[dim]
     if spare:
-        warn(
-            f"{options.name}: the columns {listing(spare[::-1])} are not needed to tell the rows "
-            f"apart, and were left out. {option('columns')} makes one a dimension, or "
-            "with None ignores it."
+        proposal.warn(
+            f"the columns {listing(spare[::-1])} are not needed to tell the rows apart, and were "
+            f"left out. {option('columns')} makes one a dimension, or with None ignores it."
         )
-    return {dim: grid.body[:, k] for dim, k in chosen.items()}
+    return chosen
 
 
-def _numbers_are_labels(
-    grid: Grid, labels: dict[int, str | None], values: list[int], across: dict[str, Array]
-) -> bool:
-    """Whether a first row of numbers can be a header."""
-    return bool(
-        across
-        and labels
-        and len(values) > 1
-        and not any(grid.header[-1, k] in grid.body[:, k] for k in labels)
-    )
-
-
-def _names_down(
-    grid: Grid, labels: dict[int, str | None], values: list[int], options: Options
-) -> list[str]:
-    """The variable in each value column of a tidy table."""
-    if (
-        not labels
-        and len(values) == len(grid.body) > 1
-        and options.value is None
-        and words(grid.title(values[-1])) not in usual.VALUES
+def _check_header(
+    grid: Grid,
+    labels: Labels,
+    values: list[int],
+    levels: list[Level],
+    named: bool,
+    options: Options,
+) -> None:
+    """Refuse a first row that is data, and a matrix with no labels down its side."""
+    headless = all(map(looks_numeric, grid.header[-1, values])) and not named
+    labelled = levels and labels and len(values) > 1
+    if headless and not (
+        labelled and not any(grid.header[-1, k] in grid.columns[k].texts for k in labels)
     ):
+        raise options.error(
+            "this first row looks like data. Add a header that names the columns, or describe them "
+            f"by position: {inspect_hint()}.",
+            grid.line,
+        )
+    square = not levels and not labels and len(values) == grid.size > 1
+    if square and options.value is None and words(grid.title(values[-1])) not in usual.VALUES:
         raise options.error(
             "this looks like a matrix with no row labels. Add a first column of origins.", grid.line
         )
-    _numeric_dimensions(grid, labels, values)
-    _stayers_as_rows(grid, labels, values, options)
-    return [" ".join(dict.fromkeys(filter(None, grid.header[:, k]))) for k in values]
 
 
-def _names_across(
-    grid: Grid, values: list[int], across: dict[str, Array], others: list[Array], options: Options
-) -> list[str]:
-    """The variable in each value column, where dimensions run across."""
-    alike = _distinct(list(across.values()), len(values)) < len(values)
-    varying = [row for row in others if len(set(row)) > 1 and alike]
-    names = [" ".join(parts) for parts in zip(*varying, strict=True)] or ["count"] * len(values)
-    if (strays := stray_columns(across)).any():
-        return [
-            grid.title(k) if stray else name
-            for k, name, stray in zip(values, names, strays, strict=True)
-        ]
-    chosen = len(set(names)) == 1 and options.value is not None
-    return [str(options.value)] * len(values) if chosen else names
+def _orient(
+    grid: Grid, level: Level, labels: Labels, values: list[int], proposal: Proposal
+) -> None:
+    """Settle which end of a move the places across are, and so those down the side."""
+    assert level.mirror is not None
+    before = labels[level.mirror]
+    if before in MATRIX:
+        side, reason = before, f"{grid.title(level.mirror)!r} heads the rows"
+    elif level.named:
+        side, reason = OTHER[level.dim], f"the columns are said to be {level.dim}s"
+    else:
+        side, reason = side_of_rows(grid, level.mirror, level.row, values) or (ORIGIN, "")
+        if side == DESTINATION:
+            proposal.state(order=MATRIX)
+    proposal.direction, proposal.assumed = proposal.direction or reason or None, not reason
+    level.dim = OTHER[side]
+    labels |= {
+        k: side for k, role in labels.items() if k == level.mirror or (before and role == before)
+    }
 
 
-def _sides(down: dict[str, Array], across: dict[str, Array]) -> dict[str, Array]:
+def _sides(down: dict[str, int], across: dict[str, int]) -> dict[str, int]:
     """States beside only origins are destinations, and the other way round."""
     if STATE not in down or len(sides := {*down, *across} & set(MATRIX)) != 1:
         return down
-    return {(set(MATRIX) - sides).pop() if d == STATE else d: cells for d, cells in down.items()}
+    return {OTHER[min(sides)] if dim == STATE else dim: k for dim, k in down.items()}
 
 
-def assign_roles(grid: Grid, options: Options) -> Roles:
-    """What each column of a table is."""
-    labels, values = _label_columns(grid, options)
+def _describe_across(
+    grid: Grid, levels: list[Level], values: list[int], proposal: Proposal
+) -> None:
+    """The rows that name variables, and the columns that are on no dimension across."""
+    alike = not tell_apart([Column(level.labels) for level in levels], len(values))
+    rows = header_rows(grid, values)
+    varying = [r for r in rows if len(set(rows[r])) > 1 and r not in [x.row for x in levels]]
+    strays = np.array(values)[stray_columns({level.dim: level.labels for level in levels})]
+    proposal.state(
+        across={level.dim: grid.header_lines[level.row] for level in levels},
+        names=[grid.header_lines[r] for r in varying if alike],
+        beside=spans_text(grid.at[k] for k in strays),
+    )
+
+
+def guess_roles(grid: Grid, proposal: Proposal, options: Options) -> None:
+    """Complete a proposal."""
+    labels, values = _label_columns(grid, proposal.roles, options)
     if not values:
-        titles = listing(grid.title(k) for k in range(grid.body.shape[1]))
         raise options.error(
-            f"none of the columns {titles} holds numbers. Check the header and the separator.",
+            f"none of the columns {listing(grid.titles)} holds numbers. Check the header and the "
+            f"separator, or {inspect_hint()}.",
             grid.line,
         )
-    headless = all(map(looks_numeric, grid.header[-1, values])) and not any(labels.values())
-    across, others = header_levels(grid, labels, values, options)
-    if headless and not _numbers_are_labels(grid, labels, values, across):
-        raise options.error(
-            "this first row looks like data. Add a header that names the columns.", grid.line
-        )
-    if across:
-        names = _names_across(grid, values, across, others, options)
+    named = any(labels.values())
+    levels = header_levels(grid, labels, values, options.across or proposal.across, options)
+    _check_header(grid, labels, values, levels, named, options)
+    for level in (level for level in levels if level.mirror is not None):
+        _orient(grid, level, labels, values, proposal)
+    if levels:
+        _describe_across(grid, levels, values, proposal)
     else:
-        names = _names_down(grid, labels, values, options)
-    name = options.choose(list(dict.fromkeys(names)), grid.line)
-    picked = np.array([other == name for other in names])
-    rest = [] if across else np.array(values)[~picked].tolist()
-    if across and stray_columns(across)[picked].all():
-        across = {}
-    if not across and picked.sum() > 1:
-        raise options.error(f"several columns are named {name!r}. Rename or remove one.", grid.line)
-    down = _sides(_dimensions_down(grid, labels, values, options), across)
+        _numeric_dimensions(grid, labels, values)
+        proposal.state(
+            stayers=spans_text(grid.at[k] for k in _stayers(grid, labels, values, options))
+        )
+    across = dict(proposal.description.across)
+    down = _sides(_dimensions_down(grid, labels, values, proposal, options), across)
     if both := set(down) & set(across):
         raise options.error(
             f"{listing(both)} runs both down and across. Name the columns with "
             f"{option('columns')}.",
             grid.line,
         )
-    return Roles(
-        name or "value",
-        down,
-        {dim: cells[picked] for dim, cells in across.items()},
-        np.array(values)[picked].tolist(),
-        rest,
+    idle = set(range(len(grid.at))) - {*down.values(), *values}
+    proposal.state(
+        down={dim: grid.letter(k) for dim, k in down.items()},
+        ignore=spans_text(grid.at[k] for k in idle),
     )

@@ -151,6 +151,11 @@ def _quoted_header(line: str) -> tuple[list[str], str, int, bool] | None:
     return None
 
 
+def is_marked(line: str) -> bool:
+    """Whether text with this first line may be marked by its quotes."""
+    return _quoted_header(line.rstrip("\r\n")) is not None
+
+
 def quoted_dataset(text: str) -> xr.Dataset | None:
     """The variables in delimited text that is marked by its quotes. None if it is not."""
     file = io.StringIO(text, newline="")

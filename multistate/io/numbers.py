@@ -2,10 +2,11 @@
 
 import math
 import re
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
-from multistate.io.read_options import Options, option
+from multistate.io.read_options import Options, describing, option
 from multistate.kernels.matrices.stacks import Array
 
 MISSING = {
@@ -53,6 +54,9 @@ _SYNTAX = {
     )
     for point, other in ((".", ","), (",", "."))
 }
+# With no space before them, only after what is plainly a number: "1b" is likelier a label.
+_FLAGS = re.compile(r"(?:(?<=[\d:]) |(?<=\d{3}|\d[.,]\d)|(?<=[.,]\d\d)|(?<=^:))[bcdefnprsuz]{1,3}$")
+_FLAGGED = re.compile(r"[-+]?\d[\d.,' ]*?( ?(?:[*†‡#]+|[A-Za-z]|[(\[]\w{1,2}[)\]]))")
 _BELOW = re.compile(r"< ?\d+")
 
 
@@ -68,7 +72,7 @@ class Stored(str):
 
 def _bare(text: str) -> str:
     """A cell without Eurostat's flags, such as "p" for provisional, and with a plain minus."""
-    return re.sub(r"(?<=[\d:]) [bcdefnprsuz]{1,3}$", "", text).replace("−", "-")
+    return _FLAGS.sub("", text).replace("−", "-")
 
 
 def _conventions(text: str) -> list[str]:
@@ -91,7 +95,9 @@ def is_marker(text: str, options: Options) -> bool:
     )
 
 
-def _decimal_mark(texts: dict[str, int], delimiter: str | None, options: Options) -> str:
+def _decimal_mark(
+    texts: dict[str, int], delimiter: str | None, in_sheet: bool, options: Options
+) -> str:
     """The one mark under which all `texts`, each with its line, are numbers."""
     only: dict[str, str] = {}
     either = []
@@ -112,7 +118,7 @@ def _decimal_mark(texts: dict[str, int], delimiter: str | None, options: Options
     whole = [text for text in texts if text.isdigit()]
     if any(len(text) > 3 for text in whole):  # Thousands are not grouped, so the mark is decimal.
         return "," if "," in either[0] else "."
-    if "," not in either[0] and delimiter != ";" and not whole:
+    if "," not in either[0] and delimiter != ";" and not whole and not in_sheet:
         return "."
     choices = " or ".join(option("decimal", mark) for mark in ".,")
     raise options.error(
@@ -121,14 +127,32 @@ def _decimal_mark(texts: dict[str, int], delimiter: str | None, options: Options
     )
 
 
+def _advice(text: str, written: Iterable[str]) -> str:
+    """The way out for a cell that is no number, which must not throw a number away."""
+    if marks := _conventions(text):
+        return f"Correct it, or read all with {option('decimal', marks[0])}."
+    if not (own := _FLAGGED.fullmatch(text)):
+        return f"Correct it; or if it marks a missing value, use {option('missing', [text])}."
+    flagged = (_FLAGGED.fullmatch(other) for other in written if not _conventions(other))
+    flags = sorted({found[1].strip() for found in flagged if found})
+    return f"If {own[1].strip()!r} is a flag to ignore, say so with {describing(flags=flags)}."
+
+
+def _without_flag(text: str, flags: Sequence[str]) -> str:
+    for flag in flags:
+        if text.endswith(flag) and looks_numeric(bare := text.removesuffix(flag).rstrip()):
+            return bare
+    return text
+
+
 def _written_numbers(written: dict[str, int], mark: str, options: Options) -> dict[str, float]:
     values = {}
     for text, line in written.items():
         plain = _bare(text)
         if not _SYNTAX[mark].fullmatch(plain):
             raise options.error(
-                f"{text!r} is not a number with the decimal mark {mark!r}. Correct it; or if it "
-                f"marks a missing value, say so with {option('missing', [text])}.",
+                f"{text!r} is not a number with the decimal mark {mark!r}. "
+                + _advice(text, written),
                 line,
             )
         digits = re.sub(rf"[^\deE+\-{mark}]", "", plain).replace(",", ".")
@@ -136,27 +160,40 @@ def _written_numbers(written: dict[str, int], mark: str, options: Options) -> di
     return values
 
 
-def parse_numbers(cells: Array, lines: Array, delimiter: str | None, options: Options) -> Array:
-    """The values of clean cells, by row and column. Markers give NaN, and dashes `options.dash`."""
+def interpret(
+    texts: Mapping[str, int], delimiter: str | None, options: Options, in_sheet: bool = False
+) -> tuple[dict[str, float], str]:
+    """The value of each clean text, which comes with its line; and the decimal mark.
+
+    Markers give NaN, and dashes `options.dash`.
+    """
     values: dict[str, float] = {}
-    written: dict[str, int] = {}
-    for position, text in enumerate(cells.ravel().tolist()):
-        if text in values or text in written:
-            continue
+    bare: dict[str, str] = {}
+    for text in texts:
         if is_marker(text, options):
-            values[text] = (
-                options.dash if text in DASHES and text not in options.missing else math.nan
-            )
+            nil = text in DASHES and text not in options.missing
+            values[text] = options.dash if nil else math.nan
         elif isinstance(text, Stored) or text.lower() in WORDS:
             values[text] = WORDS[text.lower()] if text.lower() in WORDS else float(text)
         else:
-            written[text] = int(lines[position // cells.shape[1]])
-    if delimiter or any(text and not isinstance(text, Stored) for text in [*values, *written]):
+            bare[text] = _without_flag(text, options.description.flags)
+    if delimiter or any(text and not isinstance(text, Stored) for text in texts):
         options.used.update(("decimal", "dash"))
-    mark = options.decimal or _decimal_mark(written, delimiter, options)
-    values |= _written_numbers(written, mark, options)
+    written: dict[str, int] = {}
+    for text, plain in bare.items():
+        written.setdefault(plain, texts[text])
+    mark = options.decimal or _decimal_mark(written, delimiter, in_sheet, options)
+    numbers = _written_numbers(written, mark, options)
+    values |= {text: numbers[plain] for text, plain in bare.items()}
     marks = set(options.marks())
-    values |= {text: math.nan for text, value in values.items() if value in marks}
-    return np.array([values[text] for text in cells.ravel().tolist()], dtype=float).reshape(
-        cells.shape
-    )
+    return values | {text: math.nan for text, value in values.items() if value in marks}, mark
+
+
+def parse_numbers(cells: Array, lines: Array, delimiter: str | None, options: Options) -> Array:
+    """The values of clean cells, by row and column."""
+    texts, first = cells.ravel().tolist(), dict[str, int]()
+    for position, text in enumerate(texts):
+        if text not in first:
+            first[text] = int(lines[position // cells.shape[1]])
+    values, _ = interpret(first, delimiter, options)
+    return np.array([values[text] for text in texts], dtype=float).reshape(cells.shape)

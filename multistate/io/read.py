@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -9,11 +10,9 @@ import pandas as pd
 import xarray as xr
 
 from multistate.errors import MultistateError, warn
-from multistate.io.assemble import assemble
+from multistate.io.by_description import from_rows
 from multistate.io.cells import Rows, frame_rows
-from multistate.io.column_roles import assign_roles
-from multistate.io.layout import find_table
-from multistate.io.own_dimensions import once_each, own_block, without_repeats
+from multistate.io.description import Description, parse_description
 from multistate.io.read_options import MOST_BYTES, MOST_CELLS, Labels, Options, Unused, scoped
 from multistate.io.sources import file_rows
 from multistate.io.stored_arrays import array_engine, stored_array, table_variable
@@ -31,10 +30,6 @@ def checked_options(source: Source, **given: Any) -> Options:
         raise MultistateError(
             f"`source` must be a path or a DataFrame, not {type(source).__name__}."
         )
-    choice(given.get("decimal"), (".", ",", None), "decimal")
-    choice(given.get("total_rows", "check"), ("check", "drop", "keep"), "total_rows")
-    choice(given.get("aggregates", "warn"), ("warn", "drop", "keep"), "aggregates")
-    choice(given.get("repeats", "error"), ("error", "sum"), "repeats")
     for name in given.keys() & {"max_cells", "max_bytes"}:
         given[name] = as_positive(given[name], name, "number")
     for name in ("columns", "labels"):
@@ -43,45 +38,59 @@ def checked_options(source: Source, **given: Any) -> Options:
     marks = given.get("missing", ())
     given["missing"] = (marks,) if isinstance(marks, str) else tuple(map(str, marks))
     name = "The DataFrame" if isinstance(source, pd.DataFrame) else os.fspath(source)
-    return Options(name, **given)
+    stated = given.pop("description", None)
+    description = Description() if stated is None else parse_description(stated)
+    options = Options(name, **given, description=description).with_defaults(description.settings)
+    choice(options.decimal, (".", ",", None), "decimal")
+    choice(options.total_rows, ("check", "drop", "keep"), "total_rows")
+    choice(options.aggregates, ("warn", "drop", "keep"), "aggregates")
+    choice(options.repeats, ("error", "sum"), "repeats")
+    if options.table is not None and (type(options.table) is not int or options.table < 1):
+        raise MultistateError(f"`table` must be a whole number from 1, not {options.table!r}.")
+    return options
 
 
-def from_rows(rows: Rows, options: Options) -> xr.DataArray:
-    """One variable of a table, whose layout is found from its cells."""
-    grid = find_table(rows, options)
-    options.met["columns"].update(grid.header.ravel())
-    if all(map(grid.title, range(grid.body.shape[1]))):
-        options.met["columns"].discard("")
-    roles = assign_roles(grid, options)
-    if options.across in roles.across:
-        options.used.add("across")
-    if not (in_blocks := own_block(grid, roles)):
-        once_each(grid, roles, options)
-    array = assemble(grid, roles, rows.delimiter, options)
-    if all(text.lower() in ("true", "false") for text in grid.body[:, roles.values].flat):
-        # Absent or added cells may have made numbers of them.
-        array = array.astype(bool) if array.isin([0, 1]).all() else array
-    return without_repeats(array, grid, options) if roles.others and not in_blocks else array
-
-
-def _table(rows: Rows, options: Options) -> xr.DataArray:
-    options.used.update(("missing", "repeats", "total_rows"))
-    exact = rows.exact
+def is_exact(rows: Rows, options: Options) -> bool:
+    """Whether to read a table by the marks that `write_table` gave it."""
+    if rows.exact is None or options.across or options.description.is_structural():
+        return False
     # These options make labels of what was written as variables.
-    if exact is None or options.across or any(options.columns.get(str(name)) for name in exact):
-        return from_rows(rows, options)
-    if rows.delimiter:
-        options.used.update(("decimal", "dash"))
-    return table_variable(exact, options)
+    return not any(options.columns.get(str(name)) for name in rows.exact)
 
 
-def _read(source: Source, options: Options) -> xr.DataArray:
+def source_rows(source: Source, options: Options) -> Rows:
+    """The cells of a source that is no netCDF file or Zarr store."""
+    options.used.update(("missing", "repeats", "total_rows"))
+    sampled = replace(options, sampled=True)
     if isinstance(source, pd.DataFrame):
-        array = _table(frame_rows(source, options), options)
-    elif engine := array_engine(path := Path(os.path.expanduser(source)), options):
-        array = stored_array(path, engine, options)
+        return frame_rows(source, sampled)
+    return file_rows(Path(os.path.expanduser(source)), sampled)
+
+
+def stored_engine(source: Source, options: Options) -> tuple[Path, str] | None:
+    """The path and xarray engine of a source that holds arrays."""
+    if isinstance(source, pd.DataFrame):
+        return None
+    engine = array_engine(path := Path(os.path.expanduser(source)), options)
+    return (path, engine) if engine else None
+
+
+def scaled(array: xr.DataArray, options: Options) -> xr.DataArray:
+    """The array, multiplied if the user's description asks for that."""
+    scale = options.description.scale
+    return array if scale in (None, 1) else array.copy(data=array.data * scale)
+
+
+def read_checked(source: Source, options: Options) -> xr.DataArray:
+    """As `read_table`, with no word on the options that had no effect."""
+    if stored := stored_engine(source, options):
+        array = stored_array(*stored, options)
+    elif (rows := source_rows(source, options)).exact is not None and is_exact(rows, options):
+        options.used.update(("decimal", "dash") if rows.delimiter else ())
+        array = table_variable(rows.exact, options)
     else:
-        array = _table(file_rows(path, options), options)
+        array = from_rows(rows, options)
+    array = scaled(array, options)
     if options.chunks is None:
         return array
     options.met["chunks"].update(map(str, array.dims))
@@ -108,7 +117,7 @@ def read_with_unused(source: Source, **options: Any) -> tuple[xr.DataArray, Unus
     They are pairs such as ("columns", "sending") and ("sheet", None).
     """
     checked = checked_options(source, **options)
-    return _read(source, checked), checked.unused()
+    return read_checked(source, checked), checked.unused()
 
 
 def read_table(
@@ -117,6 +126,8 @@ def read_table(
     value: str | None = None,
     columns: Mapping[str, str | None] | None = None,
     sheet: str | int | None = None,
+    table: int | None = None,
+    description: str | os.PathLike[str] | Mapping[str, Any] | None = None,
     labels: Labels | None = None,
     across: str | None = None,
     decimal: str | None = None,
@@ -135,6 +146,7 @@ def read_table(
     It may be tidy, a matrix, or have destinations, ages or years across the columns. Whatever
     could be read in two ways is a `ReadError` that names the option to settle it. An option
     that the source has no use for, or a key that matches nothing, gives a warning.
+    `inspect_table` shows how a file is understood.
 
     Parameters
     ----------
@@ -144,11 +156,18 @@ def read_table(
         Their names to dimensions, as in `{"sending area": "origin"}`; None ignores a column.
     sheet
         A workbook's sheet, by name or from 0.
+    table
+        One of several tables that stand below one another, from 1.
+    description
+        How the table is laid out: a TOML file or a mapping, as `inspect_table` gives. It may state
+        any part, such as `{"cells": "B4:H60"}` or `{"scale": 1000}`; the rest is guessed. The other
+        arguments win over it.
     labels
         Their labels to yours, as a mapping or a function; None leaves a label out. For
         one dimension alone, as in `{"age": {"Unknown": None}}`.
     across
-        The dimension that the value columns are the labels of, if that is not plain.
+        The dimension that the value columns are the labels of, if that is not plain. For a
+        matrix, "origin" says that the rows are destinations.
     decimal
         "." or ","; the other then separates thousands.
     dash
@@ -183,6 +202,8 @@ def read_table(
         value=value,
         columns=columns,
         sheet=sheet,
+        table=table,
+        description=description,
         labels=labels,
         across=across,
         decimal=decimal,
@@ -196,6 +217,6 @@ def read_table(
         max_bytes=max_bytes,
         chunks=chunks,
     )
-    array = _read(source, options)
+    array = read_checked(source, options)
     report_unused_options(options)
     return array

@@ -3,12 +3,13 @@
 import re
 import shlex
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Container, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from multistate.errors import MultistateError, MultistateWarning, ReadError
+from multistate.io.description import Description, toml_entry
 from multistate.io.words import clean
 from multistate.labels.names import listing, show
 from multistate.wording import either, wordings
@@ -27,6 +28,7 @@ PATTERNS = {
 # The options that some formats have no use for, and what each is unless it is given.
 DEFAULTS = {
     "sheet": None,
+    "table": None,
     "across": None,
     "decimal": None,
     "encoding": None,
@@ -40,10 +42,22 @@ _NUMBER = re.compile(r"[-+]?\d+(\.\d+)?(e[-+]?\d+)?", re.ASCII | re.I)
 Unused = set[tuple[str, str | None]]
 
 
-class SeveralValuesError(ReadError):
-    """The table has several variables, and none of them was chosen."""
+class ChoiceError(ReadError):
+    """The source holds several things, and none of them was chosen."""
 
     candidates: Sequence[str] = ()
+
+
+class SeveralValuesError(ChoiceError):
+    """The table has several variables."""
+
+
+class SeveralSheetsError(ChoiceError):
+    """Several sheets hold tables."""
+
+
+class SeveralTablesError(ChoiceError):
+    """The sheet or file has several tables, one below the other."""
 
 
 @dataclass(frozen=True)
@@ -52,13 +66,17 @@ class Options:
 
     Reading fills `used` with the options that bore on the source, and `met` with the names that
     the keys of `columns`, `labels` and `chunks` could have matched. `intervals` gets the labels
-    that were pandas intervals, not text.
+    that were pandas intervals, not text. With `sampled`, a long source may give only its first and
+    last rows, and the rest in bulk. With `translate`, headers in other languages name dimensions
+    too, except those in `untranslated`.
     """
 
     name: str
     value: str | None = None
     columns: Mapping[str, str | None] = field(default_factory=dict)
     sheet: str | int | None = None
+    table: int | None = None
+    description: Description = field(default_factory=Description)
     labels: Labels = field(default_factory=dict)
     across: str | None = None
     decimal: str | None = None
@@ -71,9 +89,25 @@ class Options:
     max_cells: float = MOST_CELLS
     max_bytes: float = MOST_BYTES
     chunks: Mapping[str, int] | None = None
+    sampled: bool = False
+    translate: bool = False
+    untranslated: Container[str] = ()
     used: set[str] = field(default_factory=set)
     met: defaultdict[str, set[str]] = field(default_factory=lambda: defaultdict(set))
     intervals: set[str] = field(default_factory=set)
+
+    def with_defaults(self, settings: Mapping[str, Any]) -> "Options":
+        """These options, with a description's settings wherever they leave something open."""
+        changed: dict[str, Any] = {}
+        for name, value in settings.items():
+            own = getattr(self, name)
+            if name == "missing":
+                changed[name] = tuple(dict.fromkeys([*own, *value]))
+            elif isinstance(own, Mapping):
+                changed[name] = scoped(value) | dict(own)
+            elif own == DEFAULTS.get(name):
+                changed[name] = value
+        return replace(self, **changed)
 
     def marks(self) -> list[float]:
         """The marks of a missing value that are numbers."""
@@ -84,6 +118,7 @@ class Options:
         titles = {title.casefold() for title in self.met["columns"]}
         labels = self.labels if isinstance(self.labels, Mapping) else {}
         given = {name for name, default in DEFAULTS.items() if getattr(self, name) != default}
+        given |= {"description"} if self.description.is_structural() else set()
         return {
             *((name, None) for name in given - self.used),
             *(("columns", key) for key in self.columns if clean(key).casefold() not in titles),
@@ -107,19 +142,21 @@ class Options:
             if self.value is None
             else f"there is no value column {show(self.value)}"
         )
-        error = SeveralValuesError(
-            wordings(
-                self.error(
-                    f"{has}; found {listing(candidates, 12)}. Choose with "
-                    f"{option('value')}. If "
-                    "they are the labels of one dimension, name it with "
-                    f"{option('across')}.",
-                    line,
-                )
-            )
+        raise self.choice(
+            SeveralValuesError,
+            f"{has}; found {listing(candidates, 12)}. Choose with {option('value')}. If they are "
+            f"the labels of one dimension, name it with {option('across')}.",
+            candidates,
+            line,
         )
-        error.candidates = candidates
-        raise error
+
+    def choice(
+        self, kind: type[ChoiceError], problem: str, among: Sequence[str], line: int | None = None
+    ) -> ChoiceError:
+        """An error that holds what there is to choose from."""
+        error = kind(wordings(self.error(problem, line)))
+        error.candidates = among
+        return error
 
     def check_cells(self, sizes: Mapping[str, int]) -> None:
         """Refuse an array over the limit, before it is made."""
@@ -187,3 +224,14 @@ def option(name: str, value: Any = ...) -> str:
         words = value if isinstance(value, list) else [value]
     command = " ".join(f"{flag} {shlex.quote(str(word))}" for word in words)
     return either(f"`{name}={value!r}`", command)
+
+
+def describing(**entries: Any) -> str:
+    """Entries of a description, as Python takes them or as the commands do."""
+    flags = (f"--description {shlex.quote(toml_entry(*entry))}" for entry in entries.items())
+    return either(f"`description={entries!r}`", " ".join(flags))
+
+
+def inspect_hint() -> str:
+    """Where to turn when no option fits."""
+    return "see " + either("`inspect_table`", "`multistate inspect`")

@@ -7,11 +7,11 @@ import numpy as np
 import xarray as xr
 
 from multistate.errors import MultistateError, MultistateWarning
+from multistate.io.by_description import from_rows
 from multistate.io.cells import Rows, frame_rows
 from multistate.io.exact_tables import exact_dataset, quoted_dataset
 from multistate.io.frames import as_frame, count_rows
 from multistate.io.own_dimensions import repeated_along
-from multistate.io.read import from_rows
 from multistate.io.read_options import Options
 from multistate.io.sources import split_text
 from multistate.io.stored_arrays import table_variable

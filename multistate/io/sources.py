@@ -8,11 +8,19 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from multistate.errors import AssumptionWarning, warn
+from multistate.io.bulk_text import LEAST_BYTES, is_utf8, sampled_text
 from multistate.io.cells import CELL_BYTES, Rows, frame_rows
-from multistate.io.exact_tables import MARKS_KEY, exact_dataset, parse_marks, quoted_dataset
+from multistate.io.exact_tables import (
+    MARKS_KEY,
+    exact_dataset,
+    is_marked,
+    parse_marks,
+    quoted_dataset,
+)
 from multistate.io.formats.recognition import format_of, read_format
 from multistate.io.read_options import Options, option, reading
 from multistate.io.workbooks import workbook_rows
@@ -110,8 +118,20 @@ def split_text(text: str, options: Options) -> Rows:
 
 
 def _text_rows(data: bytes, options: Options) -> Rows:
-    text = _decode(data, options).rstrip("\x1a\0")
-    return replace(split_text(text, options), exact=quoted_dataset(text))
+    def whole(data: bytes, options: Options) -> Rows:
+        text = _decode(data, options).rstrip("\x1a\0")
+        return replace(split_text(text, options), exact=quoted_dataset(text))
+
+    if not options.sampled or len(data) < LEAST_BYTES:
+        return whole(data, options)
+    options.used.add("encoding")
+    if options.encoding or b"\0" in data[:400] or not is_utf8(data):
+        data = _decode(data, options).encode(errors="replace")
+    everything = partial(whole, data, replace(options, encoding="utf-8"))
+    opening = data[: data.find(b"\n")].decode("utf-8-sig", "replace")
+    if b"\0" in data or data.endswith(b"\x1a") or is_marked(opening):
+        return everything()
+    return sampled_text(data, partial(split_text, options=options), everything)
 
 
 def _parquet_rows(data: bytes, options: Options) -> Rows:
@@ -122,6 +142,10 @@ def _parquet_rows(data: bytes, options: Options) -> Rows:
         about = file.metadata
         stored = sum(about.row_group(k).total_byte_size for k in range(about.num_row_groups))
         options.check_bytes(max(stored, CELL_BYTES * about.num_rows * about.num_columns))
+        if MARKS_KEY.encode() not in (file.schema_arrow.metadata or {}):
+            # Each distinct text is then decoded once.
+            texts = [each.name for each in file.schema_arrow if str(each.type).endswith("string")]
+            file = ParquetFile(io.BytesIO(data), read_dictionary=texts)
         table = file.read()
         rows = frame_rows(table.to_pandas(), options)
         if marks := parse_marks((table.schema.metadata or {}).get(MARKS_KEY.encode())):
@@ -135,7 +159,10 @@ def file_bytes(path: str | os.PathLike[str], options: Options) -> bytes:
     with reading(options, "a file"), open(path, "rb") as file:
         stream: Any = gzip.GzipFile(fileobj=file) if file.peek(2)[:2] == b"\x1f\x8b" else file
         if stream is file:
-            options.check_bytes(os.fstat(file.fileno()).st_size)
+            options.check_bytes(size := os.fstat(file.fileno()).st_size)
+            if size:  # In one piece, so that it is not held twice. A pipe has no size.
+                file.seek(0)
+                return bytes(file.read(size))
         buffer = io.BytesIO()
         while piece := stream.read(2**22):
             options.check_bytes(buffer.tell() + len(piece))

@@ -13,10 +13,10 @@ import xarray as xr
 from multistate.errors import MissingDataWarning, ReadError, warn
 from multistate.io.axes import Axis, interpreted, relabelled
 from multistate.io.cells import cell_text
-from multistate.io.layout import column_role
 from multistate.io.netcdf import UNDECODED, lazy_variable, open_netcdf
 from multistate.io.read_options import Options, option, reading
 from multistate.io.replacing import ZARR_MARKS
+from multistate.io.table_finder import column_role
 from multistate.io.words import clean, is_total
 from multistate.labels.names import (
     AGE,

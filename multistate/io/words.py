@@ -114,7 +114,8 @@ _TOTAL = re.compile(
     r"|all( (ages|regions|states|origins|destinations|persons|years|sexes))?"
 )
 _NOTE = re.compile(
-    r"(sources?|notes?|footnotes?|units?|last updated?|downloaded|exported|generated)\b"
+    r"(sources?|notes?|footnotes?|units?|last updated?|downloaded|exported|generated"
+    r"|data source|quellen?|fuentes?|fonte|bron|stand(?=:))\b"
     r"|[*†©#]|[(\[]\w[)\]] ",
     re.I,
 )

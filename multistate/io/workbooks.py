@@ -12,7 +12,7 @@ from multistate.errors import AssumptionWarning, MissingDataWarning, warn
 from multistate.io.cells import CELL_BYTES, Rows, cell_text
 from multistate.io.exact_tables import MARKS_KEY, Marks, exact_dataset, parse_marks
 from multistate.io.numbers import looks_numeric
-from multistate.io.read_options import Options, option, reading
+from multistate.io.read_options import Options, SeveralSheetsError, option, reading
 from multistate.labels.names import listing, show
 
 XML = "{http://schemas.openxmlformats.org/spreadsheetml/2006/main}"
@@ -160,9 +160,12 @@ def _xls_sheets(data: bytes) -> list[Sheet]:
 def _only_table(sheets: list[Sheet], options: Options) -> Sheet | None:
     tables = [sheet for sheet in sheets if sheet.load(options).holds_table()]
     if len(tables) > 1:
-        raise options.error(
-            f"the sheets {listing(sheet.name for sheet in tables)} all hold tables. Choose with "
-            f"{option('sheet')}."
+        names = [sheet.name for sheet in tables]
+        raise options.choice(
+            SeveralSheetsError,
+            f"the sheets {listing(names)} all hold tables. Choose one, as with "
+            f"{option('sheet', names[0])}.",
+            names,
         )
     return tables[0] if tables else None
 
@@ -193,7 +196,7 @@ def workbook_rows(data: bytes, options: Options) -> Rows:
     options.used.add("sheet")
     with reading(options, "an Excel workbook"):
         book = _Xlsx(data, options) if data.startswith(b"PK") else None
-        sheet = _chosen(book.sheets() if book else _xls_sheets(data), options)
+        sheet = _chosen(sheets := book.sheets() if book else _xls_sheets(data), options)
         marks = book.marks() if book and sheet.name == "Table" else None
     formulas = [
         f"{get_column_letter(k)}{number}"
@@ -208,4 +211,5 @@ def workbook_rows(data: bytes, options: Options) -> Rows:
             MissingDataWarning,
         )
     texts = [["" if x is UNCALCULATED else cell_text(x) for x in row] for row in sheet.rows]
-    return Rows(texts, sheet.numbers, exact=exact_dataset(sheet.rows, marks))
+    exact, names = exact_dataset(sheet.rows, marks), tuple(each.name for each in sheets)
+    return Rows(texts, sheet.numbers, exact=exact, sheet=sheet.name, sheets=names)

@@ -132,7 +132,7 @@ def test_each_flag_changes_the_result_or_is_reported(folder, line):
         assert not silent
 
 
-@pytest.mark.parametrize("name", sorted(set(main.commands) - {"demo"}))
+@pytest.mark.parametrize("name", sorted(set(main.commands) - {"demo", "inspect"}))
 def test_no_flag_is_left_untried(name):
     flags = {option.opts[0] for option in main.commands[name].params} - {"path", "--from", "--to"}
     assert flags - SHARED == {option[0] for option in options_of(name)}

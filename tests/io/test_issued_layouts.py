@@ -51,7 +51,7 @@ def test_layouts(read, lines, expected):
     [
         ("origin,A,B,C|A,0,5,1|B,7,0,2|C,,,", "missing", (3, 3)),
         ("geo,2019,,2020,|AT,10,p,11,|BE,20,,21,e", "left out", (2, 2)),
-        ("Herkunft,A,B|A,0,5|B,7,0", "taken as origins", (2, 2)),
+        ("Gebiet,A,B|A,0,5|B,7,0", "taken as origins", (2, 2)),
         ("origin,A,B,Both|A,0,5,5|B,7,0,7|Both,7,5,12", "'Both' equals the sum", (3, 3)),
     ],
 )

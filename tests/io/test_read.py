@@ -1,5 +1,6 @@
 """Each ordinary way of saving a table gives the same result as the clean file."""
 
+import contextlib
 import datetime
 import gzip
 import inspect
@@ -90,9 +91,14 @@ VARIANTS = {
 }
 
 
-@pytest.mark.parametrize("content", VARIANTS.values(), ids=VARIANTS)
-def test_variants(read, content):
-    xr.testing.assert_equal(read(content), FLOWS)
+UNDIRECTED = ("matrix, empty corner", "matrix, no corner", "matrix, names by R", "stayers")
+
+
+@pytest.mark.parametrize("name", VARIANTS)
+def test_variants(read, name):
+    told = pytest.warns(ms.AssumptionWarning, match="1,234.5 from 'São Tomé' to 'NA'")
+    with told if name in UNDIRECTED else contextlib.nullcontext():
+        xr.testing.assert_equal(read(VARIANTS[name]), FLOWS)
 
 
 def test_a_matrix_with_origins_across(read):
