@@ -30,6 +30,7 @@ nav:
       - guides/estimation.md
       - guides/projection.md
       - guides/files.md
+      - guides/formats-and-totals.md
       - guides/commands.md
       - guides/scale.md
   - formulas.md

@@ -37,6 +37,10 @@ TEXTS = [
     "Norland, death rates (period 1x1)\n\n Year Age Female Male Total\n 2001 0 0.1 0.3 0.2\n",
     "person,origin,destination,start,stop,birth\n007,01,02,1990-04-01,31.12.1999,01jan1970\n",
 ]
+# Long enough to be parsed by Arrow.
+LONG = "origin,destination,age,n\n" + "".join(
+    f'"Region {k % 20}",Region {k // 20 % 20},{k // 400},{k * 1.37:.2f}\n' for k in range(4000)
+)
 WORDS = [
     *b'"|,|;|\t|\n|\r|\0|=|-|+|.|:|(|[|{|}|null|[]|""|NaN|inf|1e999|-1|0|99999999999'.split(b"|"),
     *"Total|age|year|origin|1990-13-01|2020Q1|85+|0-4|²|٣|\ufeff".encode().split(b"|"),
@@ -52,7 +56,7 @@ NUMBERS = [
 
 def samples(folder, others=()):
     """Whole files, unpacked so that damage reaches the parser and not only a checksum."""
-    found = [text.encode() for text in TEXTS]
+    found = [text.encode() for text in (*TEXTS, LONG)]
     for write in (*WRITERS.values(), MOVES.to_parquet):
         write(path := folder / "sample")
         found.append(path.read_bytes())
@@ -96,9 +100,9 @@ def damaged(files, seed):
 def fault(path, seed):
     """What is wrong with how the file is read, or None."""
     table = {"max_cells": 1e6, "aggregates": random.Random(seed).choice(["warn", "drop"])}
-    for read, options in ((ms.read_table, table), (ms.read_records, {})):
+    for read, options in ((ms.read_table, table), (ms.inspect_table, table), (ms.read_records, {})):
         try:
-            read(path, **LIMITS, **options)
+            str(read(path, **LIMITS, **options))
         except ms.MultistateError as error:
             if isinstance(error.__cause__, MemoryError):
                 return "a huge allocation"

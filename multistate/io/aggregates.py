@@ -12,7 +12,13 @@ from multistate.errors import warn
 from multistate.io.agency_codes import coded_aggregates
 from multistate.io.read_options import Options, option
 from multistate.io.words import is_total, words
-from multistate.kernels.margins.hidden_sums import EVERY_RUN, OUTLINE, Sum, hidden_sums
+from multistate.kernels.margins.hidden_sums import (
+    EVERY_RUN,
+    OUTLINE,
+    Sum,
+    divided_rows,
+    hidden_sums,
+)
 from multistate.kernels.matrices.stacks import Array
 from multistate.labels.names import (
     AGE,
@@ -28,6 +34,7 @@ from multistate.labels.names import (
 
 Known = Mapping[str, Collection[str]]
 SUM, DIVISION = "the sum of others", "a second division of the whole"
+OVERLAP = "the sum of those that replace it, in the few cells that have both"
 MOST_SAMPLED = 100_000
 _TOTAL_WORD = re.compile(
     r"\b(total\w{0,2}|tot|sum|all[ea]?|both|whole|world|\w*gesamt|ambos|tod[oa]s|tous|tutti|beide"
@@ -113,6 +120,15 @@ def _along(array: xr.DataArray, dim: str, known: Collection[str]) -> Iterator[Ag
         yield from (Aggregate(dim, labels[k], DIVISION if rows[1:] else SUM, names) for k in rows)
 
 
+def _divided(array: xr.DataArray, dim: str) -> Iterator[Aggregate]:
+    """Regions that were divided, of which the year of the change has the old and the new."""
+    if array.size > 10 * MOST_SAMPLED or array.sizes[dim] > EVERY_RUN or array.notnull().all():
+        return
+    labels = _labels(array, dim)
+    for (row,), parts in divided_rows(array.transpose(dim, ...).values.reshape(len(labels), -1)):
+        yield Aggregate(dim, labels[row], OVERLAP, tuple(labels[k] for k in parts))
+
+
 def _mirrored(array: xr.DataArray, found: list[Aggregate]) -> Iterator[Aggregate]:
     """An aggregate of origins is one of destinations too, unless it alone has their people."""
     for dim, other in (MATRIX, MATRIX[::-1]):
@@ -139,13 +155,25 @@ def find_aggregates(array: xr.DataArray, known: Known | None = None) -> list[Agg
         for each in _along(array, dim, (known or {}).get(dim, ()))
     ]
     found += list(_mirrored(array, found)) if set(MATRIX) <= set(dims) else []
+    named = {each.label for each in found}
+    if STATE in dims and array.size:
+        found += [each for each in _divided(array, STATE) if each.label not in named]
     return found
 
 
 def is_aggregate(array: xr.DataArray, dim: str, found: Sequence[Aggregate]) -> Array:
-    """Which labels of a dimension are among those found."""
-    own = {each.label for each in found if each.dim == dim}
+    """Which labels of a dimension count others again throughout."""
+    own = {each.label for each in found if each.dim == dim and each.evidence != OVERLAP}
     return np.array([label in own for label in _labels(array, dim)])
+
+
+def _without(array: xr.DataArray, found: Sequence[Aggregate]) -> xr.DataArray:
+    for each in (each for each in found if each.evidence == OVERLAP):
+        labels = xr.DataArray(_labels(array, each.dim), dims=each.dim)
+        replaced = array.isel({each.dim: labels.isin(each.parts)}).notnull().all(each.dim)
+        array = array.where((labels != each.label) | ~replaced)
+    dims = {each.dim for each in found}
+    return array.isel({dim: ~is_aggregate(array, dim, found) for dim in dims})
 
 
 def describe_aggregates(found: Sequence[Aggregate]) -> str:
@@ -176,8 +204,7 @@ def settle_aggregates(
     if options.total_rows == "keep":
         found = [each for each in found if not is_total(each.label, each.dim)]
     if options.aggregates == "drop":
-        dims = {each.dim for each in found}
-        return array.isel({dim: ~is_aggregate(array, dim, found) for dim in dims}), found
+        return _without(array, found), found
     if found:
         warn(
             f"{options.name}: {describe_aggregates(found)}. A sum would count people twice. Leave "

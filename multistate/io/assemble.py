@@ -1,6 +1,7 @@
 """Labelled cells to an array: stayers, repeats, absent cells and totals."""
 
 import math
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,7 +10,15 @@ import xarray as xr
 
 from multistate.errors import MissingDataWarning, warn
 from multistate.io.aggregates import settle_aggregates
-from multistate.io.axes import DROPPED, TOTAL, Axis, check_spelling, interpreted, text_axis
+from multistate.io.axes import (
+    DROPPED,
+    TOTAL,
+    Axis,
+    check_spelling,
+    interpreted,
+    side_by_side,
+    text_axis,
+)
 from multistate.io.bulk_numbers import parse_columns
 from multistate.io.cells import Rows
 from multistate.io.coded_columns import Column, first_rows, narrowed, tell_apart
@@ -88,7 +97,17 @@ def _filled_down(down: dict[str, Column], lines: Array, options: Options) -> dic
     return filled
 
 
-def _square(axes: dict[str, Axis], listed: bool, options: Options) -> Array:
+def _apart(
+    axes: dict[str, Axis], down: dict[str, Column], dims: Sequence[str]
+) -> Callable[[str, str], bool]:
+    def apart(a: str, b: str) -> bool:
+        codes = {dim: _by_cell(axis.codes, down.get(dim)) for dim, axis in axes.items()}
+        return side_by_side(axes, codes, dims, a, b)
+
+    return apart
+
+
+def _square(axes: dict[str, Axis], down: dict[str, Column], options: Options) -> Array:
     """Give origins and destinations the same labels.
 
     Returns which of the destination's entries are stayers.
@@ -104,7 +123,9 @@ def _square(axes: dict[str, Axis], listed: bool, options: Options) -> Array:
     ]
     reached = [label for k, label in enumerate(named) if k not in staying]
     states = list(dict.fromkeys([*origin.labels, *reached]))
-    square = listed or staying or len(states) == len(origin.labels) == len(reached)
+    square = (
+        set(MATRIX) <= set(down) or staying or len(states) == len(origin.labels) == len(reached)
+    )
     stayers = np.isin(destination.codes, staying)
     lines = dict(zip(named, destination.lines, strict=True)) | dict(
         zip(origin.labels, origin.lines, strict=True)
@@ -116,9 +137,8 @@ def _square(axes: dict[str, Axis], listed: bool, options: Options) -> Array:
         )
     options.check_cells({dim: len(axis.labels) for dim, axis in axes.items()})
     one_sided = set(origin.labels) ^ set(reached)
-    check_spelling(
-        {state: lines[state] for state in states}, [s for s in states if s in one_sided], options
-    )
+    doubtful = [state for state in states if state in one_sided]
+    check_spelling({s: lines[s] for s in states}, doubtful, options, _apart(axes, down, MATRIX))
     return stayers
 
 
@@ -263,10 +283,11 @@ def assemble(table: Labelled, page: Rows, options: Options) -> xr.DataArray:
     down = _filled_down(down, table.lines, options)
     axes = _axes(table, down, options)
     pairs = set(MATRIX) <= set(axes)
-    stayers = _square(axes, set(MATRIX) <= set(down), options) if pairs else np.zeros(0)
+    stayers = _square(axes, down, options) if pairs else np.zeros(0)
     for dim, axis in axes.items():
         if isinstance(axis.labels[0], str) and not (pairs and dim in MATRIX):
-            check_spelling(dict(zip(axis.labels, axis.lines, strict=True)), [], options)
+            lines = dict(zip(axis.labels, axis.lines, strict=True))
+            check_spelling(lines, [], options, _apart(axes, down, [dim]))
 
     codes = {d: _by_cell(narrowed(a.codes, len(a.labels)), down.get(d)) for d, a in axes.items()}
     values = parse_columns(table.values, table.lines, page, options)

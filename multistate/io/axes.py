@@ -3,7 +3,7 @@
 import difflib
 import itertools
 import re
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -159,16 +159,35 @@ def _slips(labels: dict[str, int], doubtful: list[str]) -> Iterator[tuple[str, s
                 yield other, label
 
 
+def side_by_side(
+    axes: Mapping[str, Axis], codes: Mapping[str, Array], dims: Sequence[str], a: str, b: str
+) -> bool:
+    """Whether two labels of one of `dims` have cells that are alike in all else.
+
+    A slip of the hand takes the place of the right label, and never stands beside it. `codes`
+    are by dimension, and broadcast to the cells.
+    """
+    cells = dict(zip(codes, np.broadcast_arrays(*codes.values()), strict=True))
+    for dim in dims:
+        labels, rest = axes[dim].labels, [own for name, own in cells.items() if name != dim]
+        if rest and a in labels and b in labels:
+            masks = (cells[dim] == labels.index(label) for label in (a, b))
+            first, second = ({*zip(*(own[at] for own in rest), strict=True)} for at in masks)
+            if first & second:
+                return True
+    return False
+
+
 def check_spelling(
     labels: dict[str, int],
     doubtful: list[str],
     options: Options,
-    apart: Callable[[str, str], bool] = lambda a, b: False,
+    apart: Callable[[str, str], bool],
 ) -> None:
     """Refuse two spellings of one label.
 
     `doubtful` labels are also checked for slips of the hand. `apart` tells whether the table shows
-    two to be different.
+    two to be different, as `side_by_side` does.
     """
     rules = options.labels.items() if isinstance(options.labels, Mapping) else ()
     settled = {new for old, new in rules if isinstance(new, str) and f":{old}".endswith(f":{new}")}

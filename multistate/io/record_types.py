@@ -19,6 +19,7 @@ STATES = (ORIGIN, DESTINATION, STATE)
 # Fewer than in a table: among records, "D" and "none" are likelier labels.
 MARKS = {"", "NA", "N/A", "n/a", "#N/A", "<NA>", "NaN", "nan", "NaT", "NULL", "null"}
 MARKS |= {".", "..", "...", "…", ":", "-", "–", "—"}
+MANY = 1000
 _CODE = re.compile(r"0\d+|\d{16,}")  # A float would lose the zeros, or the last digits.
 _ISO = re.compile(r"\d{4}([-/])\d\d\1\d\d([ T]\d\d:\d\d(:\d\d(\.\d+)?)?)?")
 _YEAR_LAST = re.compile(r"(\d\d?)([-/.])(\d\d?)\2(\d{4})")
@@ -131,19 +132,47 @@ def _dates(name: str, column: Column, day_first: bool | None, options: Options) 
     return column.spread(dates)
 
 
+def _plain_numbers(name: str, cells: Array, options: Options) -> Array | None:
+    """A long column at once, if it has only marks and numbers that no convention could change."""
+    import pyarrow as pa
+    import pyarrow.compute as pc
+
+    if len(cells) < MANY or name in STATES or options.decimal == ",":
+        return None
+    texts = pa.array(cells, pa.string())
+    texts = pc.if_else(pc.is_in(texts, pa.array([*MARKS, *options.missing])), None, texts)
+
+    def all_match(pattern: str) -> bool:
+        return bool(pc.all(pc.match_substring_regex(texts, f"^(?:{pattern})$")).as_py())
+
+    whole = r"-?(0|[1-9]\d{0,14})"
+    if all_match(whole):
+        values = texts.cast(pa.int64()).to_numpy(zero_copy_only=False, writable=True)
+    elif name != "person" and all_match(whole + r"(\.\d+)?(e[-+]?\d+)?"):
+        if all_match(whole + r"|-?[1-9]\d{0,2}\.\d{3}"):  # These may be thousands.
+            return None
+        values = texts.cast(pa.float64()).to_numpy(zero_copy_only=False, writable=True)
+    else:
+        return None
+    marked = np.isin(values, options.marks())
+    return np.asarray(np.where(marked, np.nan, values) if marked.any() else values)
+
+
 def typed_frame(
     cells: Mapping[str, Array], lines: Array, delimiter: str | None, options: Options
 ) -> pd.DataFrame:
     """Columns of text as numbers, dates or labels. Each distinct text is interpreted once."""
     na_is_place = ORIGIN in cells and bool((cells[ORIGIN] == "NA").any())
-    columns = {name: _column(name, own, lines, na_is_place, options) for name, own in cells.items()}
+    plain = {name: _plain_numbers(name, own, options) for name, own in cells.items()}
+    rest = [name for name in cells if plain[name] is None]
+    columns = {name: _column(name, cells[name], lines, na_is_place, options) for name in rest}
     numeric = {name: own for name, own in columns.items() if _holds_numbers(name, own, options)}
-    typed = _numbers(numeric, delimiter, options)
+    typed: dict[str, Any] = plain | _numbers(numeric, delimiter, options)
     texts = {name: own for name, own in columns.items() if name not in numeric}
     day_first = _day_first(texts)
     for name, column in texts.items():
         labels = name in (*STATES, "person")
         dates = None if labels else _dates(name, column, day_first, options)
-        plain = np.array([str(text) for text in column.texts], dtype=object)
-        typed[name] = column.spread(plain) if dates is None else dates
+        own = np.array([str(text) for text in column.texts], dtype=object)
+        typed[name] = column.spread(own) if dates is None else dates
     return pd.DataFrame({name: typed[name] for name in cells})

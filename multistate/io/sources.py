@@ -178,7 +178,8 @@ def file_rows(path: str | os.PathLike[str], options: Options) -> Rows:
 def data_rows(data: bytes, options: Options) -> Rows:
     """The rows of a file's contents."""
     if format_of(data):
-        return frame_rows(read_format(data, options).named_frame(options), options)
+        table = read_format(data, options)
+        return replace(frame_rows(table.named_frame(options), options), sheets=tuple(table.tables))
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         return workbook_rows(data, options)
     return _parquet_rows(data, options) if data.startswith(b"PAR1") else _text_rows(data, options)

@@ -18,6 +18,7 @@ from multistate.io.read_options import Options, option, reading
 from multistate.io.replacing import ZARR_MARKS
 from multistate.io.table_finder import column_role
 from multistate.io.words import clean, is_total
+from multistate.io.year_labels import are_whole_years
 from multistate.labels.names import (
     AGE,
     AGE_WIDTH,
@@ -219,6 +220,8 @@ def _as_in_tables(array: xr.DataArray, dim: str, options: Options) -> xr.DataArr
     if dim in (*MATRIX, STATE, SEX):
         return array.assign_coords({dim: labels}) if array[dim].dtype.kind in "iuf" else array
     if dim not in (AGE, YEAR) or array[dim].dtype.kind not in "OU":
+        return array
+    if dim == YEAR and not are_whole_years(labels):  # Quarters that were written as text stay so.
         return array
     try:
         axis = interpreted(dim, Axis(labels, np.arange(len(labels)), [1] * len(labels)), options)

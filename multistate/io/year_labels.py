@@ -18,6 +18,14 @@ def plain_number(label: str) -> float | None:
     return float(label) if number else None
 
 
+def are_whole_years(labels: list[str]) -> bool:
+    """Whether labels are numbers, spans of years, or ISO dates on one day of each year."""
+    days = {label[4:] for label in labels if re.fullmatch(r"\d{4}-\d\d-\d\d", label)}
+    texts = [label[:4] if days == {label[4:]} else label for label in labels]
+    starts = {parse_whole_year(text) or plain_number(text) for text in texts}
+    return None not in starts and len(starts) == len(labels)
+
+
 def _are_months(labels: list[str], options: Options) -> bool:
     """Whether "2001-04" is April and not a span of years, which it is if it can be."""
     pairs = sorted(

@@ -105,11 +105,16 @@ def test_town_and_country_beside_the_regions():
     assert names(pd.concat([extra, frame])) == set(extra.index)
 
 
-def test_a_region_that_was_divided_stays():
+def test_a_region_that_was_divided_loses_only_the_year_that_has_both():
     frame = people(6, 10)
+    sums = frame.sum()
     frame.loc["old"] = (frame.loc["p4"] + frame.loc["p5"])[:6]
     frame.iloc[4:6, :5] = np.nan
-    assert names(frame) == set()
+    with pytest.warns(ms.MissingDataWarning), pytest.warns(match="'old' is the sum of those that"):
+        ms.read_table(frame.rename_axis("state"))
+    with pytest.warns(ms.MissingDataWarning):
+        table = ms.read_table(frame.rename_axis("state"), aggregates="drop")
+    np.testing.assert_array_equal(table.sum("state"), sums)
 
 
 @pytest.mark.parametrize("stayers_counted", [True, False])
@@ -219,3 +224,20 @@ def test_on_the_command_line(command):
     flows.rename_axis("origin").to_csv("flows.csv")
     assert "--aggregates drop" in command("describe flows.csv", status=2).stderr
     assert "land" not in command("describe flows.csv --aggregates drop").stdout
+
+
+@pytest.mark.filterwarnings("ignore::multistate.MultistateWarning")
+@pytest.mark.parametrize(
+    ("name", "options", "year", "total"),
+    [
+        # The world's total also holds the smallest countries, which the file leaves out.
+        ("wpp_popF.txt", {}, 2020, pytest.approx(3_864_825, rel=2e-4)),
+        ("estat_jp_c01.csv", {"value": "人口総数"}, 2015, 127_094_745),
+        ("statcan_17100009.csv", {"columns": {"REF_DATE": "year"}}, 2024.5, 41_288_599),
+        ("statcan_17100009.csv", {"columns": {"REF_DATE": "year"}}, 1991.5, 28_037_420),
+        ("galicia.json", {"total_rows": "drop"}, 2001, 2_695_880),
+    ],
+)
+def test_issued_files_add_up_to_their_own_totals(reference, name, options, year, total):
+    table = ms.read_table(reference / "observed" / "as-issued" / name, aggregates="drop", **options)
+    assert table.sel(year=year).sum().item() == total

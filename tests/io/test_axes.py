@@ -5,6 +5,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
 
 import multistate as ms
 
@@ -113,3 +114,18 @@ def test_label_for_one_dimension_on_the_command_line(command):
 def test_namesakes_are_no_misspellings(pair):
     rows = pd.DataFrame({"origin": pair, "destination": ["Arden", "Brill"], "n": [40, 70]})
     assert ms.read_table(rows).sizes["origin"] == 4
+
+
+def test_names_that_stand_side_by_side_are_two_places():
+    towns = pd.DataFrame({"state": ["Habo", "Håbo"], "2020": [12, 22], "2021": [13, 23]})
+    assert ms.read_table(towns).sizes["state"] == 2
+    rows = pd.DataFrame({"origin": ["Hamilton", "Hamelton"], "destination": "Ayr", "n": [4, 7]})
+    assert ms.read_table(rows).sizes["origin"] == 3
+    with pytest.raises(ms.ReadError, match="another spelling"):
+        ms.read_table(rows.assign(destination=["Ayr", "Oban"]))
+
+
+@pytest.mark.parametrize("periods", [["1990Q1", "1991Q1"], ["1990-01", "1990-07"]])
+def test_periods_that_were_written_as_text_come_back_so(tmp_path, periods):
+    ms.write_table(xr.DataArray([1.0, 2.0], {"year": periods}), path := tmp_path / "table.csv")
+    assert ms.read_table(path).year.values.tolist() == periods

@@ -128,3 +128,12 @@ def test_refusals(read, lines, options, message):
 def test_an_idle_option_is_reported(read):
     with pytest.warns(ms.MultistateWarning, match="no column 'pid'"):
         read("person,age|1,20", columns={"pid": "person"})
+
+
+def test_a_long_file_is_read_as_its_first_rows_are(read):
+    rows = [f"{k},0{k % 7},{k / 8},{k % 5 or 'NA'},{k % 3 - 9},1.{k % 4}00" for k in range(1200)]
+    short, long = (
+        read("|".join(["person,a,b,c,d,e", *rows[:n]]), missing=["-9"]) for n in (99, 1200)
+    )
+    pd.testing.assert_frame_equal(long[:99], short)
+    assert long["b"].sum() == 1199 * 1200 / 16

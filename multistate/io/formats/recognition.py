@@ -4,6 +4,7 @@ import bz2
 import io
 import lzma
 import re
+from collections import Counter
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -17,6 +18,7 @@ from multistate.io.formats.spss_sas import read_spss_or_sas
 from multistate.io.formats.stata import read_stata
 from multistate.io.formats.stated_table import StatedTable
 from multistate.io.read_options import Options, reading
+from multistate.io.vocabulary import translated
 from multistate.io.words import dimension_named
 
 HEAD = 1024
@@ -76,12 +78,13 @@ def _unpacked(data: bytes, options: Options) -> bytes:
 
 def _name_dimensions(table: StatedTable) -> None:
     """Complete the roles from names and titles, which tell an origin from any other place."""
+    named = {}
     for name, role in table.roles.items():
-        named = dimension_named(name) or dimension_named(table.titles.get(name, ""))
-        others = [
-            dimension_named(other) or own for other, own in table.roles.items() if other != name
-        ]
-        table.roles[name] = next((dim for dim in (named, role) if dim and dim not in others), None)
+        texts = (name, table.titles.get(name, ""))
+        found = (naming(text) for naming in (dimension_named, translated) for text in texts)
+        named[name] = next(filter(None, found), role)
+    counts = Counter(named.values())
+    table.roles = {name: dim if counts[dim] == 1 else None for name, dim in named.items()}
 
 
 def read_format(data: bytes, options: Options) -> StatedTable:

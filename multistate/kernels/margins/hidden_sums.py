@@ -256,6 +256,21 @@ def _independent(cells: Array) -> list[int]:
     return sorted(kept) if few else list(range(cells.shape[1]))
 
 
+def divided_rows(cells: Array) -> Iterator[Sum]:
+    """Rows of `cells` (row, cell) that give way to their parts, and for a while equal them."""
+    known = np.isfinite(cells).astype(float)
+    together, counts = known @ known.T, known.sum(axis=1)
+    succeeding = (together > 0) & (2 * together < np.minimum.outer(counts, counts))
+    for row in np.flatnonzero(succeeding.sum(axis=1) > 1):
+        parts = np.flatnonzero(succeeding[row])
+        shared = known[[row, *parts]].all(axis=0)
+        whole, own = cells[row, shared], cells[parts][:, shared]
+        with np.errstate(all="ignore"):
+            sure = shared.any() and sum_evidence(whole, own, rounding_unit(own)) > SURE
+        if sure:
+            yield Sum((int(row),), tuple(parts.tolist()))
+
+
 def hidden_sums(cells: Array, expected: Array, ignored: Array | None = None) -> list[Sum]:
     """The rows of `cells` (row, cell) that count others again.
 
