@@ -22,7 +22,7 @@ from multistate.io.read_options import MOST_BYTES, Options, option, reading
 from multistate.io.record_types import STATES, typed_frame
 from multistate.io.sources import data_rows, file_bytes
 from multistate.io.stored_arrays import array_engine
-from multistate.io.words import clean, is_note
+from multistate.io.words import clean, is_note, is_total
 from multistate.labels.names import listing
 
 
@@ -63,6 +63,9 @@ def _from_cells(source: Rows, options: Options) -> pd.DataFrame:
     if not (body := rows[top + 1 : end]):
         raise options.error("there are no records: it takes a header and at least one row.")
     header, lines = rows[top], lines[top + 1 : end]
+    if len(body) > 1 and is_total(body[-1][0]) and "" in body[-1] and body[-1][0] != body[-2][0]:
+        warn(f"{options.name}, line {lines[-1]}: the row {body[-1][0]!r} of totals is left out.")
+        body, lines = body[:-1], lines[:-1]
     if source.delimiter == " " and all(len(row) == len(header) + 1 for row in body):
         header = ["", *header]  # R's write.table has no name over the names of the rows.
     width = len(header) if source.delimiter else max(map(len, rows))

@@ -70,6 +70,11 @@ def test_titles_and_notes_are_no_records(read):
     assert records.fillna(0).to_numpy().tolist() == [[1, "D", 20], [2, "x", 0]]
 
 
+def test_a_row_of_totals_is_no_record(read):
+    with pytest.warns(ms.MultistateWarning, match="line 4: the row 'Total'"):
+        assert read("person,state,age|1,A,20|2,B,30|Total,,50")["person"].tolist() == [1, 2]
+
+
 def test_long_identifiers_stay_apart(read):
     assert read("person,n|12345678901234567,1|12345678901234568,1")["person"].nunique() == 2
     assert read("person,n|1.1,1|1.10,1")["person"].nunique() == 2
@@ -123,6 +128,12 @@ def test_value_labels_name_categories_but_leave_measurements_as_numbers(tmp_path
 def test_refusals(read, lines, options, message):
     with pytest.raises(ms.ReadError, match=message):
         read(lines, **options)
+
+
+def test_the_advice_of_refusals_works(read):
+    assert read("person;income|1;1.500|2;2.250", decimal=",")["income"].sum() == 3750
+    assert read("person,birth|1,1990-02-30", missing=["1990-02-30"])["birth"].isna().all()
+    assert read("id,person|1,2", columns={"id": "person", "person": None})["person"][0] == 1
 
 
 def test_an_idle_option_is_reported(read):

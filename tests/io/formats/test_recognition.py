@@ -131,6 +131,12 @@ def test_refusals(text, message):
         stated(text)
 
 
+def test_a_mark_of_its_own(path):
+    path.write_text(PC_AXIS.replace("860", '"x"'), encoding="latin-1")
+    with pytest.warns(ms.MissingDataWarning):
+        np.testing.assert_array_equal(ms.read_table(path, missing=["x"]), [[0, 120], [np.nan, 0]])
+
+
 def test_small_files_that_unpack_to_much(path):
     wide = {"category": {"index": list(range(2000))}}
     cube = {
