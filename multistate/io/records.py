@@ -23,6 +23,7 @@ from multistate.io.record_types import STATES, typed_frame
 from multistate.io.sources import data_rows, file_bytes
 from multistate.io.stored_arrays import array_engine
 from multistate.io.words import clean, is_note, is_total
+from multistate.kernels.matrices.stacks import Array
 from multistate.labels.names import listing
 
 
@@ -56,6 +57,16 @@ def _span(rows: list[list[str]]) -> tuple[int, int]:
     return top, end
 
 
+def _check_widths(body: list[list[str]], lines: Array, width: int, options: Options) -> None:
+    for row, line in zip(body, lines, strict=True):
+        if len(row) < width or any(row[width:]):
+            raise options.error(
+                f"there are {len(row)} cells, and the header has {width}. Put quotes around text "
+                "or numbers that hold the separator, and remove what is no record.",
+                int(line),
+            )
+
+
 def _from_cells(source: Rows, options: Options) -> pd.DataFrame:
     kept = [k for k, row in enumerate(source.cells) if any(row) and not row[0].startswith("# ")]
     rows, lines = [source.cells[k] for k in kept], np.array(source.lines, dtype=int)[kept]
@@ -69,13 +80,8 @@ def _from_cells(source: Rows, options: Options) -> pd.DataFrame:
     if source.delimiter == " " and all(len(row) == len(header) + 1 for row in body):
         header = ["", *header]  # R's write.table has no name over the names of the rows.
     width = len(header) if source.delimiter else max(map(len, rows))
-    for row, line in zip(body, lines, strict=True):
-        if len(row) != width and source.delimiter and (len(row) < width or any(row[width:])):
-            raise options.error(
-                f"there are {len(row)} cells, and the header has {width}. Put quotes around text "
-                "or numbers that hold the separator, and remove what is no record.",
-                int(line),
-            )
+    if source.delimiter:
+        _check_widths(body, lines, width, options)
     options.check_bytes(CELL_BYTES * width * len(body))
     cells = np.empty((len(body) + 1, width), dtype=object)
     cells[:] = [

@@ -82,14 +82,8 @@ def _in_numbers(text: str, day_first: bool) -> Period | None:
     return None
 
 
-def _in_words(text: str) -> Period | None:
-    tokens = [x for x in re.findall(r"[0-9]+|[^\W\dºª_]+", text) if x not in _NO_MEANING]
-    years = [token for token in tokens if re.fullmatch(r"[12][0-9]{3}", token)]
-    if len(years) != 1 or not 2 <= len(tokens) <= 4:
-        return None
-    year, rest = int(years[0]), [token for token in tokens if token != years[0]]
-    numbers = [_ORDINALS.get(x) or int(x) for x in rest if x in _ORDINALS or x.isdecimal()]
-    names = [x for x in rest if x not in _ORDINALS and not x.isdecimal()]
+def _within(year: int, names: list[str], numbers: list[int]) -> Period | None:
+    """The part of a year that a word, and perhaps a number, stand for."""
     if names == ["月"] and numbers:
         return _date(year, *numbers) if numbers[1:] else _part(year, numbers[0], 1)
     if len(names) != 1 or len(numbers) > 1:
@@ -100,6 +94,17 @@ def _in_words(text: str) -> Period | None:
         return Period(year, 1.0)
     months = next((k for k, own in _PARTS.items() if re.fullmatch(own, names[0])), None)
     return _part(year, numbers[0], months) if months and numbers else None
+
+
+def _in_words(text: str) -> Period | None:
+    tokens = [x for x in re.findall(r"[0-9]+|[^\W\dºª_]+", text) if x not in _NO_MEANING]
+    years = [token for token in tokens if re.fullmatch(r"[12][0-9]{3}", token)]
+    if len(years) != 1 or not 2 <= len(tokens) <= 4:
+        return None
+    year, rest = int(years[0]), [token for token in tokens if token != years[0]]
+    numbers = [_ORDINALS.get(x) or int(x) for x in rest if x in _ORDINALS or x.isdecimal()]
+    names = [x for x in rest if x not in _ORDINALS and not x.isdecimal()]
+    return _within(year, names, numbers)
 
 
 def parse_period(label: str, *, day_first: bool = True) -> Period | None:

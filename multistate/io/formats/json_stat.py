@@ -65,6 +65,23 @@ def _values(given: Any, size: int, options: Options) -> Array:
     return values
 
 
+def _describe(table: StatedTable, dimensions: Any, stated: Any) -> None:
+    """Add the dimensions' titles and roles, and the units of the metrics."""
+    table.titles = {dim: str(dimensions[dim].get("label") or dim) for dim in table.roles}
+    for kind, role in (("geo", STATE), ("time", YEAR)):
+        if len(dims := stated.get(kind) or []) == 1 and dims[0] in table.roles:
+            table.roles[dims[0]] = role
+    for measure in (stated.get("metric") or [])[:1]:
+        units = dimensions[measure]["category"].get("unit") or {}
+        for code, name in zip(
+            _codes(dimensions[measure]["category"]),
+            table.frame.columns[len(table.roles) :],
+            strict=True,
+        ):
+            if unit := units.get(code, {}).get("label") or units.get(code, {}).get("base"):
+                table.units[name] = str(unit)
+
+
 def read_json_stat(data: bytes, options: Options) -> StatedTable:
     """The data set, with a column for each dimension under its id, and one for each metric."""
     if not (datasets := _datasets(json.loads(data))):
@@ -89,13 +106,5 @@ def read_json_stat(data: bytes, options: Options) -> StatedTable:
     table = StatedTable(frame, "JSON-stat", str(dataset.get("label") or ""))
     table.tables = [name for name in datasets if name]
     table.roles = {dim: None for dim in labels if dim != measure}
-    table.titles = {dim: str(dimensions[dim].get("label") or dim) for dim in table.roles}
-    for kind, role in (("geo", STATE), ("time", YEAR)):
-        if len(dims := stated.get(kind) or []) == 1 and dims[0] in table.roles:
-            table.roles[dims[0]] = role
-    if measure is not None:
-        units = dimensions[measure]["category"].get("unit") or {}
-        for code, name in zip(codes[measure], labels[measure], strict=True):
-            if unit := units.get(code, {}).get("label") or units.get(code, {}).get("base"):
-                table.units[name] = str(unit)
+    _describe(table, dimensions, stated)
     return table

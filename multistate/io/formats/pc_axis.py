@@ -93,17 +93,22 @@ def _keyed(cells: list[str], keys: list[list[str]], width: int, options: Options
     return values.ravel()
 
 
-def read_pc_axis(data: bytes, options: Options) -> StatedTable:
-    """The table, in the file's main language. Dots are NaN, and "-" is `dash`."""
-    keywords, body = _keywords(_text(data, options), options)
-    stub, heading = keywords.get(("STUB",), []), keywords.get(("HEADING",), [])
+def _labels(keywords: Keywords, dims: list[str], options: Options) -> dict[str, list[str]]:
     labels = {}
-    for dim in stub + heading:
+    for dim in dims:
         if not (own := keywords.get(("VALUES", dim))) or dim in labels:
             raise options.error(f"this PC-Axis file needs one list of `VALUES` for {dim!r}.")
         codes = keywords.get(("CODES", dim), [])
         codes = codes if len(set(codes)) == len(codes) == len(own) else []
         labels[dim] = told_apart(own, codes or [str(k + 1) for k in range(len(own))])
+    return labels
+
+
+def read_pc_axis(data: bytes, options: Options) -> StatedTable:
+    """The table, in the file's main language. Dots are NaN, and "-" is `dash`."""
+    keywords, body = _keywords(_text(data, options), options)
+    stub, heading = keywords.get(("STUB",), []), keywords.get(("HEADING",), [])
+    labels = _labels(keywords, stub + heading, options)
     check_cube(sizes := {dim: len(own) for dim, own in labels.items()}, options)
     cells = _CELL.findall(body.rstrip("\x1a\0"))
     if stub and ("KEYS", stub[0]) in keywords:
