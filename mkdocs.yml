@@ -29,6 +29,7 @@ nav:
       - guides/life-histories.md
       - guides/estimation.md
       - guides/projection.md
+      - guides/reading.md
       - guides/files.md
       - guides/formats-and-totals.md
       - guides/commands.md

@@ -25,7 +25,8 @@ from multistate.io.coded_columns import Column, first_rows, narrowed, tell_apart
 from multistate.io.labelled_cells import Labelled
 from multistate.io.read_options import Options, option
 from multistate.io.stated_totals import check_totals
-from multistate.io.words import STAYERS, is_total, words
+from multistate.io.words import STAYERS, VALUES, is_total, words
+from multistate.kernels.matrices.blocks import serial
 from multistate.kernels.matrices.stacks import Array
 from multistate.labels.names import (
     AGE,
@@ -196,7 +197,12 @@ def _refuse_repeats(
     problem = f"this repeats {cell or 'the one value'} of line {lines[(flat == flat[k]).argmax()]}."
     rows = len(table.lines)
     for title, column in table.others.items():
-        if 2 * len(column.texts) <= rows and tell_apart([*table.down.values(), column], rows):
+        codes = len(column.texts) < rows and all(map(str.isdigit, column.texts))
+        if (
+            codes
+            and words(title) not in VALUES
+            and tell_apart([*table.down.values(), column], rows)
+        ):
             return options.error(
                 f"{problem} The column {title!r} tells the rows apart: make it a dimension with "
                 f"{option('columns', {title: title})}. If it is none, add the rows up with "
@@ -304,6 +310,7 @@ def assemble(table: Labelled, page: Rows, options: Options) -> xr.DataArray:
         _check_stated(array, entries, totals, options)
     if AGE in axes:
         array = _with_widths(array, axes[AGE], codes[AGE], table.down.get(AGE_WIDTH), options)
-    array, _ = settle_aggregates(array, options, options.description.known_aggregates)
+    with serial():  # Its matrices are too small to gain from BLAS's threads.
+        array, _ = settle_aggregates(array, options, options.description.known_aggregates)
     _warn_of_unknown(array, entries, used, options)
     return array

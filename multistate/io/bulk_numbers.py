@@ -26,7 +26,7 @@ def _converted(texts: Any) -> Array:
     import pyarrow.compute as pc
 
     try:
-        return np.asarray(texts.cast(pa.float64()).to_numpy())
+        return np.asarray(pc.cast(texts, pa.float64(), memory_pool=pa.system_memory_pool()))
     except pa.ArrowInvalid:
         plain = pc.if_else(pc.match_substring_regex(texts, _PLAIN), texts, "nan")
         return np.asarray(pc.replace_substring(plain, ",", ".").cast(pa.float64()).to_numpy())

@@ -13,7 +13,7 @@ from multistate.io.numbers import looks_numeric
 from multistate.kernels.matrices.stacks import Array
 
 LEAST_BYTES = 100_000
-_BLOCK = 2**21
+_BLOCK = 2**19
 
 
 def is_utf8(data: bytes) -> bool:
@@ -68,9 +68,12 @@ def _parsed(body: Any, delimiter: str, varied: list[bool]) -> list[Column]:
     # A block at a time, so that the codes are narrowed before the next is parsed.
     for batch in csv.open_csv(
         pa.BufferReader(body),
-        csv.ReadOptions(column_names=list(types), block_size=max(_BLOCK, 8000 * len(varied))),
+        csv.ReadOptions(
+            column_names=list(types), block_size=max(_BLOCK, 8000 * len(varied)), use_threads=False
+        ),
         csv.ParseOptions(delimiter=delimiter),
         csv.ConvertOptions(column_types=types, check_utf8=False),
+        memory_pool=pa.system_memory_pool(),  # Arrow's own keeps what is freed.
     ):
         for part, cells, plain in zip(parts, batch.columns, varied, strict=True):
             if not plain:

@@ -76,14 +76,18 @@ def may_translate(grid: Grid, error: ReadError, options: Options) -> bool:
 
 
 def _read(page: Rows, options: Options) -> xr.DataArray:
-    _, proposal, grid = located(page, options)
+    tables, proposal, grid = located(page, options)
+    if page.bulk:
+        page.bulk.release()
     try:
         assign_roles(grid, proposal, options)
         return follow(page, grid, proposal, options)
     except ReadError as error:
         if not may_translate(grid, error, options):
             raise
-    return _read(page, replace(options, translate=True))
+    options = replace(options, translate=True)
+    assign_roles(grid, proposal := choose_table(page, tables, options), options)
+    return follow(page, grid, proposal, options)
 
 
 def from_rows(rows: Rows, options: Options) -> xr.DataArray:

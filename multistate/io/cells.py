@@ -31,6 +31,10 @@ class Bulk:
     columns: Callable[[int, int], list[Column]]
     whole: Callable[[], "Rows"]
 
+    def release(self) -> None:
+        """Let go of the source, once its columns are taken."""
+        del self.columns, self.whole
+
     def spans(self, first: int, last: int) -> bool:
         """Whether these lines of the sample are on either side of what it leaves out."""
         return first <= HEAD < last

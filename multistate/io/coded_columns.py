@@ -83,6 +83,11 @@ class Column:
         """Each row's text."""
         return np.asarray(self.texts[self.codes])
 
+    @property
+    def is_stored(self) -> bool:
+        """Whether the source holds the whole column as numbers."""
+        return isinstance(self.entries, np.ndarray) and self.entries.dtype.kind in "iuf"
+
     def head(self, rows: int) -> Array:
         """The texts of the first rows, without interpreting the rest."""
         if self.positions is None:

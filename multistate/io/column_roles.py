@@ -41,6 +41,8 @@ def holds_values(grid: Grid, k: int, options: Options) -> bool:
     """Whether a column is one of numbers to read."""
     if (title := grid.title(k)) == options.value:
         return True
+    if grid.columns[k].is_stored and (k or not np.isnan(grid.columns[k].entries[0])):
+        return True
     cells = pd.unique(grid.columns[k].head(2000 if len(grid.at) < 100 else 200))
     texts = [text for text in cells if not is_marker(text, options)]
     if words(title) in usual.VALUES and (title != "freq" or not all(map(str.isalpha, texts))):
@@ -117,11 +119,11 @@ def _label_columns(grid: Grid, known: dict[int, str], options: Options) -> tuple
 
 
 def _is_place(grid: Grid, title: str) -> bool:
-    return title in grid.columns[0].head(5000)
+    return title in grid.columns[0].head(20 * len(grid.at) + 200)
 
 
 def _mirrors_header(grid: Grid) -> bool:
-    return bool(places_across(grid.header[-1, 1:], grid.columns[0].head(20 * len(grid.at) + 5000)))
+    return bool(places_across(grid.header[-1, 1:], grid.columns[0].head(20 * len(grid.at) + 200)))
 
 
 def _numeric_dimensions(grid: Grid, labels: Labels, values: list[int]) -> None:

@@ -13,7 +13,7 @@ from multistate.io.grids import Grid, captions, cropped
 from multistate.io.labelled_cells import parts_of, trimmed, value_columns
 from multistate.io.proposal import Proposal
 from multistate.io.read_options import Options, SeveralTablesError, describing, option
-from multistate.io.table_finder import Found, find_tables, stated_role
+from multistate.io.table_finder import Found, column_role, find_tables, stated_role
 from multistate.io.units import stated_scale
 from multistate.labels.names import DESTINATION, MATRIX, ORIGIN, listing
 
@@ -187,6 +187,8 @@ def _use_usual(grid: Grid, proposal: Proposal, options: Options) -> None:
     if options.translate:
         proposal.roles |= {grid.titles.index(title): dim for title, dim in usual.items()}
     elif set(MATRIX) <= set(usual.values()):
+        # Neither end may be left out as one that tells no rows apart.
+        proposal.roles |= {grid.titles.index(x): column_role(x, options) or x for x in usual}
         proposal.warn(
             f"these are moves, since {proposal.direction}. To have them by origin and destination, "
             f"read them with {option('columns', usual)}."

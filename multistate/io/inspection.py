@@ -15,7 +15,7 @@ from multistate.errors import ReadError
 from multistate.io import findings
 from multistate.io.by_description import follow, in_force, located, may_translate, on_any_rows
 from multistate.io.cells import Rows
-from multistate.io.describing import assign_roles, table_title, tables_in
+from multistate.io.describing import assign_roles, choose_table, table_title, tables_in
 from multistate.io.description import SETTINGS, Description, toml_entry
 from multistate.io.grids import Grid
 from multistate.io.labelled_cells import parts_of, variable_names
@@ -139,14 +139,16 @@ def _of_page(page: Rows, report: Inspection, options: Options) -> xr.DataArray:
     report.topics = {key: report.topics[key] for key in report.topics.keys() & {"Sheets"}}
     report.add("Top rows", *findings.top_rows(page))
     chosen = _choose_table(page, report, options)
-    _, proposal, grid = located(page, chosen)
+    tables, proposal, grid = located(page, chosen)
     report.add("Header", findings.header(grid, proposal))
+    topics = dict(report.topics)
     try:
         return _of_grid(page, grid, proposal, report, chosen)
     except ReadError as error:
         if not may_translate(grid, error, chosen):
             raise
-    return _of_page(page, report, replace(options, translate=True))
+    report.topics, chosen = topics, replace(chosen, translate=True)
+    return _of_grid(page, grid, choose_table(page, tables, chosen), report, chosen)
 
 
 def _of_grid(

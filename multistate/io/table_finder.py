@@ -20,6 +20,7 @@ from multistate.io.row_kinds import (
 from multistate.io.vocabulary import side_named, translated
 from multistate.io.words import clean, dimension_named, is_note, words
 from multistate.labels.names import ORIGIN
+from multistate.labels.spelling import parse_year
 
 MOST_TITLE_ROWS = 40
 
@@ -202,7 +203,7 @@ def _starts_again(header: list[Row], body: list[Row], again: list[Row], options:
         k
         for k, text in enumerate(body[0])
         if (not looks_numeric(text) and not is_marker(text, options))
-        or any(k < len(row) and row[k] and column_role(row[k], options) for row in header)
+        or any(title and column_role(title, options) for title in header[-1][k : k + 1])
     ]
     count = min(len(body), len(again), 3)
     old, new = ([row[: max(stub, default=0) + 1] for row in x[:count]] for x in (body, again))
@@ -236,9 +237,12 @@ def _next_values(rows: list[Row], start: int, header: list[Row], options: Option
         and not (is_note(rows[k][0]) or repeats_header(rows[k], header))
     ]
     width = max(map(extent, header))
-    # A caption such as "date, 2020" holds a number too, but does not reach across.
-    wide = (k for k in ahead if extent(rows[k]) >= width and rows[k][0] != header[-1][0])
-    return next((k for k in ahead if holds_measurements(rows[k])), next(wide, None))
+    # A caption such as "date, 2020" holds a number too, and a header may hold years or ages.
+    for k in ahead:
+        own = extent(rows[k]) >= width and rows[k][0] not in ("", header[-1][0])
+        if holds_measurements(rows[k]) or (own and parse_year(rows[k][width - 1]) is None):
+            return k
+    return None
 
 
 def _next_table(page: Rows, top: int, first: int, options: Options) -> tuple[int, bool] | None:

@@ -25,6 +25,7 @@ def _partners(grid: Grid, proposal: Proposal, source: str, options: Options) -> 
     if partner is None or geo is None:
         return
     other, own = grid.title(partner), grid.title(geo)
+    proposal.roles[partner] = other
     inward, outward = {other: ORIGIN, own: DESTINATION}, {other: DESTINATION, own: ORIGIN}
     if found := re.search(r"migr_(imm|emi)\w*", source, re.I):
         kind = "immigration" if found[1].lower() == "imm" else "emigration"

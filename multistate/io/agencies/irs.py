@@ -33,7 +33,7 @@ def _codes(grid: Grid) -> dict[str, dict[str, int]]:
             # "Origin from Delaware" and "Destination into" start with their side.
             side = _YEARS.get(title[:2]) or side_named(title) or side_named(above)
             found.setdefault(str(side), {}).setdefault(code[1], k)
-    return found
+    return {side: found[side] for side in MATRIX if side in found}
 
 
 def _totals(labels: list[str]) -> list[str]:
