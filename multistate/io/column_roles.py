@@ -188,6 +188,13 @@ def _finer(grid: Grid, dim: str, first: int, second: int, options: Options) -> i
     return second if _levels(grid, second) > _levels(grid, first) else first
 
 
+def _is_remark(grid: Grid, k: int, others: list[int], values: list[int]) -> bool:
+    """Whether a column follows the only block of numbers and has gaps, as a list of names may."""
+    if not others or k < max(values, default=k) or "" not in grid.columns[k].texts:
+        return False
+    return not any(is_total(text) for j in others for text in grid.columns[j].texts)
+
+
 def _dimensions_down(
     grid: Grid, labels: Labels, values: list[int], proposal: Proposal, options: Options
 ) -> dict[str, int]:
@@ -202,8 +209,8 @@ def _dimensions_down(
     for dim, k in reversed(list(chosen.items())):
         rest = [j for j in chosen.values() if j != k]
         telling = labels[k] is None and rest and (k == len(grid.at) - 1 or _levels(grid, k) > 1)
-        if telling and _apart(grid, rest):
-            spare.append(dim)
+        if (telling or _is_remark(grid, k, rest, values)) and _apart(grid, rest):
+            spare.append(grid.title(k) or dim)
             del chosen[dim]
     if spare:
         proposal.warn(

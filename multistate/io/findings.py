@@ -62,8 +62,11 @@ def columns(grid: Grid, proposal: Proposal, names: list[str], options: Options) 
     for dim, own in (description.down or {}).items():
         titles = [grid.title(k) for k in parts_of(grid, own, options)]
         lines.append(f"{own} ({listing(titles)}): {dim}, with {listing(labels[dim], 3)}")
-        if dim == titles[0] and (usual := proposal.usual.get(dim) or translated(dim)):
-            offered[dim] = usual
+        if dim == titles[0] and (usual := proposal.usual.get(dim) or translated(dim)) not in (
+            None,
+            dim,
+        ):
+            offered[dim] = str(usual)
     for dim, line in description.across.items():
         lines.append(f"row {line}: {dim} across, with {listing(labels[dim], 3)}")
     variables = variable_names(grid, description, options)

@@ -139,10 +139,12 @@ def _heads_header(page: Rows, top: int, options: Options) -> bool:
         return False
     if not above[0] or column_role(above[0], options):
         return True
-    if page.delimiter == " ":
+    if page.delimiter == " " or any(map(looks_numeric, above)) or not side_named(above[0]):
         return False
+    # Else it is a title with a comma in it.
+    headings = extent(above) >= extent(row) or any(map(side_named, above[1:]))
     reaches = any(extent(row) < extent(above) == extent(x) for x in page.cells[top + 1 : top + 4])
-    return bool(side_named(above[0])) and (reaches or (not row[0] and extent(row) > 2))
+    return reaches or (headings and not row[0] and extent(row) > 2)
 
 
 def _names_stub(row: Row, main: Row) -> bool:
