@@ -3,7 +3,6 @@
 import subprocess
 import sys
 import tempfile
-from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -11,7 +10,7 @@ import pandas as pd
 import xarray as xr
 
 import multistate as ms
-from benchmarks.harness import in_turns, report
+from benchmarks.harness import report, seconds
 
 DIMS = ["year", "sex", "age", "origin", "destination"]
 # The peak is Linux's own count for a new process, less what it held after reading a short file.
@@ -40,12 +39,15 @@ def by_pandas(frame: pd.DataFrame) -> xr.DataArray:
 
 
 def compare(what: str, source: Path | pd.DataFrame, load, rounds: int) -> None:
-    peer = lambda: by_pandas(load(source))  # noqa: E731
-    np.testing.assert_allclose(ms.read_table(source), peer(), rtol=1e-14)
-    ours, theirs = in_turns(partial(ms.read_table, source), peer, rounds=rounds)
-    report(
-        f"{what}, speed over pandas", theirs / ours, least=1, note=f"{ours:.2f} s, {theirs:.2f} s"
+    found: dict[str, xr.DataArray] = {}
+    works = (
+        lambda: found.update(ours=ms.read_table(source)),
+        lambda: found.update(theirs=by_pandas(load(source))),
     )
+    ours, theirs = np.min([[seconds(work, 1) for work in works] for _ in range(rounds)], axis=0)
+    np.testing.assert_allclose(found["ours"], found["theirs"], rtol=1e-14)
+    note = f"{ours:.2f} s against {theirs:.2f} s"
+    report(f"{what}, speed over pandas", theirs / ours, least=1, note=note)
 
 
 def memory(what: str, path: Path, short: Path, cells: int) -> None:
@@ -68,11 +70,11 @@ def main() -> None:
                     f"{millions}M rows of {kind}",
                 )
                 frame.to_csv(path, index=False)
-                compare(f"CSV, {what}", path, pd.read_csv, 3 if millions == 1 else 1)
+                compare(f"CSV, {what}", path, pd.read_csv, 5 if millions == 1 else 1)
                 memory(f"CSV, {what}", path, short, len(frame))
             frame.to_parquet(parquet)
-            compare(f"Parquet, {what}", parquet, pd.read_parquet, 3 if millions == 1 else 1)
-            compare(f"DataFrame, {what}", frame, lambda same: same, 3 if millions == 1 else 1)
+            compare(f"Parquet, {what}", parquet, pd.read_parquet, 5 if millions == 1 else 1)
+            compare(f"DataFrame, {what}", frame, lambda same: same, 5 if millions == 1 else 1)
 
 
 if __name__ == "__main__":

@@ -58,6 +58,7 @@ FILES = {
 SUMS = {
     "acs2019.xls": ({"destination": "Alabama"}, 104780 + 12189),
     "estat_jp_c01.csv": ({"year": 2015}, 127094745),
+    "galicia.json": ({"year": 2001}, 2695880),
     "genesis_12411.csv": ({"year": 2000}, 82259540),
     "ine_example.px": ({"age": 0}, 3773),
     "irs_06075inflow1415.csv": ({"destination": "06075"}, 35219),
