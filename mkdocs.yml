@@ -29,7 +29,9 @@ nav:
       - guides/life-histories.md
       - guides/estimation.md
       - guides/projection.md
+      - guides/reading.md
       - guides/files.md
+      - guides/formats-and-totals.md
       - guides/commands.md
       - guides/scale.md
   - formulas.md

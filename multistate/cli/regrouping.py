@@ -6,25 +6,28 @@ from typing import Any
 import xarray as xr
 
 import multistate as ms
+from multistate.ages.calendar_years import has_parts_of_years
 from multistate.cli.run import BadInput
 from multistate.convert.counts import named_like, refuse_census, with_base
-from multistate.errors import AssumptionWarning, LabelError, warn
+from multistate.errors import AssumptionWarning, LabelError, MultistateWarning, warn
 from multistate.labels.age_matching import Groups
 from multistate.labels.ages import by_age
 from multistate.labels.align import as_by_origin, by_state, require_dims, total
 from multistate.labels.intake import scalar_labels
 from multistate.labels.names import AGE, DESTINATION, ORIGIN, STATE, YEAR, listing
+from multistate.relay import muted
 
 
 @dataclass
 class Regrouping:
-    """--split-ages, --ages, --merge and --over."""
+    """--split-ages, --ages, --merge, --over and --annual."""
 
     split_ages: bool
     ages: list[float] | None
     merge: tuple[str, ...]
     over: list[str] | None
     states: dict[str, str] = field(default_factory=dict)
+    annual: bool = False
 
     def __post_init__(self) -> None:
         for rule in self.merge:
@@ -44,6 +47,18 @@ class Regrouping:
     def without_selected(self, table: xr.DataArray) -> "Regrouping":
         """The options, less pooling over what the table has one selected label of."""
         return replace(self, over=[d for d in self.over or () if d not in scalar_labels(table)])
+
+    def by_year(self, counts: xr.DataArray) -> xr.DataArray:
+        """Events by calendar year, if that is asked for."""
+        return ms.regroup_counts(counts, annual=True) if self.annual else counts
+
+    def mean_by_year(self, persons: xr.DataArray) -> xr.DataArray:
+        """The population to go with them: the mean of its quarters or months, if it has them."""
+        if not (self.annual and has_parts_of_years(persons)):
+            return persons
+        with muted(MultistateWarning):  # They are told once, for the persons.
+            periods = self.by_year(xr.ones_like(persons[YEAR]))
+        return (self.by_year(persons) / periods).assign_attrs(persons.attrs).rename(persons.name)
 
     def of_table(self, counts: xr.DataArray) -> xr.DataArray:
         """The table that the options are about, which must have all that they name."""

@@ -11,13 +11,14 @@ import pandas as pd
 import xarray as xr
 
 from multistate.errors import MissingDataWarning, ReadError, warn
-from multistate.io.axes import Axis, interpreted
+from multistate.io.axes import Axis, interpreted, relabelled
 from multistate.io.cells import cell_text
-from multistate.io.layout import column_role
 from multistate.io.netcdf import UNDECODED, lazy_variable, open_netcdf
 from multistate.io.read_options import Options, option, reading
 from multistate.io.replacing import ZARR_MARKS
+from multistate.io.table_finder import column_role
 from multistate.io.words import clean, is_total
+from multistate.io.year_labels import are_whole_years
 from multistate.labels.names import (
     AGE,
     AGE_WIDTH,
@@ -138,7 +139,7 @@ def _renamed(array: xr.DataArray, options: Options) -> xr.DataArray:
 
 
 def _new_labels(old: list[str], dim: str, options: Options) -> list[str | None]:
-    new = [options.relabel(str(text)) for text in old]
+    new = relabelled([str(text) for text in old], dim, options)
     if options.total_rows != "check":
         totals = [text is not None and is_total(text, dim) for text in new]
         if any(totals) and not all(totals):
@@ -219,6 +220,8 @@ def _as_in_tables(array: xr.DataArray, dim: str, options: Options) -> xr.DataArr
     if dim in (*MATRIX, STATE, SEX):
         return array.assign_coords({dim: labels}) if array[dim].dtype.kind in "iuf" else array
     if dim not in (AGE, YEAR) or array[dim].dtype.kind not in "OU":
+        return array
+    if dim == YEAR and not are_whole_years(labels):  # Quarters that were written as text stay so.
         return array
     try:
         axis = interpreted(dim, Axis(labels, np.arange(len(labels)), [1] * len(labels)), options)
