@@ -43,6 +43,7 @@ _listeners: list[Listener] = []
 _muted: ContextVar[Kinds] = ContextVar("muted", default=())
 _asker: ContextVar[_Address | None] = ContextVar("asker", default=None)
 _fatal: ContextVar[Kinds | None] = ContextVar("fatal", default=None)  # None unless hushed.
+_caught: ContextVar[list[Warning]] = ContextVar("caught")
 
 
 @contextmanager
@@ -222,6 +223,7 @@ def _library_warn(
     warning = message if isinstance(message, Warning) else (category or UserWarning)(message)
     if isinstance(warning, fatal):
         raise warning
+    _caught.get().append(warning)
 
 
 def _nothing(result: object, *_: object, **__: object) -> object:
@@ -255,12 +257,14 @@ def _intercept(packages: tuple[str, ...], _modules_loaded: int) -> None:
 
 
 @contextmanager
-def hushed(*packages: str, fatal: Kinds = ()) -> Iterator[None]:
+def hushed(*packages: str, fatal: Kinds = ()) -> Iterator[list[Warning]]:
     """In this thread, keep packages that are already imported from warning or setting filters.
 
-    Warnings of the `fatal` kinds are raised. Before Python 3.14 the only way to do this for one
-    thread is to stand in for the packages' `warnings`; other threads see no difference.
+    Warnings of the `fatal` kinds are raised, and the rest go into the list that is yielded, for
+    the caller to read. Before Python 3.14 the only way to do this for one thread is to stand in
+    for the packages' `warnings`; other threads see no difference.
     """
     _intercept(packages, len(sys.modules))
-    with _setting(_fatal, fatal):
-        yield
+    caught: list[Warning] = []
+    with _setting(_fatal, fatal), _setting(_caught, caught):
+        yield caught

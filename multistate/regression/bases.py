@@ -1,0 +1,95 @@
+"""Centred, scaled and orthogonal columns, in which a fit does not depend on its spelling."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from multistate.kernels.matrices.stacks import Array
+
+RANK = 1e-10  # The share of a scaled column that must be its own.
+
+
+@dataclass(frozen=True)
+class Basis:
+    """`columns`, by row and direction, span the design. Each has a weighted mean square of 1.
+
+    With `level` a constant term, row - row[level] x `centre` is the centred row. With none, all
+    of `centre` is taken off: it is 0 unless the model absorbs a constant.
+    """
+
+    centre: Array  # By term, as is `scale`.
+    scale: Array
+    level: int | None
+    rotation: Array  # By scaled term and direction.
+    null: Array  # By scaled term and dropped term: the combinations that are 0 in every row.
+    dropped: Array
+    columns: Array = field(default_factory=lambda: np.empty((0, 0)))
+
+    def _scaled(self, rows: Array, contrast: bool) -> Array:
+        if self.level is not None:
+            rows = rows - rows[:, self.level, None] * self.centre
+        elif not contrast:
+            rows = rows - self.centre
+        return np.asarray(rows / self.scale)
+
+    def at(self, rows: Array, *, contrast: bool = False) -> Array:
+        """Rows of the design in this basis; NaN for those that the fitted rows cannot show.
+
+        A `contrast` is a difference of rows, from which an absorbed constant has cancelled.
+        """
+        scaled = self._scaled(rows, contrast)
+        slack = 1e-7 * (np.abs(scaled) @ np.abs(self.null)) + 1e-9
+        unknown = (np.abs(scaled @ self.null) > slack).any(axis=1, keepdims=True)
+        return np.where(unknown, np.nan, scaled @ self.rotation)
+
+    @property
+    def identified(self) -> Array:
+        """For each term, whether the rows determine its coefficient."""
+        scaled = self._scaled(np.diag(self.scale), True)
+        slack = 1e-7 * (np.abs(scaled) @ np.abs(self.null))
+        return np.asarray((np.abs(scaled @ self.null) <= slack).all(axis=1))
+
+    @property
+    def back(self) -> Array:
+        """By term and direction: the coefficients are `back @ parameters`, if `identified`."""
+        return np.asarray(self._scaled(np.eye(len(self.scale)), True) @ self.rotation)
+
+
+def orthogonalised(values: Array, weight: Array | None = None, *, absorbed: bool = False) -> Basis:
+    """The basis of `values`, by row and term, with its rank found by pivoting.
+
+    `absorbed` says that the model has a level of its own, as Cox's does, so that a constant
+    column has no effect to show.
+    """
+    from scipy.linalg import qr, solve_triangular
+
+    count, terms = values.shape
+    share = np.full(count, 1 / count) if weight is None else weight / weight.sum()
+    values = np.asfortranarray(values)
+    moved = values - values[0]  # So that a constant is centred on exactly 0.
+    constant = np.flatnonzero(~moved.any(axis=0) & (values[0] != 0))
+    level = int(constant[0]) if len(constant) and not absorbed else None
+    centre = values[0] + share @ moved if absorbed or level is not None else np.zeros(terms)
+    if level is not None:
+        centre[level] = 0.0
+    centred = np.subtract(values, centre, out=moved)
+    spread = np.sqrt(np.einsum("i,ij,ij->j", share, centred, centred))
+    # A column far from 0 carries more round-off than its spread would suggest.
+    scale = np.maximum(spread, 1e-2 * np.abs(centre))
+    scale[scale == 0] = 1.0
+    centred /= scale
+    triangle, order = np.empty((0, 0)), np.arange(terms)
+    if terms:
+        weighted = centred * np.sqrt(share)[:, None]
+        _, triangle, order = qr(weighted, mode="raw", pivoting=True, overwrite_a=True)
+    rank = int((np.abs(triangle.diagonal()) > RANK).sum())
+    rotation, null = np.zeros((terms, rank)), np.zeros((terms, terms - rank))
+    null[order[rank:]] = np.eye(terms - rank)
+    if rank:
+        square = triangle[:rank, :rank]
+        rotation[order[:rank]] = solve_triangular(square, np.eye(rank))
+        parts = solve_triangular(square, triangle[:rank, rank:])
+        noise = 1e-12 * np.linalg.norm(rotation[order[:rank]], axis=1, keepdims=True)
+        null[order[:rank]] = np.where(np.abs(parts) > noise, -parts, 0.0)
+    per_level = centre if level is None else centre / values[0, level]
+    return Basis(per_level, scale, level, rotation, null, order[rank:], centred @ rotation)

@@ -1,0 +1,172 @@
+"""The columns that a formula makes of a table, and the same columns for new rows."""
+
+import re
+from collections.abc import Hashable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from multistate.errors import MultistateError
+from multistate.kernels.matrices.stacks import Array
+from multistate.labels.names import listing
+from multistate.regression.bases import orthogonalised
+from multistate.regression.library_warnings import reading
+from multistate.regression.summaries_in_formulas import with_fixed_summaries
+
+INTERCEPT = "Intercept"
+
+
+def uses(formula: str, column: Hashable) -> bool:
+    """Whether `formula` names `column`: bare, in backticks or in `Q()`."""
+    return re.search(rf"(?<![\w.]){re.escape(str(column))}(?![\w(])", str(formula)) is not None
+
+
+@contextmanager
+def _applying(data: pd.DataFrame) -> Iterator[None]:
+    from formulaic.errors import DataMismatchWarning, FormulaicError
+
+    try:
+        with reading("formulaic", fatal=(DataMismatchWarning,)):  # A new category is no reference.
+            yield
+    except (DataMismatchWarning, FormulaicError, ValueError, TypeError, SyntaxError) as error:
+        raise MultistateError(
+            f"`formula` cannot be applied: {str(error).splitlines()[0]} The columns are "
+            f"{listing(data.columns, 20)}, and those in use must have no missing value."
+        ) from error
+
+
+def _plain(column: "pd.Series[Any]", labels: bool) -> "pd.Series[Any]":
+    """A column in a type that formulaic reads rightly, and in which products cannot overflow."""
+    if isinstance(column.dtype, pd.CategoricalDtype) or column.dtype == object:
+        return column
+    if not isinstance(column.dtype, np.dtype):
+        column = column.astype(object)
+        if column.isna().any() or pd.api.types.is_string_dtype(column):
+            return column.where(column.notna(), None)
+        column = column.infer_objects()
+    if column.dtype.kind in "iu" and labels:
+        return column.astype(np.int64)
+    return column.astype(float) if column.dtype.kind in "iuf" and not labels else column
+
+
+def _prepared(data: pd.DataFrame, codes: list[str]) -> pd.DataFrame:
+    """The columns that the formula's factors, `codes`, name."""
+    labelling = " ".join(code for code in codes if re.search(r"\b(C|astype|hashed)\(", code))
+    used = [name for name in data if uses(" ".join(codes), name)]
+    if repeated := [name for name in used if data[name].ndim > 1]:
+        raise MultistateError(f"There are several columns {listing(repeated[:1])}. Keep one.")
+    rows = data[used].reset_index(drop=True)
+    return pd.DataFrame({k: _plain(rows[k], uses(labelling, k)) for k in used}, index=rows.index)
+
+
+def _finite(matrix: Any, terms: list[str], data: pd.DataFrame) -> Array:
+    values: Array = matrix.to_numpy(dtype=float)
+    if not np.isfinite(values).all():
+        row, column = np.argwhere(~np.isfinite(values))[0]
+        raise MultistateError(
+            f"The term {terms[column]!r} is not finite for {data.iloc[row].to_dict()}. "
+            "Correct the covariate, or leave such rows out."
+        )
+    return values
+
+
+@dataclass(frozen=True)
+class Design:
+    """`values` by row and term. `intercept` is the position of the formula's own, if it has one."""
+
+    terms: list[str]
+    values: Array
+    intercept: int | None
+    sources: list[str]  # For each term, the part of the formula that it comes from.
+    spec: Any
+    codes: list[str]
+    fixed: dict[str, Any]
+    data: pd.DataFrame
+
+    def _coded(self, rows: pd.DataFrame) -> Any:
+        return self.spec.get_model_matrix(_prepared(rows, self.codes), context=self.fixed)
+
+    def _check_row_by_row(self) -> None:
+        """Refuse terms such as `x.rank()`, whose value for one row depends on the other rows."""
+        ends = np.unique([self.values.argmin(axis=0), self.values.argmax(axis=0)])
+        for rows in (ends[::-1], ends[-1:]):
+            with _applying(self.data):
+                again = self._coded(self.data.iloc[rows]).to_numpy(dtype=float)
+            size = np.abs(self.values[ends]).max(axis=0)
+            if not (same := (np.abs(again - self.values[rows]) <= 1e-9 * size).all(axis=0)).all():
+                raise MultistateError(
+                    f"The terms {listing(np.array(self.terms)[~same].tolist())} depend on other "
+                    "rows, so they have no value for a prediction. Compute them as columns first."
+                )
+
+    def at(self, rows: pd.DataFrame) -> Array:
+        """The values for new rows, with the categories, means and knots of the fitted ones."""
+        if not self.terms:
+            return np.empty((len(rows), 0))
+        if any("(" in code or "." in code for code in self.codes):
+            self._check_row_by_row()
+        with _applying(rows):
+            matrix = self._coded(rows)
+        return _finite(matrix, self.terms, rows)
+
+    def refuse_redundant(self) -> None:
+        """Refuse terms that follow from the others in all rows. An empty category may stay."""
+        present = self.values.any(axis=0)
+        spare = np.array(self.terms)[present][orthogonalised(self.values[:, present]).dropped]
+        if len(spare):
+            raise MultistateError(
+                f"The terms {listing(spare.tolist())} follow from the others, so their effects "
+                "cannot be told apart. Take a related term out of `formula`."
+            )
+
+
+def _parsed(formula: str, data: pd.DataFrame) -> Any:
+    from formulaic import Formula, SimpleFormula
+
+    if not isinstance(formula, str):
+        raise MultistateError("`formula` must be text, such as 'sex + cohort'.")
+    if "~" in re.sub(r"\(.*\)|`[^`]*`", "", formula):
+        raise MultistateError(
+            "`formula` is the right-hand side only. Leave out '~' and what precedes it."
+        )
+    with _applying(data):
+        parsed = Formula(formula, _context={"__formulaic_variables_available__": list(data)})
+    if not isinstance(parsed, SimpleFormula):
+        raise MultistateError("`formula` must have one part. Join its terms with '+'.")
+    return parsed
+
+
+def build_design(formula: str, data: pd.DataFrame) -> Design:
+    """The design of the right-hand side `formula` on `data`; no row is ever dropped."""
+    from formulaic import SimpleFormula, model_matrix
+    from formulaic.parser.types import Factor, Term
+
+    parsed = _parsed(formula, data)
+    factors = {factor.expr: factor for term in parsed for factor in term.factors}
+    codes, fixed, spelled = list(factors), dict[str, Any](), {}
+    rows = _prepared(data, codes)
+    with _applying(data):
+        for code, factor in factors.items():
+            if code == INTERCEPT:  # A column of that name would replace the intercept.
+                new = f"Q({code!r})"
+            elif factor.eval_method.value == "python":
+                new = with_fixed_summaries(code, rows, fixed)
+                spelled[new] = code
+            else:
+                continue
+            factors[code] = Factor(new, eval_method="python")
+        terms = [Term([factors[factor.expr] for factor in term.factors]) for term in parsed]
+        matrix: Any = model_matrix(SimpleFormula(terms), rows, na_action="raise", context=fixed)
+
+    def as_written(name: str) -> str:
+        for new, code in spelled.items():
+            name = name.replace(new, code)
+        return name
+
+    names, spec = [as_written(name) for name in matrix.columns], matrix.model_spec
+    sources = [as_written(str(part.term)) for part in spec.structure for _ in part.columns]
+    intercept = sources.index("1") if "1" in sources else None
+    return Design(names, _finite(matrix, names, data), intercept, sources, spec, codes, fixed, rows)
