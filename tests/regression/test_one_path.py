@@ -90,7 +90,7 @@ def test_without_the_reference_its_contrasts_are_unknown_but_predictions_are_not
         "I((x - np.mean(x)) / x.std()):g",
         "{log(year) - log(year).median()}",
         "C(x > x.quantile(0.3)) + C(year)",
-        "I(x / max(x)) + I(Q('year') - Q('year').iloc[0])",
+        "I(x / max(x)) + I(year - Q('year').iloc[0])",
         "bs(x, knots=np.quantile(x, [0.3, 0.6])) + scale(year) + poly(year, 2)",
     ],
 )
