@@ -359,6 +359,9 @@ def _spatial(w):
 def _exits(w):
     parts, lives = ms.split_exit(w.moves), {"episodes": w.episodes}
     by_age = lives | {"ages": [0, 20]}
+    errors = {"errors": "clustered", "cluster": "z", "weights": "survey", "draws": 2, "seed": 1}
+    errors |= {"shared": "x"}
+    exits = {"shape": "x", "strata": "z", "ties": "breslow"}
     fits = {"formula": "z", "origin": "A", "ages": [0, 20], "profiles": {"x": 1}}
     return {
         "split_exit": Call({"flows": w.moves}),
@@ -380,12 +383,15 @@ def _exits(w):
         "nelson_aalen": Call(by_age, {"ages": [0, 30]}),
         "aalen_johansen": Call(by_age, {"ages": [0, 30], "draws": 3, "seed": 1, "level": 0.5}),
         "fit_exit": Call(
-            lives | {"formula": "x"}, fits | {"baseline": "gompertz", "cause_specific": True}
+            lives | {"formula": "x"},
+            fits | errors | exits | {"baseline": "gompertz", "cause_specific": True},
         ),
-        "fit_destination": Call(lives | {"formula": "x"}, fits | {"reference": "A"}),
+        "fit_destination": Call(lives | {"formula": "x"}, fits | errors | {"reference": "A"}),
         "fit_state": Call(
-            lives | {"formula": "x", "age": 30},
-            {"formula": "z", "age": 35, "from_age": 5, "reference": "A", "profiles": {"x": 1}},
+            lives | {"formula": "x + z", "age": 30},
+            {"formula": "z", "age": 35, "from_age": 5, "reference": "A", "profiles": {"x": 1}}
+            | errors
+            | {"pooled": True},
         ),
         "predict_rates": Call(
             by_age | {"formula": "x", "profiles": {"x": 0}},
@@ -395,7 +401,9 @@ def _exits(w):
                 "profiles": {"x": 1},
                 "baseline": "exponential",
                 "destination_formula": "1",
-            },
+            }
+            | errors
+            | exits,
         ),
     }
 

@@ -1,50 +1,41 @@
 """Regression of the rate of leaving on age and covariates."""
 
-from collections.abc import Hashable, Iterator
-from typing import TYPE_CHECKING
+from collections.abc import Hashable, Mapping, Sequence
 
-import numpy as np
 import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from multistate.errors import MissingDataWarning, MultistateError, warn
-from multistate.exits.choice_models import fit_destination
+from multistate.errors import MultistateError, warn
+from multistate.exits.choice_models import destination_models, destination_result
 from multistate.exits.episodes import Episodes, as_episodes
-from multistate.exits.estimators import open_groups, over_states
+from multistate.exits.estimators import open_groups
+from multistate.exits.exit_models import ExitModels, ExitOptions
+from multistate.exits.fit_options import Shared, sampling_of, sharing_of, strata_of
+from multistate.exits.fit_tables import checked
+from multistate.exits.logit_models import LogitOptions
 from multistate.exits.profiles import (
-    PROFILE,
-    TERM,
     Profiles,
     as_profiles,
-    design_for,
+    draws_of,
     finished,
-    only_used,
     origins,
+    report_unknown,
 )
 from multistate.exits.split import join_exit
-from multistate.kernels.likelihoods.risk_sets import exposure
 from multistate.kernels.matrices.stacks import Array
 from multistate.labels.ages import age_groups
-from multistate.labels.checks import choice
-from multistate.labels.names import AGE, DESTINATION, MATRIX, ORIGIN, cells, label
+from multistate.labels.checks import choice, report_unused
+from multistate.labels.names import AGE, DESTINATION, MATRIX, ORIGIN, label, listing
+from multistate.regression.joint_fits import drawn_together
 
-if TYPE_CHECKING:
-    from multistate.exits.hazards import Hazard
-
-BASELINES = ("exponential", "piecewise", "gompertz", "cox", "rogers-castro")
-
-
-def _warn_of_empty_groups(episodes: Episodes, ages: Array, states: list[int]) -> None:
-    own = episodes.from_age(ages[0])
-    years = exposure(own.origin, own.start, own.stop, own.weight, ages, len(own.states))
-    gaps = (years == 0) & years.any(axis=1, keepdims=True)
-    empty = over_states({"gaps": ((ORIGIN, AGE), gaps)}, own.states, ages)["gaps"][states]
-    if empty.any():
-        warn(
-            f"No one is at risk in {cells(empty)}. The rates there are set to 0.",
-            MissingDataWarning,
-        )
+BASELINES = ("exponential", "piecewise", "gompertz", "cox", "rogers-castro", "coale-mcneil")
+TIES = ("efron", "breslow")
+SHAPES = {
+    "gompertz": ("slope",),
+    "rogers-castro": ("alpha1", "alpha2", "mu2", "lambda2"),
+    "coale-mcneil": ("alpha", "mu", "lambda"),
+}
 
 
 def _groups(ages: ArrayLike | None, baseline: str, *, predicting: bool) -> tuple[Array, Array]:
@@ -60,48 +51,40 @@ def _groups(ages: ArrayLike | None, baseline: str, *, predicting: bool) -> tuple
     return age_groups(0 if ages is None else ages)
 
 
-def _fits(
-    own: Episodes,
-    formula: str,
-    baseline: str,
-    cause_specific: bool,
-    groups: tuple[Array, Array],
-    wanted: pd.DataFrame | None,
-) -> Iterator[tuple[int, float, "Hazard", Array]]:
-    """For each kind of exit from one origin: its position, events, fit and risk by profile."""
-    from lifelines.exceptions import ConvergenceError
-
-    from multistate.exits.hazards import fit_hazard
-
-    if not (left := own.destination >= 0).any():
-        return
-    state = own.states[own.origin[0]]
-    matrix = design_for(formula, own.covariates(), state)
-    if "Intercept" not in matrix:
+def _checked_baseline(
+    baseline: str, shape: str | Mapping[str, str] | None, ties: str
+) -> dict[str, str]:
+    """The formula of each shape parameter that has one."""
+    choice(baseline, BASELINES, "baseline")
+    choice(ties, TIES, "ties")
+    if ties != "efron" and baseline != "cox":
+        report_unused("ties", f"the baseline is {baseline!r}, not 'cox'")
+    if shape is None:
+        return {}
+    if baseline not in SHAPES:
         raise MultistateError(
-            "The baseline is the intercept. Take '0 +' or '- 1' out of `formula`."
+            f"The baseline {baseline!r} has no parameters for `shape`. Set `baseline` to one of "
+            f"{listing(SHAPES)}."
         )
-    effects = pd.DataFrame(matrix, dtype=float).drop(columns="Intercept")
-    for j in np.unique(own.destination[left]).tolist() if cause_specific else [0]:
-        moved = own.destination == j if cause_specific else left
-        try:
-            fit = fit_hazard(own, moved, effects, baseline, groups)
-        except (ConvergenceError, np.linalg.LinAlgError) as error:
-            to = f" to {own.states[j]!r}" if cause_specific else ""
-            raise MultistateError(
-                f"The model of the {moved.sum()} moves from {state!r}{to} did not converge. Use "
-                "fewer terms or a simpler baseline, or choose an `origin`."
-            ) from error
-        risk = np.ones(1)
-        if wanted is not None:
-            new = design_for(matrix.model_spec, wanted, state, fitting=False)[list(effects)]
-            risk = np.exp(new.to_numpy(dtype=float) @ [fit.estimates[t][0] for t in effects])
-        yield j, float(own.weight @ moved), fit, risk
+    if isinstance(shape, str) and baseline == "gompertz":
+        return {"slope": shape}
+    if not isinstance(shape, Mapping) or not set(shape) <= set(SHAPES[baseline]):
+        raise MultistateError(
+            f"`shape` must give a formula for some of {listing(SHAPES[baseline])}, by name."
+        )
+    return dict(shape)
 
 
-def _pooled(dims: tuple[str, ...], values: Array) -> tuple[tuple[str, ...], Array]:
-    """A variable without its one destination."""
-    return tuple(d for d in dims if d != DESTINATION), values.squeeze(dims.index(DESTINATION))
+def _at_risk(episodes: Episodes, baseline: str, first: float) -> Episodes:
+    """The episodes that the baseline covers."""
+    if baseline == "piecewise":
+        episodes = episodes.from_age(first)
+        episodes = episodes.take(episodes.stop > episodes.start)
+        if not len(episodes.rows):
+            raise MultistateError(f"No episode lasts beyond age {first:g}. Lower `ages`.")
+    if episodes.start.min() < 0:
+        raise MultistateError("Some episodes start at a negative age. Correct the times.")
+    return episodes
 
 
 def fit_exit(
@@ -113,6 +96,15 @@ def fit_exit(
     cause_specific: bool = False,
     ages: ArrayLike | None = None,
     profiles: Profiles | None = None,
+    shape: str | Mapping[str, str] | None = None,
+    shared: Shared | None = None,
+    strata: Hashable | Sequence[Hashable] | None = None,
+    ties: str = "efron",
+    errors: str | None = None,
+    cluster: Hashable | None = None,
+    weights: str | None = None,
+    draws: int | None = None,
+    seed: int | None = None,
 ) -> xr.Dataset:
     """For each origin, the rate of leaving as a baseline in age times exp(covariate effects).
 
@@ -124,7 +116,7 @@ def fit_exit(
         The right-hand side, such as "cohort + C(religion)". It is evaluated as Python code.
     baseline
         "exponential" (constant), "piecewise" (constant within `ages`: the log-rate model),
-        "gompertz", "cox" (Efron's rule for ties), or "rogers-castro".
+        "gompertz", "cox", "rogers-castro" or "coale-mcneil".
     origin
         Fit this one only.
     cause_specific
@@ -132,51 +124,64 @@ def fit_exit(
     ages, profiles
         To predict for: age groups, and a mapping of one person's covariates or a DataFrame of
         several, which adds the dimension `profile`.
+    shape
+        Covariates of the baseline's shape: a formula for the Gompertz slope, or formulas by
+        parameter. Rogers-Castro has "alpha1", "alpha2", "mu2" and "lambda2", and Coale-McNeil
+        "alpha", "mu" and "lambda".
+    shared
+        Terms of `formula` with one effect for all origins and destinations, as in "sex + cohort";
+        or a mapping from terms to "origin", "destination" or a list of both.
+    strata
+        A column, or a list of them, whose values each have a baseline of their own.
+    ties
+        The rule for tied moves in Cox's model: "efron" or "breslow".
+    errors
+        "model"; "robust", with independent episodes; or "clustered". The default is "model", or
+        "clustered" if there is a `cluster` or the weights are from a survey.
+    cluster
+        The column of the independent units, such as households. By default, the person.
+    weights
+        What the column `weight` is: "frequency", a number of people, or "survey". The default is
+        "frequency", with a warning if the weights do not look like it.
+    draws, seed
+        Draw the predictions so many times from the estimates' normal distribution, along the
+        dimension `draw`.
 
     Returns
     -------
     xarray.Dataset
-        `coefficient` and `standard_error` by `term`, on the log scale; `log_likelihood`; `events`.
-        With `profiles`, the predicted `exit` rate, or if cause-specific the `rates`.
-    """
-    choice(baseline, BASELINES, "baseline")
-    groups = _groups(ages, baseline, predicting=profiles is not None)
-    coded, wanted = as_episodes(episodes, groups[0]), as_profiles(profiles, formula)
-    if baseline == "piecewise":
-        coded = coded.from_age(groups[0][0])
-        coded = coded.take(coded.stop > coded.start)
-        if not len(coded.rows):
-            raise MultistateError(f"No episode lasts beyond age {groups[0][0]:g}. Lower `ages`.")
-    if coded.start.min() < 0:
-        raise MultistateError("Some episodes start at a negative age. Correct the times.")
-    size, chosen = len(coded.states), origins(coded, origin)
-    shape = (size, size if cause_specific else 1)
-    events, likelihood = np.zeros(shape), np.full(shape, np.nan)
-    rates = np.zeros((1 if wanted is None else len(wanted), *shape, len(groups[0])))
-    estimates: dict[Hashable, Array] = {}
-    for i in chosen:
-        own = coded.take(coded.origin == i)
-        for j, count, fit, risk in _fits(own, formula, baseline, cause_specific, groups, wanted):
-            events[i, j], likelihood[i, j] = count, fit.log_likelihood
-            rates[:, i, j] = np.outer(risk, fit.rates)
-            for term, pair in fit.estimates.items():
-                estimates.setdefault(term, np.full((*shape, 2), np.nan))[i, j] = pair
+        `coefficient` and `standard_error` by `term`, on the log scale; `covariance` by `term` and
+        `other_term`; `converged`; `log_likelihood`; `events`. With `profiles`, the predicted `exit`
+        rate, or if cause-specific the `rates`. A coefficient that the data cannot show is NaN, and
+        one that they do not bound has an infinite error.
 
-    found = np.stack([*estimates.values()], axis=2) if estimates else np.empty((*shape, 0, 2))
-    variables: dict[str, tuple[tuple[str, ...], Array]] = {
-        "coefficient": ((*MATRIX, TERM), found[..., 0]),
-        "standard_error": ((*MATRIX, TERM), found[..., 1]),
-        "log_likelihood": (MATRIX, likelihood),
-        "events": (MATRIX, events),
-    }
-    if wanted is not None:
-        variables["rates" if cause_specific else "exit"] = (PROFILE, *MATRIX, AGE), rates
-        if baseline in ("piecewise", "cox"):
-            _warn_of_empty_groups(coded, groups[0], chosen)
-    if not cause_specific:
-        variables = {name: _pooled(*variable) for name, variable in variables.items()}
-    result = over_states(variables, coded.states, groups[0]).assign_coords({TERM: list(estimates)})
-    return finished(result, origin, profiles).assign_attrs(baseline=baseline, formula=formula)
+    Examples
+    --------
+    >>> us = ms.datasets.illustrative_us()
+    >>> episodes = ms.simulate_episodes(us.rates, 300, seed=1, end_age=60)
+    >>> episodes["odd"] = episodes.person % 2
+    >>> fit = ms.fit_exit(episodes, "odd", baseline="cox", shared="odd", errors="clustered")
+    >>> bool(fit.converged.all()), fit.covariance.dims
+    (True, ('origin', 'term', 'other_term'))
+    """
+    shapes = _checked_baseline(baseline, shape, ties)
+    groups = _groups(ages, baseline, predicting=profiles is not None)
+    count, random = draws_of(draws, seed, profiles)
+    coded = _at_risk(as_episodes(episodes, groups[0]), baseline, groups[0][0])
+    formulas, layers = [formula, *shapes.values()], strata_of(coded, strata)
+    wanted = as_profiles(profiles, *formulas, strata=layers.columns if layers else ())
+    several = {ORIGIN: origin is None, DESTINATION: cause_specific}
+    sharing = sharing_of(shared, [formula], {*MATRIX}, {dim for dim in MATRIX if several[dim]})
+    sampling, survey = sampling_of(coded, errors, cluster, weights, *formulas), weights == "survey"
+    options = ExitOptions(
+        formula, baseline, cause_specific, groups, shapes, sharing, layers, ties, survey, sampling
+    )
+    models = ExitModels(coded, origins(coded, origin), options, wanted)
+    result = checked(models.result(drawn_together(models.spreads, count, random), count))
+    result = finished(result, origin, profiles, count)
+    if profiles is not None:
+        report_unknown(result["rates" if cause_specific else "exit"])
+    return result.assign_attrs(baseline=baseline, formula=formula)
 
 
 def predict_rates(
@@ -187,17 +192,73 @@ def predict_rates(
     profiles: Profiles,
     baseline: str = "piecewise",
     destination_formula: str | None = None,
+    shape: str | Mapping[str, str] | None = None,
+    shared: Shared | None = None,
+    strata: Hashable | Sequence[Hashable] | None = None,
+    ties: str = "efron",
+    errors: str | None = None,
+    cluster: Hashable | None = None,
+    weights: str | None = None,
+    draws: int | None = None,
+    seed: int | None = None,
 ) -> xr.DataArray:
     """Rates by origin, destination and age for given `profiles`, ready for `life_table`.
 
-    They are the exit rates of `fit_exit` times the shares of `fit_destination`, which takes
-    `destination_formula`, or else `formula` too.
+    They are the exit rates of `fit_exit` times the shares of `fit_destination`. Those two give the
+    coefficients and their covariance.
+
+    Parameters
+    ----------
+    episodes, formula, ages, profiles, baseline, shape, strata, ties
+        As in `fit_exit`.
+    destination_formula
+        The formula of `fit_destination`; by default `formula` too.
+    shared
+        Terms with one effect for all origins, in whichever of the two formulas has them.
+    errors, cluster, weights, draws, seed
+        As in `fit_exit`. The errors are those behind the draws; if clustered, the draws of all
+        origins' exits and destinations vary together as their people's do.
+
+    Returns
+    -------
+    xarray.DataArray
+        The rates, by `draw` if there are `draws`. The attribute `converged` is 1 if every fit did.
+
+    Examples
+    --------
+    >>> us = ms.datasets.illustrative_us()
+    >>> episodes = ms.simulate_episodes(us.rates, 300, seed=1, end_age=60)
+    >>> rates = ms.predict_rates(episodes, "1", ages=[0, 20, 40], profiles={}, draws=50, seed=1)
+    >>> rates.dims
+    ('draw', 'origin', 'destination', 'age')
     """
-    where = destination_formula or formula
-    if as_profiles(profiles, formula, where) is None:
+    where, shapes = destination_formula or formula, _checked_baseline(baseline, shape, ties)
+    if profiles is None:
         raise MultistateError("Give `profiles`, the people to predict for: {} with no covariates.")
-    leaving, going = only_used(profiles, formula), only_used(profiles, where)
-    exits = fit_exit(episodes, formula, baseline=baseline, ages=ages, profiles=leaving)["exit"]
-    shares = fit_destination(episodes, where, ages=ages, profiles=going)
-    rates = join_exit(exits, shares["destination_share"])
-    return label(rates.transpose(..., *MATRIX, AGE), "rates", units="1/year")
+    groups = _groups(ages, baseline, predicting=True)
+    count, random = draws_of(draws, seed, profiles)
+    if not count and (errors is not None or cluster is not None):
+        report_unused("errors" if errors is not None else "cluster", "there are no `draws`")
+    coded = as_episodes(episodes, groups[0])
+    at_risk = _at_risk(coded, baseline, groups[0][0])
+    formulas, layers = [formula, where, *shapes.values()], strata_of(at_risk, strata)
+    wanted = as_profiles(profiles, *formulas, strata=layers.columns if layers else ())
+    sharing = sharing_of(shared, [formula, where], {ORIGIN}, {*MATRIX})
+    sampling, survey = sampling_of(coded, errors, cluster, weights, *formulas), weights == "survey"
+    options = ExitOptions(
+        formula, baseline, False, groups, shapes, sharing, layers, ties, survey, sampling
+    )
+    leaving = ExitModels(at_risk, origins(coded, None), options, wanted)
+    logit = LogitOptions(where, None, None, sharing, sampling)
+    going = destination_models(coded, logit, wanted, groups)
+    drawn = drawn_together([*leaving.spreads, *going.spreads], count, random)
+    exits, shares = (
+        finished(checked(result), None, profiles, count)
+        for result in (
+            leaving.result(drawn, count),
+            destination_result(going, drawn, count, groups),
+        )
+    )
+    rates = join_exit(exits["exit"], shares["destination_share"]).transpose(..., *MATRIX, AGE)
+    converged = int(exits["converged"].all() & shares["converged"].all())
+    return label(rates, "rates", units="1/year", converged=converged)

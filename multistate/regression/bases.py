@@ -1,6 +1,6 @@
 """Centred, scaled and orthogonal columns, in which a fit does not depend on its spelling."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -23,7 +23,8 @@ class Basis:
     rotation: Array  # By scaled term and direction.
     null: Array  # By scaled term and dropped term: the combinations that are 0 in every row.
     dropped: Array
-    columns: Array = field(default_factory=lambda: np.empty((0, 0)))
+    columns: Array
+    triangle: Array  # By direction and scaled term.
 
     def _scaled(self, rows: Array, contrast: bool) -> Array:
         if self.level is not None:
@@ -37,10 +38,14 @@ class Basis:
 
         A `contrast` is a difference of rows, from which an absorbed constant has cancelled.
         """
+        known = self.shows(rows, contrast=contrast)[:, None]
+        return np.where(known, self._scaled(rows, contrast) @ self.rotation, np.nan)
+
+    def shows(self, rows: Array, *, contrast: bool = False) -> Array:
+        """For each of `rows`, whether the fitted rows determine its value."""
         scaled = self._scaled(rows, contrast)
         slack = 1e-7 * (np.abs(scaled) @ np.abs(self.null)) + 1e-9
-        unknown = (np.abs(scaled @ self.null) > slack).any(axis=1, keepdims=True)
-        return np.where(unknown, np.nan, scaled @ self.rotation)
+        return np.asarray((np.abs(scaled @ self.null) <= slack).all(axis=1))
 
     @property
     def identified(self) -> Array:
@@ -54,8 +59,24 @@ class Basis:
         """By term and direction: the coefficients are `back @ parameters`, if `identified`."""
         return np.asarray(self._scaled(np.eye(len(self.scale)), True) @ self.rotation)
 
+    @property
+    def forward(self) -> Array:
+        """By direction and term: the parameters are `forward @ coefficients`."""
+        forward = self.triangle * self.scale
+        if self.level is not None:
+            forward = forward + np.outer(forward[:, self.level], self.centre)
+        return np.asarray(forward)
 
-def orthogonalised(values: Array, weight: Array | None = None, *, absorbed: bool = False) -> Basis:
+
+def unchanged(size: int) -> Basis:
+    """The basis of parameters that are well scaled as they are."""
+    same, none = np.eye(size), np.empty((size, 0))
+    return Basis(np.zeros(size), np.ones(size), None, same, none, np.arange(0), same, same)
+
+
+def orthogonalised(
+    values: Array, weight: Array | None = None, *, absorbed: bool = False, tolerance: float = RANK
+) -> Basis:
     """The basis of `values`, by row and term, with its rank found by pivoting.
 
     `absorbed` says that the model has a level of its own, as Cox's does, so that a constant
@@ -82,7 +103,7 @@ def orthogonalised(values: Array, weight: Array | None = None, *, absorbed: bool
     if terms:
         weighted = centred * np.sqrt(share)[:, None]
         _, triangle, order = qr(weighted, mode="raw", pivoting=True, overwrite_a=True)
-    rank = int((np.abs(triangle.diagonal()) > RANK).sum())
+    rank = int((np.abs(triangle.diagonal()) > tolerance).sum())
     rotation, null = np.zeros((terms, rank)), np.zeros((terms, terms - rank))
     null[order[rank:]] = np.eye(terms - rank)
     if rank:
@@ -92,4 +113,6 @@ def orthogonalised(values: Array, weight: Array | None = None, *, absorbed: bool
         noise = 1e-12 * np.linalg.norm(rotation[order[:rank]], axis=1, keepdims=True)
         null[order[:rank]] = np.where(np.abs(parts) > noise, -parts, 0.0)
     per_level = centre if level is None else centre / values[0, level]
-    return Basis(per_level, scale, level, rotation, null, order[rank:], centred @ rotation)
+    upper = triangle[:rank, np.argsort(order)]
+    upper = upper * (np.abs(upper).max(axis=0, initial=0.0) > tolerance)
+    return Basis(per_level, scale, level, rotation, null, order[rank:], centred @ rotation, upper)

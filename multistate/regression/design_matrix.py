@@ -80,7 +80,7 @@ class Design:
     terms: list[str]
     values: Array
     intercept: int | None
-    sources: list[str]  # For each term, the part of the formula that it comes from.
+    sources: list[frozenset[str]]  # For each term, the factors that it is made of.
     spec: Any
     codes: list[str]
     fixed: dict[str, Any]
@@ -139,6 +139,12 @@ def _parsed(formula: str, data: pd.DataFrame) -> Any:
     return parsed
 
 
+def parts_of(formula: str) -> dict[frozenset[str], str]:
+    """The parts of a formula but its intercept: the factors of each, and its text."""
+    terms = (term for term in _parsed(formula, pd.DataFrame()) if str(term) != "1")
+    return {frozenset(factor.expr for factor in term.factors): str(term) for term in terms}
+
+
 def build_design(formula: str, data: pd.DataFrame) -> Design:
     """The design of the right-hand side `formula` on `data`; no row is ever dropped."""
     from formulaic import SimpleFormula, model_matrix
@@ -167,6 +173,11 @@ def build_design(formula: str, data: pd.DataFrame) -> Design:
         return name
 
     names, spec = [as_written(name) for name in matrix.columns], matrix.model_spec
-    sources = [as_written(str(part.term)) for part in spec.structure for _ in part.columns]
-    intercept = sources.index("1") if "1" in sources else None
+    written = {factor.expr: code for code, factor in factors.items()}
+    sources = [
+        frozenset(written[factor.expr] for factor in part.term.factors)
+        for part in spec.structure
+        for _ in part.columns
+    ]
+    intercept = next((k for k, source in enumerate(sources) if source == {"1"}), None)
     return Design(names, _finite(matrix, names, data), intercept, sources, spec, codes, fixed, rows)

@@ -67,7 +67,8 @@ def maximise(
             sizes, vectors = np.linalg.eigh(information)
             flat, noise = _limits(sizes, unit)
             sizes, slope = np.abs(sizes), vectors.T @ score  # Uphill even where it is not concave.
-            moves = np.where(sizes > noise, slope / np.maximum(sizes, noise), 0.0)
+            real = (sizes > noise) | (np.abs(slope) > 100 * noise)
+            moves = np.where(real, slope / np.maximum(sizes, noise), 0.0)
             gain, still = float(slope @ moves), np.abs(moves) < 1e-10
             # Flat directions are followed a while longer, so that what tends to 0 is near it.
             beyond += bool(still[sizes > flat].all())
@@ -83,5 +84,6 @@ def maximise(
     firm = sizes > flat
     root = vectors[:, firm] / np.sqrt(sizes[firm])
     stationary = np.sum((score @ root) ** 2) < 1e-8 * unit and (sizes > -flat).all()
+    stationary &= (np.abs(score @ vectors[:, ~firm]) < 10 * flat).all()
     loose = vectors[:, ~firm] / np.sqrt(1e-2 * noise)
     return Maximum(point, float(value), root @ root.T, loose, bool(stationary))

@@ -50,7 +50,7 @@ def test_multinomial_logit_equals_r(dutch):
 def lives():
     rates = random_rates(0, 3, age=AGES)
     rows = two_groups(rates, 1.5 * rates, persons=300)
-    return rows.assign(weight=1 + rows.person % 3 / 2)
+    return rows.assign(weight=1 + rows.person % 3)
 
 
 def test_exponential_and_piecewise_in_closed_form(lives):
