@@ -93,6 +93,7 @@ from .schedules.measures import (
     impose_schedule as impose_schedule,
     schedule_measures as schedule_measures,
 )
+from .schedules.smoothing import smooth_schedule as smooth_schedule
 from .spatial.components import (
     component_ratios as component_ratios,
     compose as compose,

@@ -132,6 +132,7 @@ CALLS = {
     "rogers_castro": lambda d: ms.rogers_castro(d.leaving.age + 2.5, **ms.STANDARD_SCHEDULE),
     "schedule_measures": lambda d: ms.schedule_measures(_schedule(d)),
     "schedule_rates": lambda d: ms.schedule_rates(_schedule(d), AGES),
+    "smooth_schedule": lambda d: ms.smooth_schedule(d.moves, d.us.population, draws=2, seed=1),
     "split_ages": lambda d: ms.split_ages(d.us.population),
     "split_exit": lambda d: ms.split_exit(d.us.rates),
     "stable_population": lambda d: ms.stable_population(*d.vital),

@@ -53,6 +53,10 @@ CASES = {
         CURVES,
         lambda x: ms.fit_schedule(x, parameters=7)[["mu2", "fitted", "converged"]],
     ),
+    "smooth_schedule": (
+        TABLE,
+        lambda x: ms.smooth_schedule(x, PEOPLE)[["fitted", "penalty", "covariance", "converged"]],
+    ),
     "project_flows": (
         random_flows(0, 3, draw=DRAWS, year=[1, 2, 3]),
         lambda x: ms.project_flows(x, [4, 6]),

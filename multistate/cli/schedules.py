@@ -2,20 +2,30 @@
 
 import math
 from pathlib import Path
+from typing import Any
 
 import click
 import xarray as xr
 
 import multistate as ms
 from multistate.cli.file_option import Source, Table
-from multistate.cli.options import OUTPUT, numbers
-from multistate.cli.run import BadInput, Run
+from multistate.cli.options import OUTPUT, numbers, words
+from multistate.cli.run import BadInput, Run, needed
 from multistate.cli.running import Subcommand, runs
 from multistate.cli.selection import with_age_groups
-from multistate.labels.ages import by_age
-from multistate.labels.names import AGE
+from multistate.labels.ages import age_widths, by_age
+from multistate.labels.names import AGE, DRAW, cells
+from multistate.schedules.age_profiles import OTHER_TERM, TERM
 from multistate.schedules.curve import NAMES
 from multistate.schedules.fit import FAMILIES
+
+END_AGE = 90
+DOUBTS = {
+    "on a bound": "Their curves may fit well, but a parameter at its limit is no estimate. Use "
+    "fewer --parameters, --bound, or --smooth.",
+    "extrapolated": "Their rates or measures take in ages that have no data. Compare them only at "
+    "the ages observed.",
+}
 
 
 def _limits(
@@ -56,6 +66,60 @@ def _draw_fits(run: Run, observed: xr.DataArray, fitted: xr.DataArray) -> None:
     )
 
 
+def _sampling(run: Run, draws: int | None, seed: int, save_fitted: Path | None) -> dict[str, Any]:
+    if draws is None:
+        run.idle("without --draws", "seed")
+    elif save_fitted is None:
+        run.idle("without --save-fitted", "draws", "seed")
+    else:
+        return {"draws": draws, "seed": seed}
+    return {}
+
+
+def _count_flags(run: Run, fit: xr.Dataset) -> None:
+    """Say how many fits have each flag, as their table may be cut, and warn of the doubtful."""
+    made = fit["deviance"].notnull()
+    flags = {"converged": fit["converged"], "extrapolated": fit["extrapolated"]}
+    if "on_bound" in fit:
+        flags |= {"on a bound": fit["on_bound"], "not identified": made & ~fit["identified"]}
+    counts = ", ".join(f"{int(flag.sum()):,} {name}" for name, flag in flags.items())
+    run.say(f"Of {int(made.sum()):,} fits: {counts}.")
+    for name, meaning in DOUBTS.items():
+        if name in flags and (flag := flags[name]).any():
+            run.warn(
+                f"{int(flag.sum()):,} of {int(made.sum()):,} fits are {name} ({cells(flag)}). "
+                + meaning
+            )
+
+
+def _curves(run: Run, fit: xr.Dataset) -> xr.Dataset:
+    """Show Rogers-Castro fits, and return what --out is to hold."""
+    first, widths = fit[AGE].values[0], age_widths(fit["fitted"], gaps=True)
+    if first > 0 or fit[AGE].values[-1] + widths[-1] < END_AGE:  # The measures go beyond the data.
+        fit = fit.assign(extrapolated=fit["deviance"].notnull())
+    _count_flags(run, fit)
+    run.show(
+        "Parameters",
+        fit[[name for name in NAMES if name in fit and fit[name].fillna(0).any()] or ["c"]],
+    )
+    flags = ["converged", "on_bound", "identified", "extrapolated"]
+    run.show("Fit", fit[["parameters", "deviance", "df", *flags]], 1)
+    measures = ms.schedule_measures(fit, end_age=END_AGE)
+    figures = fit.drop_vars(["rates", *[DRAW] * ("rates" in fit)], errors="ignore").drop_dims(AGE)
+    result = figures.merge(measures, compat="override")
+    # Programs may find the other columns by position.
+    return result[[*(name for name in result if name != "extrapolated"), "extrapolated"]]
+
+
+def _smoothed(run: Run, fit: xr.Dataset) -> xr.Dataset:
+    """Show smoothed profiles, and return what --out is to hold."""
+    _count_flags(run, fit)
+    figures = ["penalty", "parameters", "deviance", "df", "dispersion", "converged", "extrapolated"]
+    run.show("Fit", fit[figures], 1)
+    run.show("Smoothed rates", fit["fitted"])
+    return fit[["fitted", *figures]].rename(fitted="rates")
+
+
 @click.command("fit-schedule", cls=Subcommand)
 @click.argument("path", type=Table("count", "migrants", "moves", "rates"))
 @click.option(
@@ -76,6 +140,21 @@ def _draw_fits(run: Run, observed: xr.DataArray, fitted: xr.DataArray) -> None:
 @click.option("--age-range", callback=numbers, metavar="5,90", help="Fit these ages only.")
 @click.option("--fix", multiple=True, metavar="mu2=20", help="Hold a parameter; may repeat.")
 @click.option("--bound", multiple=True, metavar="mu2=15,25", help="Limit a parameter; may repeat.")
+@click.option("--smooth", is_flag=True, help="Smooth towards a standard, in place of a curve.")
+@click.option(
+    "--standard",
+    type=Table("rates", "standard"),
+    help="Rates by age to smooth towards.  [default: the pooled profile]",
+)
+@click.option(
+    "--over",
+    callback=words,
+    metavar="origin,destination",
+    help="Smooth the profiles along these together.  [default: all but sex and year]",
+)
+@click.option("--penalty", type=float, help="Of roughness.  [default: chosen from the data]")
+@click.option("--draws", type=click.IntRange(2), help="Give --save-fitted this many draws.")
+@click.option("--seed", type=click.IntRange(0), default=0, help="For --draws.")
 @click.option("--save-fitted", type=OUTPUT, help="Write the fitted rates here.")
 @runs
 def fit_schedule(
@@ -88,17 +167,32 @@ def fit_schedule(
     age_range: list[float] | None,
     fix: tuple[str, ...],
     bound: tuple[str, ...],
+    smooth: bool,
+    standard: Source | None,
+    over: list[str] | None,
+    penalty: float | None,
+    draws: int | None,
+    seed: int,
     save_fitted: Path | None,
 ) -> None:
-    """Fit a Rogers-Castro schedule to each age profile. --out writes parameters and measures.
+    """Fit a Rogers-Castro schedule to each age profile, or smooth it by penalised splines.
+
+    --out writes parameters and measures; with --smooth, the rates.
 
     \b
-    Example:
+    Examples:
       multistate fit-schedule migrants.csv --population population.csv --out parameters.csv
+      multistate fit-schedule migrants.csv --population population.csv --smooth --out rates.csv
     """
     limits = _limits(run, fix, bound)
     if age_range is not None and len(age_range) != 2:
         raise BadInput("--age-range takes the first and the last age, such as 5,90.")
+    if smooth:
+        needed(population, "--population", "for --smooth")
+        run.idle("with --smooth", "parameters", "student_peak", "fix", "bound")
+    else:
+        run.idle("without --smooth", "standard", "over", "penalty")
+    sampling = _sampling(run, draws, seed, save_fitted)
     run.refuse_matrix("parameters")
     run.rename(data=path, counts=path, exposure="--population", bounds="--fix or --bound")
     tables = [
@@ -106,21 +200,30 @@ def fit_schedule(
         for source in (path, population)
         if source is not None
     ]
-    fit = ms.fit_schedule(
-        *tables,
-        parameters=parameters if parameters == "auto" else int(parameters),
-        student_peak=student_peak,
-        likelihood=likelihood,
-        bounds=limits,
-    )
-    run.show(
-        "Parameters",
-        fit[[name for name in NAMES if name in fit and fit[name].fillna(0).any()] or ["c"]],
-    )
-    run.show("Fit", fit[["parameters", "deviance", "df", "converged", "on_bound", "identified"]], 1)
+    if smooth:
+        fit = ms.smooth_schedule(
+            tables[0],
+            tables[1],
+            run.value(standard),
+            over=over,
+            penalty=penalty,
+            likelihood=likelihood or "poisson",
+            **sampling,
+        )
+    else:
+        fit = ms.fit_schedule(
+            *tables,
+            parameters=parameters if parameters == "auto" else int(parameters),
+            student_peak=student_peak,
+            likelihood=likelihood,
+            bounds=limits,
+            **sampling,
+        )
+    fit = fit.drop_dims([TERM, OTHER_TERM]).compute()
+    result = _smoothed(run, fit) if smooth else _curves(run, fit)
     if run.page is not None:
         observed = ms.rates_from_counts(*tables) if population else tables[0]
         _draw_fits(run, observed, fit["fitted"])
     if save_fitted is not None:
-        run.save(fit["fitted"].rename("rates"), save_fitted)
-    run.save(fit.drop_dims(AGE).merge(ms.schedule_measures(fit), compat="override"))
+        run.save(fit["rates" if sampling else "fitted"].rename("rates"), save_fitted)
+    run.save(result)

@@ -1,29 +1,36 @@
 """Fit model migration schedules to age profiles."""
 
-from collections.abc import Mapping, Sequence
+import math
+from collections.abc import Hashable, Mapping, Sequence
 from functools import partial
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from multistate.errors import ConvergenceWarning, MissingDataWarning, MultistateError, warn
+from multistate.errors import AssumptionWarning, MultistateError, warn
 from multistate.kernels.curves import rogers_castro as curves
 from multistate.kernels.curves.optimiser import Profiles
 from multistate.kernels.curves.rogers_castro import Term, parameter_names, quadrature
-from multistate.kernels.curves.schedule_search import search, uncertainty
+from multistate.kernels.curves.schedule_draws import refitted
+from multistate.kernels.curves.schedule_search import packed_bounds, search, uncertainty
 from multistate.kernels.matrices.blocks import map_blocks
 from multistate.kernels.matrices.stacks import Array
-from multistate.labels.ages import age_widths, by_age
-from multistate.labels.align import as_by_origin, by_state, require_dims
+from multistate.labels.ages import age_widths
 from multistate.labels.apply import apply_kernel, checked
-from multistate.labels.checks import ROUND_OFF, as_non_negative, choice, refuse, report_unused
-from multistate.labels.intake import Amount, take_in
-from multistate.labels.names import AGE, DESTINATION, MATRIX, ORIGIN, STATE, cells, label
-from multistate.labels.units import warn_unless_same_units
+from multistate.labels.checks import choice, report_unused
+from multistate.labels.names import AGE, DRAW, cells, label
+from multistate.schedules.age_profiles import (
+    OTHER_TERM,
+    TERM,
+    Seed,
+    age_profiles,
+    extrapolated,
+    report_fits,
+    seeds_for,
+)
 from multistate.schedules.curve import NAMES
-from multistate.spatial.companions import warn_unless_counts
-from multistate.spatial.frame import in_origin_order, same_place
+from multistate.wording import either
 
 BASIC = (curves.CHILDHOOD, curves.LABOUR, curves.CONSTANT)
 FAMILIES = {
@@ -39,20 +46,9 @@ SHAPE_BOUNDS = {
     **{"alpha5": (0.2, 5.0), "mu5": (15.0, 25.0), "lambda5": (0.3, 5.0)},
 }
 FIGURES = ("parameters", "deviance", "df", "dispersion", "converged", "on_bound", "identified")
-PROFILES_PER_BLOCK = 250
+PROFILES_PER_BLOCK = 500
+WILD = 2
 Bounds = Mapping[str, tuple[float, float]]
-
-
-def _usable(counts: Array, exposure: Array, ends: Array, likelihood: str) -> tuple[Array, Array]:
-    """Rates and their weights, which are 0 for missing ages and the empty youngest group."""
-    known = (exposure > 0) & ~np.isnan(counts)
-    rates = np.divide(counts, exposure, out=np.zeros(counts.shape), where=known)
-    weights = np.where(known, exposure, 0.0)
-    unborn = (np.cumsum(rates, axis=1) == 0) & (ends <= 5)
-    if likelihood != "squares":  # A zero that chance explains is an observation like any other.
-        following = rates[np.arange(len(rates)), np.minimum(unborn.sum(axis=1), len(ends) - 1)]
-        unborn &= (following * (weights * unborn).sum(axis=1) >= 3)[:, None]
-    return rates, weights * ~unborn
 
 
 def _choose(deviances: Array, sizes: Array, ages: Array, likelihood: str, floor: Array) -> Array:
@@ -69,21 +65,28 @@ def _choose(deviances: Array, sizes: Array, ages: Array, likelihood: str, floor:
 def _fit_block(
     counts: Array,
     exposure: Array,
+    seeds: Array,
     fitted: Array,
     values: Array,
-    errors: Array,
+    covariance: Array,
     figures: Array,
+    drawn: Array,
     *,
     groups: tuple[Array, Array],
     families: Sequence[Sequence[Term]],
+    names: list[str],
     bounds: Bounds,
     likelihood: str,
 ) -> None:
-    rates, weights = _usable(counts, exposure, groups[0] + groups[1], likelihood)
-    fitted[...] = values[...] = errors[...] = figures[...] = np.nan
-    fitted[weights.any(axis=1) & ~rates.any(axis=1)] = 0.0
+    """Inputs and results are by profile; `drawn` is then by draw and age group."""
+    known = ~np.isnan(counts)
+    rates = np.divide(counts, exposure, out=np.zeros(counts.shape), where=known)
+    fitted[...] = values[...] = covariance[...] = figures[...] = np.nan
+    fitted[known.any(axis=1) & ~rates.any(axis=1)] = 0.0
+    drawn[...] = fitted[:, None]
     if not (live := np.flatnonzero(rates.any(axis=1))).size:
         return
+    weights = np.where(known, exposure, 0.0)
     profiles = Profiles(rates[live], weights[live], likelihood, *quadrature(*groups))
     # No term's level can be more than e times its peak.
     top = np.maximum(1.0, 3 * profiles.rates.max(axis=1))
@@ -97,7 +100,7 @@ def _fit_block(
         likelihood,
         floor=1e-10 * (profiles.rates**2).mean(axis=1),
     )
-    values[live] = np.where(np.isin(NAMES, [term.level for term in curves.TERMS]), 0.0, np.nan)
+    values[live] = np.where(np.isin(names, [term.level for term in curves.TERMS]), 0.0, np.nan)
     for k, (terms, (found, deviance, converged)) in enumerate(zip(families, fits, strict=True)):
         if not (own := chosen == k).any():
             continue
@@ -107,20 +110,48 @@ def _fit_block(
             "deviance": deviance,
             "converged": converged,
         }
-        places = np.ix_(live[own], [NAMES.index(name) for name in parameter_names(terms)])
-        values[places], errors[places] = found[own], result["errors"][own]
+        places = [names.index(name) for name in parameter_names(terms)]
+        values[np.ix_(live[own], places)] = found[own]
+        covariance[np.ix_(live[own], places, places)] = result["covariance"][own]
         fitted[live[own]] = result["fitted"][own]
         figures[live[own]] = np.column_stack([result[name] for name in FIGURES])[own]
+        if drawn.size:
+            lower, upper = (limit[own] for limit in packed_bounds(terms, limits, len(live)))
+            drawn[live[own]] = refitted(
+                terms,
+                found[own],
+                (lower, upper),
+                profiles.take(own),
+                result["inflation"][own],
+                seeds[live[own]],
+                drawn.shape[1],
+            )
 
 
-def _fit_profiles(counts: Array, exposure: Array, **options: Any) -> tuple[Array, ...]:
-    ages = counts.shape[-1]
-    return map_blocks(
+def _fit_profiles(
+    counts: Array, exposure: Array, seeds: Array, *, draws: int, **options: Any
+) -> tuple[Array, ...]:
+    ages, terms = counts.shape[-1], len(options["names"])
+    shapes = [(ages,), (terms,), (terms, terms), (len(FIGURES),), (draws, ages)]
+    results = map_blocks(
         partial(_fit_block, **options),
-        [(counts, 1), (exposure, 1)],
-        [(ages,), (len(NAMES),), (len(NAMES),), (len(FIGURES),)],
-        block_cells=PROFILES_PER_BLOCK * max(ages, len(NAMES)),
+        [(counts, 1), (exposure, 1), (seeds, 0)],
+        shapes,
+        block_cells=PROFILES_PER_BLOCK * max(map(math.prod, shapes)),
     )
+    return results if draws else results[:-1]
+
+
+def _report_wild(fitted: xr.DataArray, events: xr.DataArray) -> None:
+    inside = fitted.where(events.notnull(), 0.0).max(AGE)
+    if (wild := fitted.max(AGE) > WILD * inside).any():
+        way = either("`smooth_schedule`", "--smooth")
+        warn(
+            f"At ages with no data, {int(wild.sum())} curves rise to over {WILD} times their "
+            f"height elsewhere ({cells(wild)}). Limit alpha1 or lambda4 with `bounds`, or "
+            f"use {way}.",
+            AssumptionWarning,
+        )
 
 
 def _limits(
@@ -145,76 +176,6 @@ def _limits(
     return limits
 
 
-def _check_counts(
-    counts: xr.DataArray, exposure: xr.DataArray, likelihood: str
-) -> xr.DataArray | None:
-    refuse(
-        (counts > 0) & (exposure == 0),
-        counts,
-        "`counts` has moves where `exposure` is 0",
-        "Correct the exposure.",
-    )
-    if exposure.mean() > 20:
-        warn_unless_counts(counts, "counts", "To fit rates, leave out `exposure`.")
-    if likelihood == "binomial":
-        refuse(
-            counts > exposure * (1 + ROUND_OFF),
-            counts,
-            "`counts` exceeds `exposure`",
-            "Use likelihood='poisson' for moves.",
-        )
-        return counts.where(~(counts > exposure), exposure)
-    rates = (counts / exposure.where(exposure > 0)).values
-    if (rates > 0).any():
-        warn_unless_same_units(xr.DataArray(rates[rates > 0]))
-    return None
-
-
-def _with_exposure(events: xr.DataArray, exposure: xr.DataArray) -> list[xr.DataArray]:
-    """The events and the people that they come from, whose states are named as theirs."""
-    base = as_non_negative(exposure, "exposure")
-    require_dims(base, "exposure", AGE)
-    if DESTINATION not in base.dims:
-        base = as_by_origin(base, "exposure")
-        if ORIGIN not in (*events.dims, *events.coords) or STATE in events.dims:
-            base = by_state(base)
-    return take_in(counts=Amount(events), exposure=Amount(base, base_of="counts"))
-
-
-def _profiles(
-    counts: xr.DataArray, exposure: xr.DataArray | None, likelihood: str
-) -> tuple[xr.DataArray, xr.DataArray, xr.DataArray]:
-    """What to fit, its exposure, and which profiles are wanted: all but a diagonal."""
-    events = as_non_negative(counts, "counts")
-    require_dims(events, "counts", AGE)
-    events, base = in_origin_order(by_age(events, "counts")), xr.DataArray(1.0)
-    if exposure is not None:
-        events, base = _with_exposure(events, exposure)
-    if events.sizes[AGE] < 3:
-        raise MultistateError("A schedule needs more than two age groups. Use finer ages.")
-    wanted = ~same_place(events) if set(MATRIX) <= set(events.dims) else xr.DataArray(True)
-    events = events.where(wanted, 0.0)
-    if exposure is not None:
-        events = checked(partial(_check_counts, likelihood=likelihood), events, base, whole=[AGE])
-    if likelihood == "squares":
-        return events / base.where(base > 0), xr.DataArray(1.0), wanted
-    return events, base, wanted
-
-
-def _report(deviance: xr.DataArray, converged: xr.DataArray, wanted: xr.DataArray) -> None:
-    if (empty := deviance.isnull() & wanted).any():
-        warn(
-            f"There are no migrants to fit in {cells(empty)}; the parameters are NaN.",
-            MissingDataWarning,
-        )
-    if (failed := converged == 0).any():
-        warn(
-            f"{int(failed.sum())} fits did not converge ({cells(failed)}). Use fewer parameters, "
-            "or fix some; `converged` flags them.",
-            ConvergenceWarning,
-        )
-
-
 def fit_schedule(
     counts: xr.DataArray,
     exposure: xr.DataArray | None = None,
@@ -224,6 +185,8 @@ def fit_schedule(
     likelihood: str | None = None,
     fixed: Mapping[str, float] | None = None,
     bounds: Bounds | None = None,
+    draws: int | None = None,
+    seed: Seed = None,
 ) -> xr.Dataset:
     """Fit a Rogers-Castro schedule to every age profile. No starting values are needed.
 
@@ -245,13 +208,17 @@ def fit_schedule(
         "poisson", the default with `exposure`; "binomial", for probabilities; or "squares".
     fixed, bounds
         Values, or lower and upper limits, by parameter name.
+    draws, seed
+        How many curves to draw for sampling error, and their seed. Each is the same family
+        refitted, within the same bounds, to counts that chance might as well have given.
 
     Returns
     -------
     xarray.Dataset
         Each parameter and its standard error (`a1`, `a1_se`, ...), widened for overdispersion;
-        `fitted` rates; `deviance` (or sum of squares), `df`, `dispersion`; the number of
-        `parameters`; and the flags `converged`, `on_bound` and `identified`.
+        their `covariance`, by `term` and `other_term`; `fitted` rates; `deviance` (or sum of
+        squares), `df`, `dispersion`; the number of `parameters`; and the flags `converged`,
+        `on_bound`, `identified` and `extrapolated`. With `draws`, `rates` along `draw`.
 
     Examples
     --------
@@ -269,24 +236,36 @@ def fit_schedule(
     extra = (curves.STUDENT,) if student_peak else ()
     families = [terms + extra for size, terms in FAMILIES.items() if parameters in (size, "auto")]
     names = [name for name in NAMES if name in parameter_names(families[-1])]
-    events, base, wanted = _profiles(counts, exposure, likelihood)
-    fitted, values, errors, figures = apply_kernel(
+    events, base, wanted = age_profiles(counts, exposure, likelihood)
+    count, seeds = seeds_for(events, draws, seed)
+    sizes: dict[Hashable, int] = {TERM: len(names), OTHER_TERM: len(names), "_figure": len(FIGURES)}
+    fitted, values, covariance, figures, *drawn = apply_kernel(
         partial(
             _fit_profiles,
             groups=(events[AGE].values.astype(float), age_widths(events, gaps=True)),
             families=families,
+            names=names,
             bounds=_limits(fixed, bounds, names),
             likelihood=likelihood,
+            draws=count,
         ),
-        [(events, [AGE]), (base, [AGE])],
-        [[AGE], ["_name"], ["_name"], ["_figure"]],
-        {"_name": len(NAMES), "_figure": len(FIGURES)},
+        [(events, [AGE]), (base, [AGE]), (seeds, [])],
+        [[AGE], [TERM], [TERM, OTHER_TERM], ["_figure"], *[[DRAW, AGE]] * bool(count)],
+        sizes | ({DRAW: count} if count else {}),
     )
-    result = {name: values.isel(_name=NAMES.index(name)) for name in names}
-    result |= {f"{name}_se": errors.isel(_name=NAMES.index(name)) for name in names}
+    result = {name: values.isel({TERM: k}) for k, name in enumerate(names)}
+    for k, name in enumerate(names):
+        result[f"{name}_se"] = covariance.isel({TERM: k, OTHER_TERM: k}) ** 0.5
     result |= {name: figures.isel(_figure=k) for k, name in enumerate(FIGURES)}
-    result["deviance"] = checked(_report, result["deviance"], result["converged"], wanted)
+    report = partial(report_fits, advice="Use fewer parameters, or fix some")
+    result["deviance"] = checked(report, result["deviance"], result["converged"], wanted)
     result |= {name: result[name] == 1 for name in FIGURES[4:]}
+    result["extrapolated"] = extrapolated(events)
     result["parameters"] = result["parameters"].fillna(0).astype(int)
+    fitted = checked(_report_wild, fitted, events, whole=[AGE])
     result["fitted"] = label(fitted.where(wanted, 0.0), "fitted", counts)
+    result["covariance"] = covariance.assign_coords({TERM: names, OTHER_TERM: names})
+    if count:
+        rates = drawn[0].where(wanted, 0.0).assign_coords({DRAW: np.arange(count)})
+        result["rates"] = label(rates, "rates", counts)
     return xr.Dataset(result, attrs={"likelihood": likelihood})

@@ -38,7 +38,8 @@ FLAGS_OF = {
         |--age-profile vital.csv|--migrant-share vital.csv|--no-stayers|--fixed fixed.csv
         |--fill-zeros 2|--reconcile 0""",
     "fit-schedule": """--population more.csv|--parameters 9|--student-peak|--likelihood binomial
-        |--age-range 5,60|--fix mu2=25|--bound c=0.5,1|--save-fitted saved.csv""",
+        |--age-range 5,60|--fix mu2=25|--bound c=0.5,1|--save-fitted saved.csv|--smooth
+        |--standard vital.csv|--over sex|--penalty 3|--draws 3|--seed 1""",
 }
 LINES = [
     "convert census.csv --from transitions --to probabilities",
@@ -59,6 +60,7 @@ LINES = [
     "estimate --offset past.csv --departures rows.csv --arrivals columns.csv",
     "estimate --margin rows.csv --margin columns.csv",
     "fit-schedule profile.csv --parameters 7",
+    "fit-schedule moves.csv --population people.csv --smooth",
 ]
 SHARED = {*FLAGS.values(), "--out", "--layout", "--report", "--chunks", "--scheduler", "--config"}
 

@@ -7,6 +7,7 @@ from scipy.integrate import quad
 from scipy.stats import binom
 
 import multistate as ms
+from multistate.kernels.curves import schedule_search
 from tests import profiles
 
 STANDARD = dict(ms.STANDARD_SCHEDULE)
@@ -122,6 +123,55 @@ def test_fits_beat_the_true_curve(parameters):
     ours = profiles.deviance(counts.values, (fit.fitted * exposure).values)
     np.testing.assert_allclose(fit.deviance, ours)
     assert np.mean(ours <= profiles.deviance(counts.values, rates * exposure.values)) >= 0.99
+
+
+@quiet
+@pytest.mark.filterwarnings("ignore::multistate.AssumptionWarning")
+@pytest.mark.parametrize("parameters", [7, 11])
+@pytest.mark.parametrize("width", [1, 5])
+def test_fits_to_few_moves_beat_the_true_curve_and_keep_the_total(width, parameters):
+    counts, exposure, expected = profiles.sparse(100, 1, width, retirement=parameters == 11)
+    fit = ms.fit_schedule(counts, exposure, parameters=parameters)
+    ours = (fit.fitted * exposure).values
+    truth = profiles.deviance(counts.values, expected)
+    assert np.mean(profiles.deviance(counts.values, ours) <= truth) >= 0.99
+    np.testing.assert_allclose(ours.sum(axis=1), counts.sum("age"), rtol=0.005)
+    assert fit.converged.mean() >= 0.9
+
+
+def test_a_search_that_is_cut_short_has_not_converged(monkeypatch):
+    full = schedule_search.minimise
+    monkeypatch.setattr(schedule_search, "minimise", lambda *a, **k: full(*a, **k | {"most": 0}))
+    with pytest.warns(ms.ConvergenceWarning):
+        assert not ms.fit_schedule(*sample(single_years(**STANDARD), 1e5), parameters=7).converged
+
+
+def test_the_covariance_is_that_of_the_estimates():
+    fit = ms.fit_schedule(*sample(single_years(**STANDARD), 1e5, draws=400), parameters=7)
+    spread = np.cov([fit[name] for name in fit.term.values])
+    scale = np.sqrt(np.outer(spread.diagonal(), spread.diagonal()))
+    np.testing.assert_allclose(fit.covariance.mean("draw") / scale, spread / scale, atol=0.2)
+
+
+@pytest.mark.parametrize("likelihood", ["poisson", "binomial"])
+def test_draws_cover_the_true_rates(likelihood):
+    counts, exposure, _, rates = profiles.simulated(40, retirement=False)
+    fit = ms.fit_schedule(counts, exposure, parameters=7, likelihood=likelihood, draws=100, seed=0)
+    limits = ms.summarize_draws(fit.rates)
+    assert 0.92 <= ((limits.lower <= rates) & (rates <= limits.upper)).mean() <= 0.98
+
+
+def test_draws_leave_a_bound_but_never_cross_it():
+    counts = (single_years(**STANDARD) * 60).round().where(AGES < 50, 0)
+    exposure, options = xr.full_like(counts, 60), {"parameters": 7, "draws": 100, "seed": 0}
+    fit = ms.fit_schedule(counts, exposure, **options)
+    assert fit.c == 0
+    assert np.isnan(fit.covariance.sel(term="c")).all()
+    assert fit.rates.min() >= 0
+    # No move in 2,460 person-years: the exact upper limit is 3.7 moves.
+    assert 0.3 < (60 * fit.rates.sel(age=slice(50, None))).sum("age").quantile(0.975) < 6
+    assert (60 * fit.rates).sum("age").std() == pytest.approx(counts.values.sum() ** 0.5, rel=0.2)
+    xr.testing.assert_identical(fit, ms.fit_schedule(counts, exposure, **options))
 
 
 @pytest.mark.parametrize(("parameters", "best"), [(7, [3817.0, 85466.9]), (11, [1700.1, 30677.4])])

@@ -12,6 +12,7 @@ import numpy as np
 
 from multistate.kernels.curves.optimiser import (
     Profiles,
+    at_optimum,
     basis,
     curve,
     levels_of,
@@ -63,6 +64,7 @@ GRIDS = {
 HEATS = ((8, 3), (10, 2), (15, 1))
 WIDE_HEATS = ((20, 6), (20, 3), (30, 1))
 SCATTERED = 12
+FEW_MOVES = 300
 VANISHED = 1e-6  # Of the curve. Whether so small a term ends at exactly 0 is down to round-off.
 
 
@@ -72,7 +74,8 @@ def _pack(terms: Sequence[Term], values: Mapping[str, Array | float], count: int
     ).astype(float)
 
 
-def _bounds(terms: Sequence[Term], limits: Limits, count: int) -> tuple[Array, Array]:
+def packed_bounds(terms: Sequence[Term], limits: Limits, count: int) -> tuple[Array, Array]:
+    """The lower and upper limits, by problem and parameter."""
     lower, upper = (
         _pack(terms, {name: pair[k] for name, pair in limits.items()}, count) for k in (0, 1)
     )
@@ -119,10 +122,10 @@ def _race(
 ) -> Values:
     count = len(profiles.rates)
     runners = np.stack([_pack(terms, start, count) for start in starts], axis=1)
-    lower, upper = _bounds(terms, limits, count)
+    lower, upper = packed_bounds(terms, limits, count)
     for steps, places in heats:
         owner = np.repeat(np.arange(count), runners.shape[1])
-        found, deviance, _ = minimise(
+        found, deviance = minimise(
             terms,
             runners.reshape(len(owner), -1),
             (lower[owner], upper[owner]),
@@ -156,14 +159,15 @@ def _scattered(terms: Sequence[Term], values: Values, limits: Limits) -> list[Va
 def _second_look(
     terms: Sequence[Term], values: Values, limits: Limits, profiles: Profiles
 ) -> Values:
-    """Search more widely where the curve misses by more than chance, or the ages are few.
+    """Search more widely where the curve misses by more than chance, or ages or moves are few.
 
     Only there do rival optima abound.
     """
     found = _pack(terms, values, len(profiles.rates))
     deviance = profiles.deviance(curve(terms, found, basis(terms, found, profiles)))
     df = (profiles.exposure > 0).sum(axis=1) - found.shape[1]
-    doubt = (deviance > 1.5 * df) | (df < 20) | (profiles.likelihood == "squares")
+    few = (profiles.rates * profiles.exposure).sum(axis=1) < FEW_MOVES
+    doubt = (deviance > 1.5 * df) | (df < 20) | few | (profiles.likelihood == "squares")
     if (problems := np.flatnonzero(doubt)).size:
         own, some = profiles.take(problems), {name: v[problems] for name, v in values.items()}
         near = {
@@ -174,6 +178,23 @@ def _second_look(
         starts = [some, *_screen(rest, some, LABOUR, near, own), *_scattered(terms, some, near)]
         found[problems] = _pack(terms, _race(terms, starts, near, own, WIDE_HEATS), len(problems))
     return dict(zip(parameter_names(terms), found.T, strict=True))
+
+
+def _finish(
+    terms: Sequence[Term], values: Values, limits: Limits, profiles: Profiles
+) -> tuple[Array, Array, Array]:
+    """Go on to the optimum, with a fresh start for any search that stops short of it."""
+    count = len(profiles.rates)
+    found, (lower, upper) = _pack(terms, values, count), packed_bounds(terms, limits, count)
+    deviance, converged = np.empty(count), np.zeros(count, dtype=bool)
+    for most, tolerance in ((100, 1e-7), (400, 1e-9)):
+        if (left := np.flatnonzero(~converged)).size:
+            own, bounds = profiles.take(left), (lower[left], upper[left])
+            found[left], deviance[left] = minimise(
+                terms, found[left], bounds, own, most=most, tolerance=tolerance
+            )
+            converged[left] = at_optimum(terms, found[left], bounds, own)
+    return found, deviance, converged
 
 
 def search(
@@ -201,14 +222,7 @@ def search(
         return known[frozenset(terms)]
 
     return [
-        minimise(
-            terms,
-            _pack(terms, _second_look(terms, best(terms), limits, profiles), count),
-            _bounds(terms, limits, count),
-            profiles,
-            most=300,
-            tolerance=1e-7,
-        )
+        _finish(terms, _second_look(terms, best(terms), limits, profiles), limits, profiles)
         for terms in families
     ]
 
@@ -229,8 +243,8 @@ def _without_vanished(
 def uncertainty(
     terms: Sequence[Term], parameters: Array, limits: Limits, profiles: Profiles
 ) -> Values:
-    """The fitted rates, dispersion, standard errors, and the flags `on_bound` and `identified`."""
-    lower, upper = _bounds(terms, limits, len(parameters))
+    """The fitted rates, dispersion, covariance, and the flags `on_bound` and `identified`."""
+    lower, upper = packed_bounds(terms, limits, len(parameters))
     rows = basis(terms, parameters, profiles)
     fitted = curve(terms, parameters, rows)
     parameters = _without_vanished(terms, parameters, rows, profiles)
@@ -247,16 +261,20 @@ def uncertainty(
     correlation = information * scale[:, None] * scale[..., None]
     diagonal(correlation)[...] = 1.0
     sizes, vectors = np.linalg.eigh(correlation)
-    variance = (vectors**2 / np.maximum(sizes, 1e-15)[:, None]).sum(axis=2) * scale**2
+    root = vectors * scale[..., None] / np.sqrt(np.maximum(sizes, 1e-15))[:, None]
     inflation = dispersion if profiles.likelihood == "squares" else np.fmax(dispersion, 1.0)
-    errors = np.where(free, np.sqrt(variance * inflation[:, None]), np.nan)
+    covariance = root @ root.swapaxes(1, 2) * inflation[:, None, None]
+    covariance[~(free[:, None] & free[..., None])] = np.nan
+    errors = np.sqrt(diagonal(covariance))
     vague = estimated & ~on_bound & ~(errors < upper - lower)
     absent = estimated & (levels == 0)
     return {
         "fitted": fitted,
         "df": df,
         "dispersion": dispersion,
+        "inflation": inflation,
         "errors": errors,
+        "covariance": covariance,
         "on_bound": on_bound.any(axis=1),
         "identified": (sizes[:, 0] > 1e-12) & ~(vague | absent).any(axis=1) & (df >= 0),
     }

@@ -1,0 +1,148 @@
+import numpy as np
+import pytest
+import xarray as xr
+
+import multistate as ms
+from multistate.kernels.curves import penalised_splines
+from tests import profiles
+from tests.build import assert_same, per_state
+
+MOVES = [3, 0, 2, 9, 14, 6, 1, 2]
+PEOPLE = [200, 210, 190, 220, 250, 240, 180, 150]
+STANDARD = np.array([4, 3, 2, 5, 8, 6, 3, 2]) / 100
+# mgcv 1.8: gam(y ~ X - 1 + offset(log(n * s)), poisson, paraPen = list(X = list(S, sp = 20))),
+# with X the hat functions of the knots and S = crossprod(diff(diag(k)) / sqrt(diff(knots))).
+# By width: coef(g); diag(g$Vp); g$Vp[1, 2], sum(g$edf), deviance(g).
+MGCV = {
+    5: (
+        [
+            -1.0901596,
+            -1.1678340,
+            -0.7556204,
+            -0.3971737,
+            -0.4401296,
+            -0.7633206,
+            -0.9084937,
+            -0.75944,
+        ],
+        [0.2119396, 0.1746443, 0.1521345, 0.0800504, 0.0543588, 0.0856044, 0.1648845, 0.2754004],
+        [0.1044320, 3.7958818, 5.4991437],
+    ),
+    1: (
+        [-0.8788310, -0.7038467, -0.5550236, -0.7377606, -0.7114038],
+        [0.0994101, 0.0643459, 0.0375785, 0.0729905, 0.1098912],
+        [0.0425709, 1.8936597, 9.4850627],
+    ),
+}
+
+
+def by_age(*columns, width=5):
+    return [xr.DataArray(np.array(values), {"age": np.arange(8) * width}) for values in columns]
+
+
+@pytest.mark.parametrize("width", MGCV)
+def test_against_mgcv(width):
+    fit = ms.smooth_schedule(*by_age(MOVES, PEOPLE, STANDARD, width=width), penalty=20)
+    covariance = fit.covariance.values
+    ours = fit.coefficient, covariance.diagonal(), [covariance[0, 1], fit.parameters, fit.deviance]
+    for found, expected in zip(ours, MGCV[width], strict=True):
+        np.testing.assert_allclose(found, expected, atol=1e-6)
+    assert fit.converged
+
+
+def test_the_penalty_is_near_that_of_mgcv():
+    # The same call with no sp and method = "REML" gives the mode, of which we take the mean.
+    moves = [90, 20, 45, 190, 340, 160, 21, 42]
+    fit = ms.smooth_schedule(*by_age(moves, PEOPLE, STANDARD))
+    assert fit.penalty == pytest.approx(6.494, rel=0.25)
+
+
+@pytest.mark.parametrize("likelihood", ["poisson", "binomial"])
+def test_the_extremes_are_the_raw_rates_and_the_scaled_standard(likelihood):
+    moves, people, standard = by_age(np.add(MOVES, 1), PEOPLE, STANDARD)
+    loose, stiff = (
+        ms.smooth_schedule(moves, people, 7 * standard, penalty=penalty, likelihood=likelihood)
+        for penalty in (1e-7, 1e9)
+    )
+    np.testing.assert_allclose(loose.fitted, moves / people, rtol=1e-6)
+    scaled = standard * moves.sum() / (standard * people).sum()
+    np.testing.assert_allclose(stiff.fitted, scaled, rtol=1e-6)
+
+
+@pytest.mark.parametrize("width", [1, 5])
+def test_small_areas_come_nearer_the_truth_and_draws_cover_it(width):
+    counts, exposure, expected = profiles.sparse(150, 1, width)
+    fit = ms.smooth_schedule(counts, exposure, draws=200, seed=0)
+    stiff = ms.smooth_schedule(counts, exposure, penalty=1e9)
+    ours, pooled = (profiles.deviance(expected, (f.fitted * exposure).values) for f in (fit, stiff))
+    assert ours.mean() < 0.7 * pooled.mean()
+    np.testing.assert_allclose((fit.fitted * exposure).sum("age"), counts.sum("age"))
+    limits, truth = ms.summarize_draws(fit.rates), expected / exposure.values
+    assert 0.92 <= ((limits.lower <= truth) & (truth <= limits.upper)).mean() <= 0.98
+    assert fit.converged.all()
+
+
+def test_weighted_counts_are_smoothed_like_the_sample():
+    counts, exposure, _ = profiles.sparse(100, 1)
+    plain, weighted = (ms.smooth_schedule(k * counts, k * exposure) for k in (1, 50))
+    assert weighted.dispersion[0] == pytest.approx(50, rel=0.25)
+    assert abs(np.log(weighted.fitted / plain.fitted)).mean() < 0.06
+
+
+def test_pooling_is_not_misled_by_the_ages_of_mobile_areas():
+    shape = ms.schedule_rates(ms.STANDARD_SCHEDULE, range(0, 90, 5))
+    rates = shape * per_state([10, 1])
+    people = 1e6 * np.exp(per_state([-0.02, 0.01]) * shape.age)
+    ratio = ms.smooth_schedule(rates * people, people).standard / shape
+    assert ratio.max() / ratio.min() < 1.02
+
+
+def test_sexes_are_pooled_apart_unless_asked():
+    counts, exposure, _ = profiles.sparse(6, 1, 5)
+    both = xr.concat([counts, counts.copy(data=counts.values[:, ::-1])], "sex")
+    both, people = both.assign_coords(sex=["F", "M"]), exposure.expand_dims(sex=["F", "M"])
+    fit = ms.smooth_schedule(both, people)
+    assert_same(fit.fitted.sel(sex="F", drop=True), ms.smooth_schedule(counts, exposure).fitted)
+    assert ms.smooth_schedule(both, people, over=["profile", "sex"]).standard.dims == ("age",)
+    with pytest.raises(ms.LabelError, match="nearest: 'profile'"):
+        ms.smooth_schedule(both, people, over="profil")
+
+
+def test_a_standard_comes_in_any_groups_and_is_matched_by_label():
+    moves, people = (x * per_state([1, 2]) for x in by_age(MOVES, PEOPLE))
+    single = ms.schedule_rates(ms.STANDARD_SCHEDULE, range(100))
+    curve = ms.smooth_schedule(moves, people, ms.STANDARD_SCHEDULE)
+    assert_same(ms.smooth_schedule(moves, people, single).fitted, curve.fitted, rtol=0.02)
+    own = single ** per_state([1, 2])
+    fit, turned = (ms.smooth_schedule(moves, people, s) for s in (own, own.sortby("state", False)))
+    assert_same(fit.fitted, turned.fitted)
+    with pytest.raises(ms.LabelError, match="nothing for the ages 0, 5"):
+        ms.smooth_schedule(moves, people, single[10:])
+    with pytest.raises(ms.MultistateError, match=r"`standard` is 0.*age=5"):
+        ms.smooth_schedule(moves, people, moves / people)
+    assert_same(ms.smooth_schedule(moves, people, curve).standard, curve.fitted)
+
+
+def test_draws_of_a_table_make_life_tables():
+    us = ms.datasets.illustrative_us()
+    people = us.population / 1000
+    moves = ms.counts_from_rates(us.rates, people).round()
+    moves.loc[{"origin": "West", "destination": "South"}] = 0
+    with pytest.warns(ms.MissingDataWarning, match="origin='West', destination='South'"):
+        fit = ms.smooth_schedule(moves, people, draws=20, seed=0)
+    assert (fit.rates.sel(origin="West", destination=["West", "South"]) == 0).all()
+    years = ms.life_table(fit.rates, us.mortality).life_expectancy
+    assert (ms.summarize_draws(years).standard_error.sel(age=0) > 0).all()
+
+
+def test_a_fit_that_is_cut_short_has_not_converged(monkeypatch):
+    monkeypatch.setattr(penalised_splines, "MOST_STEPS", 1)
+    with pytest.warns(ms.ConvergenceWarning):
+        assert not ms.smooth_schedule(*by_age(MOVES, PEOPLE)).converged
+
+
+@pytest.mark.filterwarnings("ignore::multistate.MultistateWarning")
+def test_smoothed_rates_predict_iceland_best(reference):
+    scores = profiles.iceland_forecasts(reference / "observed" / "series", [2001, 2013])
+    ours = scores.pop("smoothed")
+    assert all((ours < theirs).all() for theirs in scores.values())
