@@ -36,6 +36,14 @@ def main() -> None:
         note = f"{times[1]:.2f} s and {peaks[1] / 1e6:.0f} MB for a million"
         report(f"{function.__name__}, 10 times the episodes: time", times[1] / times[0], note=note)
         report("  memory", peaks[1] / peaks[0])
+    errors = [
+        seconds(lambda rows=rows: ms.aalen_johansen(rows, AGES, errors="clustered"), 2)
+        for rows in (small, large)
+    ]
+    memory = peak_bytes(lambda: ms.aalen_johansen(large, AGES, errors="clustered"))
+    note = f"{errors[1]:.2f} s and {memory / 1e6:.0f} MB for a million"
+    report("  with standard errors: time", errors[1] / errors[0], note=note)
+    report("  their time over that of the estimate", errors[1] / times[1])
     if not shutil.which("Rscript"):
         print("  R is absent")
         return

@@ -374,6 +374,7 @@ def _spatial(w):
 def _exits(w):
     parts, lives = ms.split_exit(w.moves), {"episodes": w.episodes}
     by_age = lives | {"ages": [0, 20]}
+    sampled = {"errors": "robust", "cluster": "z", "weights": "survey"}
     errors = {"errors": "clustered", "cluster": "z", "weights": "survey", "draws": 2, "seed": 1}
     errors |= {"shared": "x"}
     exits = {"shape": "x", "strata": "z", "ties": "breslow"}
@@ -395,8 +396,10 @@ def _exits(w):
             {"persons": 6, "seed": 1, "mortality": 0.02, "end_age": 60},
         ),
         "tabulate_episodes": Call(by_age, {"ages": [0, 30], "death": "A"}),
-        "nelson_aalen": Call(by_age, {"ages": [0, 30]}),
-        "aalen_johansen": Call(by_age, {"ages": [0, 30], "draws": 3, "seed": 1, "level": 0.5}),
+        "nelson_aalen": Call(by_age, {"ages": [0, 30]} | sampled),
+        "aalen_johansen": Call(
+            by_age, {"ages": [0, 30], "draws": 3, "seed": 1, "level": 0.5} | sampled
+        ),
         "fit_exit": Call(
             lives | {"formula": "x"},
             fits | errors | exits | {"baseline": "gompertz", "cause_specific": True},

@@ -1,6 +1,8 @@
 """Tabulation and non-parametric estimates from episodes."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterator
+from functools import partial
+from statistics import NormalDist
 
 import numpy as np
 import pandas as pd
@@ -9,13 +11,18 @@ from numpy.typing import ArrayLike
 
 from multistate.errors import MissingDataWarning, MultistateError, warn
 from multistate.exits.episodes import Episodes, as_episodes
+from multistate.exits.fit_options import sampling_of
+from multistate.kernels.likelihoods.jackknife import Jackknife, Sample
 from multistate.kernels.likelihoods.risk_sets import RiskSets, exposure, group_of
 from multistate.kernels.matrices.stacks import Array
 from multistate.labels.ages import age_groups, with_ages
-from multistate.labels.checks import as_count, as_level
+from multistate.labels.checks import as_count, as_level, choice
 from multistate.labels.names import AGE, DESTINATION, MATRIX, ORIGIN, STATE, listing
+from multistate.regression.covariances import check_clusters
 
 LEVEL = 0.95
+PROBABILITIES = (("state_probability", (AGE, STATE)), ("transition_probability", (AGE, *MATRIX)))
+Seed = int | np.random.Generator | None
 
 
 def over_states(
@@ -121,11 +128,48 @@ def _at_risk(episodes: Episodes, ages: Array) -> Array:
     return np.asarray((entered - left).reshape(-1, size).cumsum(axis=0)[:-1].clip(min=0))
 
 
-def nelson_aalen(episodes: pd.DataFrame, ages: ArrayLike) -> xr.Dataset:
+def _sample(
+    episodes: Episodes, errors: str | None, cluster: Hashable | None, weights: str | None
+) -> tuple[Sample, Array] | None:
+    """What the jackknife needs, and how many people each cluster is; None for model errors."""
+    sampling = sampling_of(episodes, errors, cluster, weights)
+    if sampling.clusters is None:
+        return None
+    codes, units = pd.factorize(sampling.clusters[episodes.rows])
+    people = np.zeros(len(units))
+    np.maximum.at(people, codes, sampling.people[episodes.rows])
+    check_clusters(round(people.sum()))
+    factor = sampling.factor[episodes.rows]
+    return Sample(
+        episodes.origin, episodes.start, episodes.stop, episodes.weight, factor, codes
+    ), people
+
+
+def nelson_aalen(
+    episodes: pd.DataFrame,
+    ages: ArrayLike,
+    *,
+    errors: str | None = None,
+    cluster: Hashable | None = None,
+    weights: str | None = None,
+) -> xr.Dataset:
     """The Nelson-Aalen `cumulative_rate` of each move up to and including each exact age.
 
     Also its `standard_error`; the persons `at_risk`; and `rates`, its mean slope from each age
-    to the next, NaN at the last. `episodes` is as in `tabulate_episodes`.
+    to the next, NaN at the last.
+
+    Parameters
+    ----------
+    episodes, ages
+        As in `tabulate_episodes`.
+    errors
+        "model", Aalen's; "robust", with episodes independent; or "clustered". The default is
+        "model", or "clustered" if there is a `cluster` or the weights are from a survey.
+    cluster
+        The column of independent units, by default `person`.
+    weights
+        What the column `weight` is: "frequency", a number of people, or "survey". The default is
+        "frequency", with a warning if the weights do not look like it.
     """
     bounds, widths = open_groups(ages)
     coded = as_episodes(episodes, bounds)
@@ -140,6 +184,8 @@ def nelson_aalen(episodes: pd.DataFrame, ages: ArrayLike) -> xr.Dataset:
         .cumsum(axis=0)[:-1]
         for values in (moved / at_risk, moved / at_risk / at_risk)
     )
+    if (sampled := _sample(coded, errors, cluster, weights)) is not None:
+        variance = Jackknife(sets, sampled[0], bounds, size).cumulative_rates()
     slopes = np.diff(cumulative, axis=0, append=np.nan) / widths[:, None, None]
     matrices = {"cumulative_rate": cumulative, "standard_error": np.sqrt(variance), "rates": slopes}
     variables: dict[str, tuple[tuple[str, ...], Array]] = {
@@ -150,6 +196,31 @@ def nelson_aalen(episodes: pd.DataFrame, ages: ArrayLike) -> xr.Dataset:
     )
 
 
+def _log_limits(estimate: Array, error: Array, level: float) -> tuple[Array, Array]:
+    """Limits that are symmetric in the logarithm, and at most 1."""
+    reach = NormalDist().inv_cdf((1 + level) / 2) * error / np.where(estimate > 0, estimate, np.inf)
+    factor = np.exp(np.minimum(reach, 500))
+    return estimate / factor, np.minimum(estimate * factor, 1.0)
+
+
+def _resampled(unit: Array, people: Array, draws: int, seed: Seed) -> Iterator[Array]:
+    """For each bootstrap sample, what multiplies each episode's weight."""
+    random = np.random.default_rng(seed)
+    for _ in range(as_count(draws, "draws")):
+        if (people == 1).all():
+            times = np.bincount(random.integers(len(people), size=len(people)), None, len(people))
+        else:
+            times = random.multinomial(round(people.sum()), people / people.sum())
+        yield (times / people)[unit]
+
+
+def _report_idle(errors: bool, draws: int | None, seed: Seed, level: float) -> None:
+    unused = {"`seed`": seed is not None, "`level`": as_level(level) != LEVEL and not errors}
+    if draws is None and any(unused.values()):
+        names = " or ".join(name for name, given in unused.items() if given)
+        warn(f"Without `draws` there is no bootstrap, and no use for {names}. Give `draws`.")
+
+
 def aalen_johansen(
     episodes: pd.DataFrame,
     ages: ArrayLike,
@@ -157,30 +228,54 @@ def aalen_johansen(
     draws: int | None = None,
     seed: int | np.random.Generator | None = None,
     level: float = LEVEL,
+    errors: str | None = None,
+    cluster: Hashable | None = None,
+    weights: str | None = None,
 ) -> xr.Dataset:
     """Aalen-Johansen probabilities at exact ages, a move at that very age included.
 
     Ties are handled exactly. People start as those do who are under observation at the first
-    move. `episodes` is as in `tabulate_episodes`.
+    move.
 
     Parameters
     ----------
-    draws, seed, level
-        For percentile intervals from this many bootstrap samples of persons.
+    episodes, ages
+        As in `tabulate_episodes`.
+    draws, seed
+        For percentile limits from this many bootstrap samples of persons, or of clusters.
+    level
+        Of the limits.
+    errors
+        Asks for standard errors by the infinitesimal jackknife, as R's `survfit` gives them:
+        "clustered"; or "robust", with episodes independent. `cluster` or `weights` also asks
+        for clustered ones.
+    cluster
+        The column of independent units, by default `person`.
+    weights
+        What the column `weight` is: "frequency", a number of people, or "survey". The default is
+        "frequency", with a warning if the weights do not look like it; but `draws` alone
+        resamples persons with their weights, as for a survey.
 
     Returns
     -------
     xarray.Dataset
         `state_probability` by age and state; `transition_probability` from `origin` at the first
-        of `ages` to `destination` at each; `at_risk`. With `draws`, each probability's `_lower`
-        and `_upper`.
+        of `ages` to `destination` at each; `at_risk`. With errors, each probability's `_se`, and
+        its `_lower` and `_upper` limits on the log scale. With `draws`, the limits are theirs.
+
+    Examples
+    --------
+    >>> lives = ms.simulate_episodes(ms.datasets.illustrative_us().rates, 50, seed=1, end_age=40)
+    >>> ms.aalen_johansen(lives, [0, 30], errors="clustered").state_probability_se.dims
+    ('age', 'state')
     """
     bounds, _ = age_groups(ages)
-    coded = as_episodes(episodes, bounds)
-    unused = {"`seed`": seed is not None, "`level`": as_level(level) != LEVEL}
-    if draws is None and any(unused.values()):
-        names = " or ".join(name for name, given in unused.items() if given)
-        warn(f"Without `draws` there are no intervals, and no use for {names}. Give `draws`.")
+    coded, sampled = as_episodes(episodes, bounds), None
+    if any(option is not None for option in (errors, cluster, weights)):
+        kind = "clustered" if errors is None else errors
+        choice(kind, ("clustered", "robust"), "errors")
+        sampled = _sample(coded, kind, cluster, weights)
+    _report_idle(sampled is not None, draws, seed, level)
     size, sets = len(coded.states), _risk_sets(coded)
     first = sets.times[0] if len(sets.times) else coded.stop.min()
     present = np.flatnonzero((coded.start < first) & (first <= coded.stop))
@@ -194,25 +289,26 @@ def aalen_johansen(
             products[age] = products[age - 1] @ products[age]
         return reached @ products, products
 
-    dims = {"state_probability": (AGE, STATE), "transition_probability": (AGE, *MATRIX)}
+    found = {"": estimate(coded.weight)}  # By suffix: of the states, and of the transitions.
+    if sampled is not None:
+        variances = Jackknife(sets, sampled[0], bounds, size).probabilities(present)
+        found["_se"] = np.sqrt(variances[0]), np.sqrt(variances[1])
+        limits = map(partial(_log_limits, level=as_level(level)), found[""], found["_se"])
+        found["_lower"], found["_upper"] = zip(*limits, strict=True)
+    if draws is not None:
+        if sampled is None:
+            persons, unit = np.unique(coded.person, return_inverse=True)
+            people = np.ones(len(persons))
+        else:
+            unit, people = sampled[0].cluster, sampled[1]
+        samples = [estimate(coded.weight * n) for n in _resampled(unit, people, draws, seed)]
+        tail = (1 - as_level(level)) / 2
+        tails = (np.quantile(part, [tail, 1 - tail], axis=0) for part in zip(*samples, strict=True))
+        found["_lower"], found["_upper"] = zip(*tails, strict=True)
     variables: dict[str, tuple[tuple[str, ...], Array]] = {
         "at_risk": ((AGE, STATE), _at_risk(coded, bounds))
     }
-    variables |= {
-        name: (dims[name], values)
-        for name, values in zip(dims, estimate(coded.weight), strict=True)
-    }
-    if draws is not None:
-        tail, random = (1 - as_level(level)) / 2, np.random.default_rng(seed)
-        persons, who = np.unique(coded.person, return_inverse=True)
-        picks = (
-            random.integers(len(persons), size=len(persons))
-            for _ in range(as_count(draws, "draws"))
-        )
-        samples = [
-            estimate(coded.weight * np.bincount(p, minlength=len(persons))[who]) for p in picks
-        ]
-        for name, values in zip(dims, zip(*samples, strict=True), strict=True):
-            for side, share in (("lower", tail), ("upper", 1 - tail)):
-                variables[f"{name}_{side}"] = dims[name], np.quantile(values, share, axis=0)
+    variables |= {name: (dims, found[""][k]) for k, (name, dims) in enumerate(PROBABILITIES)}
+    for k, (name, dims) in enumerate(PROBABILITIES):
+        variables |= {name + suffix: (dims, values[k]) for suffix, values in found.items()}
     return over_states(variables, coded.states, bounds)

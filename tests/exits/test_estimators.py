@@ -22,7 +22,7 @@ SMALL = episodes(
 def test_a_small_history_against_r():
     # Cumulative hazards from survfit in R's survival 3.5, and their product integral.
     rows = SMALL.sample(frac=1, random_state=0).astype({"origin": pd.CategoricalDtype(list("ABC"))})
-    cumulative = ms.nelson_aalen(rows, [2, 4, 5]).cumulative_rate.sel(age=5)
+    cumulative = ms.nelson_aalen(rows, [2, 4, 5], weights="frequency").cumulative_rate.sel(age=5)
     np.testing.assert_allclose(cumulative, [[0, 2 / 3, 0.5], [1, 0, 0.25], [1, 0, 0]])
     at_2 = np.array([[1 / 3, 2 / 3, 0], [1, 0, 0], [0, 0, 1]])
     at_4 = np.array([[0.5, 0, 0.5], [0, 1, 0], [0, 0, 1]])

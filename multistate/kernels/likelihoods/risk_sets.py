@@ -76,31 +76,81 @@ class RiskSets:
         return moved, np.maximum(change.cumsum()[self.slot], np.maximum(moved, 1e-300))
 
     def products(self, hazard: Array, ages: Array, size: int) -> Array:
-        """The product of I + dA up to `ages[0]`, and from each age to the next.
+        """The product of I + dA up to `ages[0]`, and from each age to the next."""
+        runs = _Runs(self, hazard, ages, size)
+        products = np.tile(np.eye(size), (len(ages), 1, 1))
+        for matrix, span in zip(runs.matrices(), runs.span, strict=True):
+            products[span] = products[span] @ matrix
+        return products
 
-        Time is cut into runs that advance side by side, one moment a step. Tied moves all draw on
-        the probabilities before their moment.
+    def around_moves(self, hazard: Array, ages: Array, shares: Array) -> tuple[Array, Array, Array]:
+        """`products`; and for each move up to the last age, what comes before and after it.
+
+        Before: the chance of being in its origin, for those in each state at `ages[0]` and, last,
+        for those who start as `shares`. After: how it changes each state's chance at the next age.
         """
-        ends = np.searchsorted(self.times, ages, side="right")
+        size = len(shares)
+        runs = _Runs(self, hazard, ages, size)
+        matrices, products = runs.matrices(), np.tile(np.eye(size), (len(ages), 1, 1))
+        reached, rest = np.empty((len(matrices), size, size + 1)), np.empty(matrices.shape)
+        for run in reversed(range(len(matrices))):
+            rest[run] = products[runs.span[run]]
+            products[runs.span[run]] = matrices[run] @ rest[run]
+        now, started = np.vstack([np.zeros((size, size)), shares]), False
+        for run, matrix in enumerate(matrices):
+            if runs.span[run] and not started:
+                now[:size], started = np.eye(size), True
+            reached[run], now = now.T, now @ matrix
+        before, after = np.empty((len(runs.source), size + 1)), np.empty((len(runs.source), size))
+        runs.forward(reached.reshape(-1, size + 1), before)
+        runs.backward(rest.reshape(-1, size), after)
+        return products, before, after
+
+
+class _Runs:
+    """Time cut into runs that advance side by side, one moment a step.
+
+    No run crosses one of the ages. Tied moves all draw on the probabilities before their moment.
+    """
+
+    def __init__(self, sets: RiskSets, hazard: Array, ages: Array, size: int) -> None:
+        self.hazard, self.size = hazard, size
+        ends = np.searchsorted(sets.times, ages, side="right")
         length = max(1, math.isqrt(int(ends[-1])), int(ends[-1]) * size**2 // 2**18)
         cuts = np.union1d(np.append(0, ends), np.arange(0, ends[-1], length))
-        tick = self.tick[: np.searchsorted(self.tick, ends[-1])]
+        self.span = np.searchsorted(ends, cuts[:-1], side="right")
+        tick = sets.tick[: np.searchsorted(sets.tick, ends[-1])]
         run = np.searchsorted(cuts, tick, side="right") - 1
         step = tick - cuts[run]
         order = np.argsort(step.astype(np.uint16) if length < 2**16 else step, kind="stable")
-        columns = np.tile(np.eye(size), (len(cuts), 1))
-        source, target = (
-            run * size + state[: len(run)] for state in (self.origin, self.destination)
+        self.steps = np.split(order, np.flatnonzero(np.diff(step[order])) + 1)
+        self.source, self.target = (
+            run * size + state[: len(run)] for state in (sets.origin, sets.destination)
         )
-        flat, across = columns.reshape(-1), np.arange(size)
-        for moves in np.split(order, np.flatnonzero(np.diff(step[order])) + 1):
-            flow = (columns[source[moves]] * hazard[moves, None]).ravel()
-            np.subtract.at(flat, (source[moves, None] * size + across).ravel(), flow)
-            np.add.at(flat, (target[moves, None] * size + across).ravel(), flow)
-        runs = np.maximum(columns.reshape(-1, size, size).swapaxes(1, 2), 0.0)
-        products = np.tile(np.eye(size), (len(ages), 1, 1))
-        for matrix, age in zip(
-            runs[:-1], np.searchsorted(ends, cuts[:-1], side="right"), strict=True
-        ):
-            products[age] = products[age] @ matrix
-        return products
+
+    def forward(self, held: Array, seen: Array | None = None) -> None:
+        """Advance `held`, by run and state together and by cohort. `seen`: each move's origin."""
+        flat, width = held.reshape(-1), held.shape[1]
+        for moves in self.steps:
+            there = held[self.source[moves]]
+            if seen is not None:
+                seen[moves] = there
+            flow = (there * self.hazard[moves, None]).ravel()
+            np.subtract.at(
+                flat, (self.source[moves, None] * width + np.arange(width)).ravel(), flow
+            )
+            np.add.at(flat, (self.target[moves, None] * width + np.arange(width)).ravel(), flow)
+
+    def backward(self, ahead: Array, seen: Array) -> None:
+        """Take the chances `ahead`, by run and state together, back. `seen`: each move's change."""
+        flat, across = ahead.reshape(-1), np.arange(self.size)
+        for moves in reversed(self.steps):
+            seen[moves] = change = ahead[self.target[moves]] - ahead[self.source[moves]]
+            cells = (self.source[moves, None] * self.size + across).ravel()
+            np.add.at(flat, cells, (change * self.hazard[moves, None]).ravel())
+
+    def matrices(self) -> Array:
+        """The product of I + dA in each run."""
+        columns = np.tile(np.eye(self.size), (len(self.span), 1))
+        self.forward(columns)
+        return np.maximum(columns.reshape(-1, self.size, self.size).swapaxes(1, 2), 0.0)
