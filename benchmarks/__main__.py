@@ -10,6 +10,7 @@ NAMES = (
     "conversions",
     "repeat_migration",
     "margins",
+    "flow_models",
     "schedules",
     "episodes",
     "projection",

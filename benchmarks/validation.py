@@ -81,7 +81,10 @@ def other_programs(folder: Path) -> Rows:
         for v in ("count", "distance_km", "contiguous")
     )
     gravity = ms.fit_flow_regression(
-        flows, "origin + destination + log(km) + near", {"km": distance, "near": near}
+        flows,
+        "origin + destination + log(km) + near",
+        {"km": distance, "near": near},
+        errors="robust",
     )
     yield (
         "Korea 2020: distance decay (R glm)",

@@ -291,7 +291,9 @@ def _spatial(w):
         "migrant_share": 0.1 + 0 * w.people.sum("state"),
     }
     from_census = {"transitions": w.migrants, "population": w.people}
+    errors = {"errors": "jackknife", "cluster": "age", "draws": 2, "seed": 1}
     logit = {"model": "A", "offset": w.census, "reference": {"age": 0}, "standard_errors": True}
+    logit |= errors
     parts, other = ms.decompose(w.moves), ms.decompose(w.migrants)
     known = w.moves.where((w.moves.origin == "A") & (w.moves.destination == "B"))
     return {
@@ -336,14 +338,15 @@ def _spatial(w):
                 "coding": "last",
                 "standard_errors": True,
                 "dims": ["sex"],
+                **errors,
             },
         ),
         "compare_loglinear": Call({"flows": w.moves, "models": ["O,D,A"]}, {"models": ["OD,A"]}),
         "fit_generation": Call(from_census, logit, tuple(from_census)),
-        "fit_distribution": Call({"flows": w.moves}, logit | {"model": "T"}),
+        "fit_distribution": Call({"flows": w.moves}, logit | {"model": "T", "stayers": True}),
         "fit_flow_regression": Call(
-            {"flows": w.moves, "formula": "destination", "exposure": w.people},
-            {"formula": "origin", "covariates": {"size": w.five}, "stayers": True},
+            {"flows": w.moves, "formula": "destination", "exposure": w.people, "errors": "robust"},
+            {"formula": "origin", "covariates": {"size": w.five}, "stayers": True} | errors,
             ("flows", "exposure"),
             of("fitted"),
         ),

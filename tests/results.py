@@ -83,9 +83,11 @@ CALLS = {
     ),
     "fit_distribution": lambda d: ms.fit_distribution(d.flows, standard_errors=True),
     "fit_exit": lambda d: ms.fit_exit(d.episodes, "town", ages=AGES, profiles=d.profiles),
-    "fit_flow_regression": lambda d: ms.fit_flow_regression(d.one, "origin + destination"),
+    "fit_flow_regression": lambda d: ms.fit_flow_regression(
+        d.one, "origin + destination", errors="robust"
+    ),
     "fit_generation": lambda d: ms.fit_generation(d.flows, standard_errors=True),
-    "fit_loglinear": lambda d: ms.fit_loglinear(d.one, "origin+destination", standard_errors=True),
+    "fit_loglinear": lambda d: ms.fit_loglinear(d.one, "origin+destination", errors="robust"),
     "fit_margins": lambda d: ms.fit_margins(_margins(d)),
     "fit_repeat_migration": lambda d: ms.fit_repeat_migration(
         d.p, 5, exit_rate=d.exits, repeat_rate=0.7

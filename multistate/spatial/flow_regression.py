@@ -1,65 +1,26 @@
 """Poisson and log-rate regression of flows on covariates."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from multistate.errors import ConvergenceWarning, warn
+from multistate.errors import LabelError, MissingDataWarning, warn
+from multistate.kernels.margins.absorption import threads_for
 from multistate.labels.align import as_by_origin, require_dims
 from multistate.labels.checks import as_non_negative, refuse, report_unused
 from multistate.labels.intake import Amount, take_in
-from multistate.labels.names import DESTINATION, MATRIX, label
-from multistate.regression.formulas import design
+from multistate.labels.names import DESTINATION, MATRIX, cells
+from multistate.regression.design_matrix import uses
+from multistate.regression.estimates import OTHER_TERM, TERM, report_fit
 from multistate.spatial.companions import picked_for, warn_unless_counts, with_offset
+from multistate.spatial.error_kinds import Cluster, Errors, Seed
+from multistate.spatial.flow_table_fit import CLUSTER, COUNT, EXPOSURE, fit_table
 from multistate.spatial.frame import USUAL, in_origin_order, same_place
-from multistate.spatial.goodness import statistics
 from multistate.spatial.loglinear import NEEDS_COUNTS
-
-
-def _fit_one(table: xr.Dataset, formula: str, keep: xr.DataArray) -> xr.Dataset:
-    from statsmodels.genmod.families import Poisson
-    from statsmodels.genmod.generalized_linear_model import GLM
-
-    like = table["_count"]
-    rows = table.to_dataframe(dim_order=like.dims).reset_index()
-    for dim in like.dims:  # So that the reference category is the table's first.
-        if dim in MATRIX or like[dim].dtype.kind not in "iuf":
-            rows[dim] = pd.Categorical(rows[dim], categories=like[dim].values)
-    inside = keep.broadcast_like(like).transpose(*like.dims).values.ravel() & (
-        rows["_exposure"] > 0
-    )
-    rows = rows[inside]
-    counts, offset = rows.pop("_count").to_numpy(), np.log(rows.pop("_exposure").to_numpy())
-    seen = ~np.isnan(counts)
-    matrix = design(formula, rows[seen])
-    fit = GLM(counts[seen], matrix.to_numpy(dtype=float), Poisson(), offset=offset[seen]).fit(
-        tol=1e-11, rtol=1e-12
-    )
-    if not fit.converged:
-        warn(
-            "The regression did not converge. Look for an empty row or column.", ConvergenceWarning
-        )
-    expected = np.zeros(like.size)
-    everywhere = design(matrix.model_spec, rows, fitting=False).to_numpy(dtype=float)
-    expected[inside] = np.exp(everywhere @ fit.params + offset)
-    fitted = like.copy(data=expected.reshape(like.shape))
-    terms = {"term": list(matrix.columns)}
-    return xr.Dataset(
-        {
-            "coefficient": xr.DataArray(fit.params, terms),
-            "standard_error": xr.DataArray(fit.bse, terms),
-            "fitted": label(fitted, "fitted"),
-            **statistics(like.where(fitted > 0), fitted, like.dims),
-            "df": int(fit.df_resid),
-            "aic": fit.aic,
-            "bic": fit.bic_llf,
-            "converged": bool(fit.converged),
-        }
-    )
 
 
 def _with_exposure(counts: xr.DataArray, exposure: xr.DataArray | None) -> list[xr.DataArray]:
@@ -71,20 +32,49 @@ def _with_exposure(counts: xr.DataArray, exposure: xr.DataArray | None) -> list[
 
 
 def _model_table(
-    counts: xr.DataArray, base: xr.DataArray, covariates: Mapping[Any, xr.DataArray], formula: str
+    counts: xr.DataArray,
+    base: xr.DataArray,
+    covariates: Mapping[Any, xr.DataArray],
+    formula: str,
+    cluster: Sequence[Hashable],
 ) -> xr.Dataset:
     """The counts, the exposure and the covariates, with the same labels."""
     named = {}
     for name, values in covariates.items():
-        if not re.search(rf"(?<!\w){re.escape(str(name))}(?!\w)", formula):
+        if name in (*counts.dims, COUNT, EXPOSURE):
+            raise LabelError(f"`covariates` has {name!r}, a name that `flows` uses. Rename it.")
+        if not uses(formula, name) and name not in cluster:
             report_unused(f"covariates[{name!r}]", "`formula` does not name it")
         named[f"covariates[{name!r}]"] = picked_for(values, counts)
     counts, *others = take_in("flows", flows=counts, **named)
     for name, array in zip(["exposure", *named], [base, *others], strict=True):
         require_dims(counts, f"flows (to go with `{name}`)", *array.dims)
-    columns = {"_count": counts.astype(float), "_exposure": base}
+    columns = {COUNT: counts.astype(float), EXPOSURE: base}
     columns |= dict(zip(map(str, covariates), others, strict=True))
     return xr.Dataset({k: v.compute().reset_coords(drop=True) for k, v in columns.items()})
+
+
+def _joined(fits: list[xr.Dataset], along: xr.DataArray) -> xr.Dataset:
+    """The slices' fits. A term that one of them lacks is NaN there."""
+    for dim in (TERM, OTHER_TERM):
+        names = pd.unique(np.concatenate([fit[dim].values for fit in fits]))
+        absent = {"_stationary": True, "_no_error": False}
+        fits = [fit.reindex({dim: names}, fill_value=absent, copy=False) for fit in fits]
+    return xr.concat(fits, along, join="exact")
+
+
+def _reported(fit: xr.Dataset, errors: Errors) -> xr.Dataset:
+    """Warn of what the fits lack, and drop the variables that told of it."""
+    error = fit["standard_error"]
+    report_fit(error, fit["_stationary"], fit["coefficient"].isnull() & (error != np.inf))
+    errors.report(fit["_no_error"])
+    if fit["_open"].any():
+        warn(
+            f"The known cells do not determine {cells(fit['_open'])}, which stay NaN. Use a "
+            "formula with fewer terms.",
+            MissingDataWarning,
+        )
+    return fit.drop_vars(["_stationary", "_no_error", "_open"])
 
 
 def fit_flow_regression(
@@ -94,8 +84,14 @@ def fit_flow_regression(
     *,
     exposure: xr.DataArray | None = None,
     stayers: bool = False,
+    errors: str | None = None,
+    cluster: Cluster = None,
+    draws: int | None = None,
+    seed: Seed = None,
 ) -> xr.Dataset:
-    """Poisson regression of flows, such as a gravity model, on statsmodels.
+    """Poisson regression of flows, such as a gravity model.
+
+    Categorical effects and their interactions are absorbed, so thousands of places are no burden.
 
     Parameters
     ----------
@@ -111,31 +107,70 @@ def fit_flow_regression(
         Person-years by `state`, for a log-rate model; or any offset by origin and destination.
     stayers
         Whether the diagonal takes part.
+    errors
+        "model", the default, takes the counts as Poisson, and warns if they vary more.
+        "quasi-poisson" scales those errors by the dispersion; "robust" lets each cell have its
+        own variance, and "jackknife" also allows for the pull of large cells on the fit;
+        "clustered" lets the cells of a `cluster` be correlated.
+    cluster
+        A dimension, a covariate, or "pair" for the flows between two places in both directions.
+        Several, as `["origin", "destination"]`, cluster in several ways at once.
+    draws, seed
+        With `draws`, `fitted` and `rates` come along `draw`, from normal draws of the coefficients
+        with these errors. The same `seed` gives the same draws.
 
     Returns
     -------
     xarray.Dataset
-        `coefficient` and `standard_error` by `term`, on the log scale; `fitted`; the figures of
-        `goodness_of_fit`; `df`, `aic`, `bic`, `converged`.
+        `coefficient` and `standard_error` by `term`, on the log scale, and their `covariance`;
+        `fitted`; with person-years, `rates`; the figures of `goodness_of_fit`; `dispersion`, `df`,
+        `aic`, `bic`, `converged`. A term with no finite maximum has an infinite error, and one
+        that is not identified is NaN.
+
+    Examples
+    --------
+    >>> flows = ms.datasets.us_regions().sel(year=1985)
+    >>> size = flows.sum("origin")
+    >>> fit = ms.fit_flow_regression(
+    ...     flows, "origin + log(size)", {"size": size}, errors="quasi-poisson"
+    ... ).sel(term="log(size)")
+    >>> round(float(fit.coefficient), 2), round(float(fit.standard_error), 2)
+    (1.8, 0.46)
     """
+    asked = Errors(errors, cluster, draws, seed)
     counts = as_non_negative(flows, "flows").compute()
     require_dims(counts, "flows", *MATRIX)
     warn_unless_counts(counts, "flows", NEEDS_COUNTS)
     counts, base = _with_exposure(counts, exposure)
-    table = _model_table(counts, base, covariates or {}, formula)
-    counts, base = table["_count"], table["_exposure"]
+    table = _model_table(counts, base, covariates or {}, formula, asked.cluster)
+    of_labels = {k: c.variable for k, c in counts.coords.items() if c.dims and k not in c.dims}
+    counts, base = table[COUNT], table[EXPOSURE]
     keep = xr.DataArray(True) if stayers else ~same_place(counts)
     problem = "`flows` has moves where `exposure` is 0 or unknown"
     refuse(
         keep & (base.isnull() | (counts > 0) & (base == 0)), None, problem, "Correct the exposure."
     )
     named = {*USUAL, *re.findall(r"\w+", formula)}
+    core = [dim for dim in counts.dims if dim in named]
+    refuse(
+        ~(keep & (base > 0) & counts.notnull()).any(core),
+        None,
+        "`flows` has no known count to fit",
+        "Leave that part out.",
+    )
+    given = {name: table[name] for name in table if name not in (COUNT, EXPOSURE)}
+    for k, labels in enumerate(asked.groupings(counts, core, given)):
+        refuse(keep & labels.isnull(), None, "`cluster` is unknown", "Give every cell a cluster.")
+        table[f"{CLUSTER}{k}"] = labels
+    rates = exposure is not None and DESTINATION not in base.dims
 
     def by_slice(part: xr.Dataset) -> xr.Dataset:
-        dim = next((dim for dim in part["_count"].dims if dim not in named), None)
+        dim = next((dim for dim in part[COUNT].dims if dim not in named), None)
         if dim is None:
-            return _fit_one(part, formula, keep)
+            with threads_for(part[COUNT].size):
+                return fit_table(part, formula, keep, asked, rates=rates)
         fits = [by_slice(part.isel({dim: k}, drop=True)) for k in range(part.sizes[dim])]
-        return xr.concat(fits, part[dim], join="exact")
+        return _joined(fits, part[dim])
 
-    return in_origin_order(by_slice(table)).assign_attrs(formula=formula)
+    fit = _reported(by_slice(table), asked).assign_coords(of_labels)
+    return in_origin_order(fit).assign_attrs(formula=formula)

@@ -13,12 +13,15 @@ from multistate.spatial.frame import USUAL, in_origin_order
 
 
 def squared_correlation(a: xr.DataArray, b: xr.DataArray, dims: Sequence[Hashable]) -> xr.DataArray:
-    """R² over the cells that both know; NaN if either is constant."""
+    """R² over the cells that both know; NaN if either is constant but for round-off."""
     both = a.notnull() & b.notnull()
     count = both.sum(dims).clip(min=1)
     x, y = (v.where(both) - v.where(both).sum(dims) / count for v in (a, b))
-    spread = (x**2).sum(dims) * (y**2).sum(dims)
-    return (x * y).sum(dims) ** 2 / spread.where(spread > 0)
+    first, second = ((v**2).sum(dims) for v in (x, y))
+    varied = (first > 1e-24 * (a.where(both) ** 2).sum(dims)) & (
+        second > 1e-24 * (b.where(both) ** 2).sum(dims)
+    )
+    return (x * y).sum(dims) ** 2 / (first * second).where(varied)
 
 
 def statistics(

@@ -3,121 +3,34 @@
 from collections.abc import Hashable, Sequence
 from typing import Any
 
-import numpy as np
 import xarray as xr
 
-from multistate.errors import LabelError, MissingDataWarning, MultistateError, warn
-from multistate.kernels.margins.contingency import Margin, add_spread, sum_margins
-from multistate.kernels.margins.effects import rank
-from multistate.kernels.margins.scaling import scale_to_margins
-from multistate.kernels.matrices.stacks import Array
+from multistate.errors import LabelError, MultistateError
 from multistate.labels.align import as_matrix, by_state, require_dims
 from multistate.labels.checks import as_non_negative, refuse, report_unused
-from multistate.labels.names import AGE, MATRIX, ORIGIN, cells, label, listing, other_dims
+from multistate.labels.names import AGE, MATRIX, ORIGIN, label, listing, other_dims
 from multistate.spatial.companions import ages_differ, warn_unless_counts, with_offset
 from multistate.spatial.components import Coding, decompose, references, term_name
+from multistate.spatial.error_kinds import Cluster, Errors, Seed
 from multistate.spatial.frame import (
     STATUS,
     USUAL,
-    Frame,
     Term,
     has_no_stayers,
     in_origin_order,
     in_usual_order,
     same_place,
 )
-from multistate.spatial.goodness import statistics
-from multistate.spatial.margins import warn_unless_converged
-from multistate.spatial.parameters import parameters, warn_of_empty_reference
-from multistate.spatial.terms import DIAGONAL, GROUPS, Model, grouping, parse_model, with_term
-from multistate.wording import either
+from multistate.spatial.hierarchical_fit import (
+    ByTerm,
+    fit_terms,
+    reported_parameters,
+    warn_of_lost_cells,
+)
+from multistate.spatial.terms import DIAGONAL, GROUPS, Model, parse_model, with_term
 
-TOLERANCE = 1e-11
 NEEDS_COUNTS = "Tests and standard errors hold only for counts of persons or moves."
 COMPARED = ("g2", "deviance", "pearson", "df", "aic", "bic", "r2", "converged")
-
-
-def _predict_missing(
-    prior: Array, used: Array, margins: list[Margin], targets: Array, logs: Array
-) -> Array:
-    """Every cell's expected count, NaN where the observed cells leave it open.
-
-    This is the fixed point of EM. A second fit, from other parameters, shows what is open.
-    """
-    other = np.random.default_rng(0).uniform(-1, 1, logs.shape)
-    table = prior * used * np.exp(add_spread(other, margins))
-    other += scale_to_margins(table, margins, targets, tolerance=TOLERANCE, most=500)[0]
-    first, second = (prior * np.exp(add_spread(x, margins)) for x in (logs, other))
-    return np.where(np.isclose(first, second, rtol=1e-5, atol=1e-8), first, np.nan)
-
-
-def fit_terms(
-    flows: xr.DataArray,
-    offset: xr.DataArray,
-    terms: list[Term],
-    core: Term,
-    positions: Sequence[int | None] | None,
-    *,
-    standard_errors: bool = False,
-) -> tuple[xr.Dataset, dict[Term, xr.DataArray], dict[Term, xr.DataArray]]:
-    """Fit aligned arrays. Returns the fit; and, given reference `positions`, the parameters."""
-    from scipy.special import gammaln, xlogy
-
-    groups = {d: grouping(d, flows) for term in terms for d in term if d not in core}
-    batch = [d for d in dict.fromkeys([*flows.dims, *offset.dims]) if d not in core]
-    frame = Frame([flows, offset], batch, core, groups)
-    observed, prior = frame.values(flows), frame.values(offset)
-    margins = [frame.margin(term) for term in terms]
-    used = (prior > 0) & ~np.isnan(observed)
-    unknown = np.isnan(prior).reshape(frame.count, -1).any(axis=1)
-    used[unknown] = False
-    targets = np.hstack(sum_margins(np.where(used, observed, 0.0), margins))
-    table = np.where(used, prior, 0.0)
-    logs, error, iterations = scale_to_margins(
-        table, margins, targets, tolerance=TOLERANCE, most=500
-    )
-    coded: tuple[dict[Term, xr.DataArray], dict[Term, xr.DataArray]] = {}, {}
-    if positions is not None:
-        coded = parameters(
-            frame, terms, margins, logs, table, used, positions, standard_errors=standard_errors
-        )
-    if (missing := (prior > 0) & ~used).any():
-        table[missing] = _predict_missing(prior, used, margins, targets, logs)[missing]
-    table[unknown] = error[unknown] = np.nan
-
-    fitted, counted = frame.label(table), frame.label(np.where(used, observed, np.nan))
-    if fitted.isnull().any():
-        warn(
-            f"The known cells do not determine {cells(fitted.isnull())}, which stay NaN. "
-            + either("Fill in `offset` there, or use", "Use")
-            + " a model with fewer terms.",
-            MissingDataWarning,
-        )
-    parts = [[frame.part(dim) for dim in term] for term in terms]
-    ranks: dict[bytes, float] = {}
-    for live in used:
-        if (key := np.packbits(live).tobytes()) not in ranks:
-            ranks[key] = rank(live, parts)
-    free = frame.label(np.array([ranks[np.packbits(live).tobytes()] for live in used]), ())
-    if free.isnull().any():
-        warn("The table is too large and irregular to count parameters: df, AIC and BIC are NaN.")
-    size = counted.notnull().sum(core)
-    terms_of_likelihood = xr.apply_ufunc(
-        lambda n, m: xlogy(n, m) - m - gammaln(n + 1), counted, fitted
-    )
-    misfit = -2 * terms_of_likelihood.sum(core).where(size > 0)
-    fit = xr.Dataset(
-        {
-            "fitted": label(fitted, "fitted", flows),
-            **statistics(counted, fitted, core),
-            "df": size - free if free.isnull().any() else size - free.astype(int),
-            "aic": misfit + 2 * free,
-            "bic": misfit + np.log(size.clip(min=1)) * free,
-            "converged": warn_unless_converged(frame.label(error, ()), 10 * TOLERANCE),
-            "iterations": frame.label(iterations.astype(int), ()),
-        }
-    )
-    return fit, *coded
 
 
 def _prior(flows: xr.DataArray, offset: xr.DataArray, stayers: bool | None) -> xr.DataArray:
@@ -161,7 +74,7 @@ def _with_checked_offset(
     return with_offset(flows, given, "flows", "offset")
 
 
-def _by_name(found: dict[Term, xr.DataArray], core: Term, suffix: str) -> dict[str, xr.DataArray]:
+def _by_name(found: ByTerm, core: Term) -> dict[str, xr.DataArray]:
     """Parameters as the result names them, the lower terms first."""
     named = {}
     for term, array in sorted(found.items(), key=lambda item: len(item[0])):
@@ -169,7 +82,7 @@ def _by_name(found: dict[Term, xr.DataArray], core: Term, suffix: str) -> dict[s
         if term and term[-1] not in core:  # Stayers over migrants.
             name = "diagonal" + name[1:] if term[-1] == DIAGONAL else "M" + name[1:]
             array = array.isel({ORIGIN: 0}, drop=True) if term[-1] == STATUS else by_state(array)
-        named[name + suffix] = array
+        named[name] = array
     return named
 
 
@@ -182,6 +95,10 @@ def fit_loglinear(
     coding: Coding | None = "effect",
     standard_errors: bool = False,
     dims: Sequence[Hashable] | None = None,
+    errors: str | None = None,
+    cluster: Cluster = None,
+    draws: int | None = None,
+    seed: Seed = None,
 ) -> xr.Dataset:
     """Fit a hierarchical log-linear model by maximum likelihood.
 
@@ -202,16 +119,23 @@ def fit_loglinear(
         For the parameters, as in `decompose`; None skips them. With "total" they are the
         components of the fitted table; otherwise they multiply `offset`.
     standard_errors
-        Adds the standard error of each parameter's logarithm, as `O_se` and so on.
+        Adds the standard error of each parameter's logarithm, as `O_se` and so on, and their
+        `covariance`, by terms such as "O[South]".
     dims
         Further dimensions of the table. Those besides origin, destination, age and the model's
         own give one fit per slice.
+    errors, cluster
+        The kind of standard errors, as in `fit_flow_regression`. Either one asks for them.
+    draws, seed
+        With `draws`, `fitted` comes along `draw`, from normal draws of the log parameters. The
+        same `seed` gives the same draws.
 
     Returns
     -------
     xarray.Dataset
         `fitted`; the figures of `goodness_of_fit`; `df`; `aic` and `bic`, from the Poisson
-        likelihood; `converged`, `iterations`; and the parameters `T`, `O`, `D`, ...
+        likelihood; `converged`, `iterations`; and the parameters `T`, `O`, `D`, ... With errors or
+        draws, the `dispersion`.
 
     Examples
     --------
@@ -231,20 +155,19 @@ def fit_loglinear(
     if standard_errors and not logarithmic:
         raise MultistateError("Standard errors are for the codings 'effect', 'first' and 'last'.")
     positions = references(coding, flows, core) if coding and logarithmic else None
-    fit, values, errors = fit_terms(
-        flows,
-        _prior(flows, given, stayers),
-        terms,
-        core,
-        positions,
-        standard_errors=standard_errors,
-    )
-    fit.update(_by_name(values, core, "") | _by_name(errors, core, "_se"))
-    warn_of_empty_reference(
-        fit, [name for name in map(str, fit) if name.isupper() or name.endswith("_effect")]
-    )
+    asked = Errors(errors, cluster, draws, seed)
+    if asked.named and not logarithmic and not asked.draws:
+        report_unused("errors", "only the codings 'effect', 'first' and 'last' have errors")
+    standard_errors = logarithmic and (standard_errors or asked.named)
+    prior = _prior(flows, given, stayers)
+    found = fit_terms(flows, prior, terms, core, positions, asked, standard_errors=standard_errors)
+    warn_of_lost_cells(found.lost)
+    fit = found.result
+    fit.update(reported_parameters(found, asked, lambda arrays: _by_name(arrays, core)))
     if coding == "total":
         fit.update(decompose(fit["fitted"], dims=core))
+    if found.drawn is not None:
+        fit["fitted"] = label(found.drawn, "fitted", flows)
     fit = fit.assign_coords({k: c for k, c in flows.coords.items() if k not in fit.dims})
     return in_origin_order(fit).assign_attrs(model=str(model))
 
@@ -262,8 +185,8 @@ def compare_loglinear(flows: xr.DataArray, models: Sequence[Model], **options: A
     if isinstance(models, str) or not len(models):
         raise MultistateError("`models` must be a list, such as ['O,D,A', 'OD,A'].")
     flows = as_non_negative(flows, "flows")
-    for name in ("coding", "standard_errors"):
-        if options.pop(name, None):
+    for name in ("coding", "standard_errors", "errors", "cluster", "draws", "seed"):
+        if (given := options.pop(name, None)) is not None and given is not False:
             report_unused(name, "a comparison has no parameters")
     options |= {"coding": None, "dims": _table_dims(flows, models, options.get("dims"))}
     if options.get("stayers") is None and set(MATRIX) <= set(flows.dims):

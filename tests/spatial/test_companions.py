@@ -22,7 +22,7 @@ def in_tens(table):
         ms.decompose,
         lambda table: ms.compose(ms.decompose(TABLE).sel(destination=table.destination)),
         lambda table: ms.fit_loglinear(table, "O,D"),
-        lambda table: ms.fit_flow_regression(table, "origin + destination"),
+        lambda table: ms.fit_flow_regression(table, "origin + destination", errors="robust"),
         lambda table: ms.goodness_of_fit(table, table),
         lambda table: ms.project_flows(table.expand_dims(year=[1, 2]), 3),
     ],
@@ -88,6 +88,7 @@ def test_offsets_in_other_detail():
         ms.fit_loglinear(FLOWS, "O,D", offset=BOTH)
 
 
+@pytest.mark.filterwarnings("ignore:The counts vary")
 def test_exposure_and_covariates_of_a_regression():
     def level(flows, exposure):
         return np.exp(ms.fit_flow_regression(flows, "1", exposure=exposure).coefficient.item())

@@ -7,7 +7,7 @@ import xarray as xr
 from scipy.linalg import qr
 
 import multistate as ms
-from tests.build import assert_same, random_flows, shuffled
+from tests.build import assert_same, matrix, random_flows, shuffled
 
 AGES = [0, 5, 10]
 
@@ -69,6 +69,7 @@ def test_fits_equal_statsmodels(model, formula, stayers, missing):
         ("O,D,A,M", "origin + destination + C(age) + stay", True),
     ],
 )
+@pytest.mark.filterwarnings("ignore:The counts vary")
 def test_parameters_and_standard_errors_equal_statsmodels(model, formula, stayers):
     flows = random_flows(0, 4, stayers=500 * stayers, age=AGES)
     theirs = glm(flows, formula, stayers=stayers)
@@ -141,6 +142,7 @@ def test_bad_models():
         ms.fit_loglinear(flows, "O,D", offset=flows * np.array([0, 1, 1])[:, None])
 
 
+@pytest.mark.filterwarnings("ignore:The counts vary")
 def test_korean_gravity_model_equals_r(reference):
     path = reference / "observed" / "korea_moves.csv"
     flows, distance, contiguous = (
@@ -153,6 +155,7 @@ def test_korean_gravity_model_equals_r(reference):
     np.testing.assert_allclose(fit.standard_error, [0.001489, 0.002542], atol=5e-7)
 
 
+@pytest.mark.filterwarnings("ignore:The counts vary")
 def test_log_rate_regression_in_closed_form():
     flows = random_flows(0, 3)
     exposure = xr.DataArray([100.0, 200, 400], {"state": ["A", "B", "C"]})
@@ -173,3 +176,36 @@ def test_a_model_does_not_depend_on_those_it_is_compared_with():
     table = ms.compare_loglinear(flows, models)
     np.testing.assert_allclose(table.g2, [fit.g2 for fit in alone])
     np.testing.assert_array_equal(table.df, [9, 5])
+
+
+@pytest.mark.parametrize("scale", [1, 1e6])
+@pytest.mark.parametrize("coding", ["first", "effect"])
+def test_habermans_table_has_no_finite_maximum(coding, scale):
+    flows = scale * matrix([[[0, 5], [5, 9]], [[5, 5], [5, 0]]], age=[0, 5])
+    with (
+        pytest.warns(ms.ConvergenceWarning, match="origin='A', destination='A', age=0"),
+        pytest.warns(ms.MissingDataWarning, match="do not determine these parameters"),
+    ):
+        fit = ms.fit_loglinear(flows, "OD,OA,DA", coding=coding, standard_errors=True)
+    assert_same(fit.fitted, flows, rtol=1e-9, atol=0)
+    assert fit.OD.isel(origin=1, destination=1).isnull()
+    assert fit.OD_se.isel(origin=1, destination=1).isnull()
+    assert fit.covariance.sel(term="OD[B, B]").isnull().all()
+    assert not fit.converged
+
+
+def test_parameters_between_regions_that_exchange_no_one_are_not_identified():
+    offset = matrix(np.kron(np.eye(2), np.ones((2, 2))))
+    with pytest.warns(ms.MissingDataWarning, match=r"NaN: \w \(.*='C'"):
+        fit = ms.fit_loglinear(10 * offset, "O,D", offset=offset, coding="first", errors="model")
+    np.testing.assert_allclose(fit.O, [1, 1, np.nan, np.nan])
+    np.testing.assert_allclose(fit.O_se, [0, 0.1**0.5, np.nan, np.nan])
+
+
+def test_a_state_without_stayers_has_a_diagonal_parameter_of_0():
+    flows = matrix(10 + 90 * np.eye(4))
+    flows[1, 1] = 0
+    with pytest.warns(ms.ConvergenceWarning, match=r"diagonal \(state='B'"):
+        fit = ms.fit_loglinear(flows, "O,D,diagonal", standard_errors=True)
+    np.testing.assert_allclose(fit["diagonal"], [10, 0, 10, 10])
+    assert fit.diagonal_se.isnull().values.tolist() == [False, True, False, False]
