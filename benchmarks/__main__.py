@@ -13,6 +13,7 @@ NAMES = (
     "flow_models",
     "schedules",
     "episodes",
+    "cox",
     "projection",
     "national",
     "growth",

@@ -86,6 +86,8 @@ def _rogers_castro(own: Episodes, moved: Array, unit: float, needed: Collection[
         if name in needed
         or first[f"{name}_se"] < min(value, np.ptp(SHAPE_BOUNDS.get(name, (0, 9))))
     ]
+    if "a1" not in free and "alpha1" not in needed:  # No slope can be seen without its level.
+        free = [name for name in free if name != "alpha1"]
     levels = [term.level for term in SCHEDULE]
     anchor = max(levels, key=lambda name: (name in free, values[name]))
     values |= {name: values[name] / values[anchor] for name in levels}

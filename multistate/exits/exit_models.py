@@ -163,13 +163,13 @@ class ExitModels:
                 "that bound out of `ages`.",
                 RepairWarning,
             )
-        if held := [model for model in self.models if model.held]:
-            states = dict.fromkeys(self.episodes.states[model.exit.cell[0]] for model in held)
-            names = dict.fromkeys(name for model in held for name in model.held)
+        held = [(self.episodes.states[m.exit.cell[0]], m.held) for m in self.models if m.held]
+        if held:
+            more = f", and some in {len(held) - 1} more models" * (len(held) > 1)
             warn(
-                f"The moves from {listing(states)} cannot identify the baseline's {listing(names)}"
-                ". Such parameters are held as in a fit with no covariates, and the errors take "
-                "them as known. The baselines 'coale-mcneil' and 'piecewise' need less.",
+                f"The moves from {held[0][0]!r} cannot identify the baseline's "
+                f"{listing(held[0][1])}{more}. Those are held as in a fit with no covariates, and "
+                "the errors take them as known. The baseline 'piecewise' holds nothing.",
                 AssumptionWarning,
             )
 

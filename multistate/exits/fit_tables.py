@@ -50,6 +50,9 @@ def tabulated(reports: Sequence[Reported], terms: Sequence[Hashable], shape: Cel
     # Strata that share no coefficient are separate fits, with no covariance.
     finite = np.isfinite(errors)
     covariance[np.isnan(covariance) & finite[..., None] & finite[..., None, :]] = 0.0
+    # Away from the maximum, the curvature is no measure of error.
+    errors[finite & ~stationary[..., None]] = np.nan
+    covariance[np.isfinite(covariance) & ~stationary[..., None, None]] = np.nan
     return {
         "coefficient": ((*MATRIX, TERM), values),
         "standard_error": ((*MATRIX, TERM), errors),

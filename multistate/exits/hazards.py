@@ -28,7 +28,7 @@ class _Proportional(ParametricRegressionFitter):  # type: ignore[misc]
 
     def __init__(self, log_rate: OfAge, cumulative: OfAge, own: int) -> None:
         self._fitted_parameter_names = ["theta"]
-        self._scipy_fit_options = {"ftol": 1e-12, "maxiter": 300}
+        self._scipy_fit_options = {"ftol": 1e-12, "maxiter": 100}
         self.log_rate, self.cumulative, self.own = log_rate, cumulative, own
         super().__init__()
 

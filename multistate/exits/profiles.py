@@ -71,9 +71,9 @@ def naming_origins(episodes: Episodes | None) -> Iterator[None]:
         raise MultistateError(f"In the model for origin {states}: {error}") from error
 
 
-def _report_references(design: Design, frame: pd.DataFrame) -> None:
+def _report_references(design: Design, frame: pd.DataFrame, declared: bool) -> None:
     """Say where the table's first category is not in the model, so that another is the base."""
-    for name in design.data:
+    for name in design.data if len(design.data) < len(frame) or declared else ():
         state = design.spec.encoder_state
         coding: Any = state.get(name) or state.get(f"C({name})")
         used = coding and coding[1].get("categories")
@@ -104,7 +104,7 @@ def design_for(formula: str, rows: pd.DataFrame, frame: pd.DataFrame) -> Design:
             rows[name] = column
     design = build_design(formula, rows)
     design.refuse_redundant()
-    _report_references(design, frame)
+    _report_references(design, frame, bool(spare))
     return design
 
 

@@ -74,6 +74,17 @@ def unchanged(size: int) -> Basis:
     return Basis(np.zeros(size), np.ones(size), None, same, none, np.arange(0), same, same)
 
 
+def _triangle(columns: Array) -> tuple[Array, Array]:
+    """The R of a QR decomposition, and the order of the columns, which it may overwrite."""
+    from scipy.linalg import qr
+
+    products = columns.T @ columns
+    if (np.linalg.eigvalsh(products) > 1e-6).all():  # Far from singular, so no pivots are needed.
+        return np.linalg.cholesky(products).T, np.arange(len(products))
+    _, triangle, order = qr(columns, mode="raw", pivoting=True, overwrite_a=True)
+    return triangle, order
+
+
 def orthogonalised(
     values: Array, weight: Array | None = None, *, absorbed: bool = False, tolerance: float = RANK
 ) -> Basis:
@@ -82,7 +93,7 @@ def orthogonalised(
     `absorbed` says that the model has a level of its own, as Cox's does, so that a constant
     column has no effect to show.
     """
-    from scipy.linalg import qr, solve_triangular
+    from scipy.linalg import solve_triangular
 
     count, terms = values.shape
     share = np.full(count, 1 / count) if weight is None else weight / weight.sum()
@@ -99,10 +110,7 @@ def orthogonalised(
     scale = np.maximum(spread, 1e-2 * np.abs(centre))
     scale[scale == 0] = 1.0
     centred /= scale
-    triangle, order = np.empty((0, 0)), np.arange(terms)
-    if terms:
-        weighted = centred * np.sqrt(share)[:, None]
-        _, triangle, order = qr(weighted, mode="raw", pivoting=True, overwrite_a=True)
+    triangle, order = _triangle(centred * np.sqrt(share)[:, None])
     rank = int((np.abs(triangle.diagonal()) > tolerance).sum())
     rotation, null = np.zeros((terms, rank)), np.zeros((terms, terms - rank))
     null[order[rank:]] = np.eye(terms - rank)

@@ -87,6 +87,9 @@ class Design:
     data: pd.DataFrame
 
     def _coded(self, rows: pd.DataFrame) -> Any:
+        # A number is a label if the fitted column held labels.
+        labels = [k for k in self.data.select_dtypes([object, "category"]) if k in rows]
+        rows = rows.astype({k: object for k in labels if rows[k].dtype.kind in "biuf"})
         return self.spec.get_model_matrix(_prepared(rows, self.codes), context=self.fixed)
 
     def _check_row_by_row(self) -> None:
@@ -114,6 +117,10 @@ class Design:
 
     def refuse_redundant(self) -> None:
         """Refuse terms that follow from the others in all rows. An empty category may stay."""
+        products = self.values.T @ self.values
+        size = np.sqrt(products.diagonal()) + 1e-300
+        if (np.linalg.eigvalsh(products / size / size[:, None]) > 1e-9).all():
+            return
         present = self.values.any(axis=0)
         spare = np.array(self.terms)[present][orthogonalised(self.values[:, present]).dropped]
         if len(spare):
@@ -155,6 +162,9 @@ def build_design(formula: str, data: pd.DataFrame) -> Design:
     codes, fixed, spelled = list(factors), dict[str, Any](), {}
     rows = _prepared(data, codes)
     with _applying(data):
+        for name in rows.select_dtypes(object):  # Text is slow to code, and categories are quick.
+            if [code for code in codes if uses(code, name)] in ([name], [f"C({name})"]):
+                rows[name] = rows[name].astype("category")
         for code, factor in factors.items():
             if code == INTERCEPT:  # A column of that name would replace the intercept.
                 new = f"Q({code!r})"

@@ -33,12 +33,17 @@ class Maximum:
 
 def _climb(
     likelihood: Likelihood, point: Array, step: Array, least: float
-) -> tuple[Array, tuple[float, Array, Array]] | None:
-    """The first of `step`, its half and so on that reaches a value of `least`."""
+) -> tuple[Array, tuple[float, Array, Array], bool] | None:
+    """The first of `step`, its half and so on that reaches a value of `least`.
+
+    With it come the likelihood there, and whether only an overflow cut the step short.
+    """
+    finite = True
     for _ in range(40):
-        found = likelihood(point + step)
-        if found[0] >= least and all(np.isfinite(part).all() for part in found):
-            return point + step, found
+        found, overflowed = likelihood(point + step), not finite
+        finite = all(np.isfinite(part).all() for part in found)
+        if finite and found[0] >= least:
+            return point + step, found, overflowed
         step = step / 2
     return None
 
@@ -49,6 +54,29 @@ def _limits(sizes: Array, unit: float) -> tuple[float, float]:
     return max(1e-4 * unit, 1e-12 * largest), max(1e-10 * unit, 1e-14 * largest)
 
 
+def _stalled(gains: list[float]) -> bool:
+    """Whether the gains that the steps promise are round-off, or creep along a ridge."""
+    creeping = len(gains) > 30 and min(gains[-15:]) > 0.1 * min(gains[-30:-15])
+    return 0.9 * gains[-2] < gains[-1] < 1e-12 or (creeping and min(gains[-15:]) < 0.01)
+
+
+def _judged(
+    point: Array, found: tuple[float, Array, Array], unit: float, rising: Array | None = None
+) -> Maximum:
+    """Our own check of the score and the information at `point`."""
+    value, score, information = found
+    sizes, vectors = np.linalg.eigh(information)
+    flat, noise = _limits(sizes, unit)
+    firm = sizes > flat
+    root = vectors[:, firm] / np.sqrt(sizes[firm])
+    stationary = np.sum((score @ root) ** 2) < 1e-8 * unit and (sizes > -flat).all()
+    stationary &= (np.abs(score @ vectors[:, ~firm]) < 10 * flat).all()
+    loose = vectors[:, ~firm] / np.sqrt(1e-2 * noise)
+    if rising is not None:
+        loose = np.column_stack([loose, rising / np.linalg.norm(rising) / np.sqrt(1e-2 * noise)])
+    return Maximum(point, float(value), root @ root.T, loose, bool(stationary))
+
+
 def maximise(
     likelihood: Likelihood, start: Array, *, unit: float = 1.0, iterations: int = 200
 ) -> Maximum:
@@ -56,7 +84,7 @@ def maximise(
 
     `unit` is the weight of one observation. A direction is flat if its error would exceed 100.
     """
-    point, last, beyond = np.asarray(start, dtype=float), np.inf, 0
+    point, beyond, walls, gains = np.asarray(start, dtype=float), 0, 0, [np.inf]
     with np.errstate(all="ignore"):
         value, score, information = likelihood(point)
         if not (np.isfinite(value) and np.isfinite(information).all()):
@@ -72,18 +100,15 @@ def maximise(
             gain, still = float(slope @ moves), np.abs(moves) < 1e-10
             # Flat directions are followed a while longer, so that what tends to 0 is near it.
             beyond += bool(still[sizes > flat].all())
-            if still.all() or beyond > 25 or 0.9 * last < gain < 1e-12 * unit:
+            gains.append(gain / unit)
+            if still.all() or beyond > 25 or _stalled(gains):
                 break
             step = vectors @ moves / max(1.0, np.linalg.norm(moves) / (5 + np.linalg.norm(point)))
             better = _climb(likelihood, point, step, value - 1e-11 * (abs(value) + unit))
             if better is None:
                 break
-            last, (point, (value, score, information)) = gain, better
-    sizes, vectors = np.linalg.eigh(information)
-    flat, noise = _limits(sizes, unit)
-    firm = sizes > flat
-    root = vectors[:, firm] / np.sqrt(sizes[firm])
-    stationary = np.sum((score @ root) ** 2) < 1e-8 * unit and (sizes > -flat).all()
-    stationary &= (np.abs(score @ vectors[:, ~firm]) < 10 * flat).all()
-    loose = vectors[:, ~firm] / np.sqrt(1e-2 * noise)
-    return Maximum(point, float(value), root @ root.T, loose, bool(stationary))
+            point, (value, score, information), overflowed = better
+            walls = walls + 1 if overflowed else 0
+            if walls == 4:  # It rises for as far as floating point can follow.
+                return _judged(point, (value, score, information), unit, step)
+    return _judged(point, (value, score, information), unit)

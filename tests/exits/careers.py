@@ -40,14 +40,14 @@ def careers(persons=150, seed=0, tick=0.5):
     return pd.concat(parts).sort_values(["person", "start"], ignore_index=True)
 
 
-def peaked(seed=0, count=600, delay=0.0):
+def peaked(seed=0, count=600, delay=0.0, floor=0.0):
     """Single episodes from 15 to 50, at a rate that peaks near 23, or `delay` later for men."""
     random, grid = np.random.default_rng(seed), np.arange(15, 50, 0.01)
     x, men = random.normal(size=count), np.arange(count) % 2
     need, stop = random.exponential(size=count) * np.exp(-0.3 * x), np.empty(count)
     for sex in (0, 1):
         since = grid + 0.005 - 20 - delay * sex
-        rate = 0.3 * np.exp(-0.12 * since - np.exp(-0.4 * since))
+        rate = floor + 0.3 * np.exp(-0.12 * since - np.exp(-0.4 * since))
         stop[men == sex] = np.interp(need[men == sex], rate.cumsum() * 0.01, grid + 0.01, right=50)
     columns = {"stop": stop, "destination": np.where(stop < 50, "b", None), "x": x}
     rows = pd.DataFrame(columns).assign(origin="a", start=15.0, sex=np.where(men, "m", "f"))

@@ -71,7 +71,7 @@ def test_the_fit_is_the_maximum_of_the_closed_form(baseline, shape, rows, curve)
 def test_a_later_peak_is_found_in_the_schedule():
     options = {"baseline": "rogers-castro", "origin": "a", "shape": {"mu2": "sex"}}
     with pytest.warns(ms.AssumptionWarning, match="cannot identify.*'a1', 'alpha1'"):
-        fit = ms.fit_exit(peaked(count=3000, delay=3), "x", **options)
+        fit = ms.fit_exit(peaked(count=3000, delay=3, floor=0.02), "x", **options)
     for term, truth in {"log(mu2):sex[T.m]": np.log(23 / 20), "x": 0.3}.items():
         own = fit.sel(term=term)
         assert abs(own.coefficient - truth) < 3 * own.standard_error < 0.25 * truth
@@ -112,7 +112,9 @@ def test_a_search_that_stops_short_is_reported(monkeypatch):
         joint_fits, "maximise", lambda *a, **k: newton.maximise(*a, **k, iterations=1)
     )
     with pytest.warns(ms.ConvergenceWarning, match="did not converge for origin='a'"):
-        assert not ms.fit_exit(LIVES, "x", baseline="cox", origin="a").converged
+        fit = ms.fit_exit(LIVES, "x", baseline="cox", origin="a")
+    assert not fit.converged
+    assert fit.standard_error.isnull().all()
 
 
 @pytest.mark.parametrize(

@@ -190,8 +190,9 @@ def test_a_covariate_that_decides_the_outcome_is_not_bounded():
     x = np.random.default_rng(0).normal(size=60)
     rows = singles(np.exp(-x), destination=np.where(x > 0, "b", "c"), x=2000 + x)
     for fit in (partial(ms.fit_exit, baseline="cox"), ms.fit_destination):
-        with pytest.warns(ms.ConvergenceWarning, match="do not bound"):
+        with pytest.warns(ms.ConvergenceWarning) as told:
             found = fit(rows, "x", origin="a")
+        assert "do not bound" in str(told[0].message)
         assert found.standard_error.sel(term="x").max() == np.inf
 
 
