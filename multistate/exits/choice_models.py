@@ -21,6 +21,7 @@ from multistate.exits.profiles import (
     as_profiles,
     draws_of,
     finished,
+    report_references,
     report_unknown,
 )
 from multistate.kernels.curves.rogers_castro import closed_widths
@@ -156,6 +157,7 @@ def fit_destination(
         models, drawn_together(models.spreads, count, random), count, groups
     )
     _report_reference(reference, result)
+    report_references(models.design, episodes)
     result = finished(checked(result), origin, profiles, count)
     if profiles is not None:
         report_unknown(result["destination_share"])
@@ -276,6 +278,7 @@ def fit_state(
     if from_age is None:
         result = result.rename({DESTINATION: STATE})
     _report_reference(reference, result)
+    report_references(models.design, episodes)
     result = checked(result).assign_attrs(formula=formula)
     if profiles is None:
         return result

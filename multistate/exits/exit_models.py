@@ -28,7 +28,7 @@ from multistate.exits.exit_blocks import (
 )
 from multistate.exits.fit_options import Sharing, Strata, shared_across
 from multistate.exits.fit_tables import Reported, labelled, tabulated
-from multistate.exits.profiles import PROFILE, design_for, naming_origins
+from multistate.exits.profiles import PROFILE, design_for, naming_origins, report_references
 from multistate.kernels.likelihoods.risk_sets import exposure
 from multistate.kernels.matrices.stacks import Array
 from multistate.labels.names import AGE, DESTINATION, DRAW, MATRIX, ORIGIN, cells, listing
@@ -81,6 +81,8 @@ class ExitModels:
         left = np.bincount(episodes.origin[episodes.destination >= 0], minlength=size) > 0
         self.left = [i for i in chosen if left[i]]
         self.terms: list[str] = []
+        self.designs: list[Design] = []
+        self.renamed: dict[str, str] = {}
         self.models: list[Model] = []
         if wanted is not None:
             self.wanted_strata = strata.of(wanted) if strata else np.zeros(len(wanted), int)
@@ -101,8 +103,8 @@ class ExitModels:
     def _set_up(self, own: Episodes) -> None:
         options, rows = self.options, own.covariates()
         with naming_origins(own):
-            design = design_for(options.formula, rows, own.frame)
-            shape = {k: design_for(text, rows, own.frame) for k, text in options.shape.items()}
+            design = design_for(options.formula, rows)
+            shape = {k: design_for(text, rows) for k, text in options.shape.items()}
             if self.wanted is not None:
                 self.profiles = Covariates(
                     _effects(design, design.at(self.wanted)),
@@ -114,7 +116,7 @@ class ExitModels:
             {name: _effects(d, d.values) for name, d in shape.items()},
             options.strata.code[own.rows] if options.strata else np.zeros(len(rows), int),
         )
-        self.terms = _terms(design)
+        self.terms, self.designs = _terms(design), [design, *shape.values()]
         across = _effects(design, np.array(shared_across(options.sharing, design), dtype=object))
         shape_terms = {name: _terms(d) for name, d in shape.items()}
         for i, stratum, there in self._at_risk(own, covariates.stratum):
@@ -177,10 +179,10 @@ class ExitModels:
         """What each fit says of each cell, and all the terms."""
         strata, taken = self.options.strata, set(self.terms)
         sums: dict[Any, dict[str, Any]] = {}
-        first, last, renamed = dict[str, float](), dict[str, None](), dict[str, str]()
+        first, last = dict[str, float](), dict[str, None]()
 
         def free(term: str) -> str:
-            return renamed.setdefault(term, f"baseline {term}") if term in taken else term
+            return self.renamed.setdefault(term, f"baseline {term}") if term in taken else term
 
         for model in self.models:
             exit = model.exit
@@ -193,13 +195,18 @@ class ExitModels:
             names = own | dict(zip(self.terms, exit.effects, strict=True)) | shape
             found = sums.setdefault((exit.cell, self.fits[model.block]), {})
             found |= {term: {name: 1.0} for term, name in names.items()}
-        if renamed:
+        terms = [*sorted(first, key=first.__getitem__), *self.terms, *last]
+        return [Reported(cell, fit, found) for (cell, fit), found in sums.items()], terms
+
+    def report_terms(self) -> None:
+        """After `result`, warn of terms that may not mean what they seem to."""
+        for design in self.designs:
+            report_references(design, self.episodes.frame)
+        if renamed := self.renamed:
             warn(
                 f"The term {listing(renamed)} is the covariate's, and the baseline's own is called "
                 f"{listing(renamed.values())}. Rename the covariate to keep them apart."
             )
-        terms = [*sorted(first, key=first.__getitem__), *self.terms, *last]
-        return [Reported(cell, fit, found) for (cell, fit), found in sums.items()], terms
 
     def _rates(self, drawn: Drawn, draws: int) -> Array:
         """By draw, profile, origin, destination and age."""
@@ -220,7 +227,7 @@ class ExitModels:
         ages = self.options.groups[0]
         own = episodes.from_age(ages[0])
         years = exposure(own.origin, own.start, own.stop, own.weight, ages, len(own.states))
-        gaps = (years == 0) & years.any(axis=1, keepdims=True)
+        gaps = (years == 0) & np.isin(np.arange(len(years)), episodes.origin)[:, None]
         if gaps[self.chosen].any():
             empty = over_states({"gaps": ((ORIGIN, AGE), gaps)}, own.states, ages)["gaps"]
             warn(

@@ -71,9 +71,11 @@ def labelled(variables: Variables, states: list[Hashable], terms: list[str]) -> 
     return xr.Dataset(variables, {dim: labels[dim] for dim in labels if dim in present})
 
 
-def checked(result: xr.Dataset) -> xr.Dataset:
-    """Warn of all that is amiss in a fit, and drop the `CHECKS`."""
-    report_fit(result["standard_error"], result["_stationary"], result["_unknown"])
+def checked(result: xr.Dataset, *, terms: bool = True) -> xr.Dataset:
+    """Warn of what is amiss, and drop the `CHECKS`. Unknown `terms` need not harm predictions."""
+    report_fit(
+        result["standard_error"], result["_stationary"], result["_unknown"] if terms else None
+    )
     units = result["_units"]
     if (units.values < FEW_CLUSTERS).any():
         warn(

@@ -68,7 +68,7 @@ class LogitModels:
             raise MultistateError("There are no cases to model. Check `origin` and the ages.")
         cases, self.states = cases.take(chosen), cases.states
         with naming_origins(cases if options.by_origin else None):
-            design = design_for(options.formula, rows[chosen], cases.frame)
+            self.design = design = design_for(options.formula, rows[chosen])
             self.wanted = None if wanted is None else design.at(wanted)
         self.terms, across = design.terms, shared_across(options.sharing, design)
         self.blocks: dict[int, tuple[list[int], Block]] = {}

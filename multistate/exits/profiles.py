@@ -71,16 +71,18 @@ def naming_origins(episodes: Episodes | None) -> Iterator[None]:
         raise MultistateError(f"In the model for origin {states}: {error}") from error
 
 
-def _report_references(design: Design, frame: pd.DataFrame, declared: bool) -> None:
+def report_references(design: Design, frame: pd.DataFrame) -> None:
     """Say where the table's first category is not in the model, so that another is the base."""
-    for name in design.data if len(design.data) < len(frame) or declared else ():
+    for name in design.data:
         state = design.spec.encoder_state
         coding: Any = state.get(name) or state.get(f"C({name})")
         used = coding and coding[1].get("categories")
         if not used or name not in frame or name in (ORIGIN, AGE):
             continue
+        column = frame[name]
+        if len(design.data) == len(frame) and column.dtype != "category":
+            continue
         with suppress(TypeError):  # Values of mixed types have no first.
-            column = frame[name]
             every = column.cat.categories if column.dtype == "category" else column.unique()
             first = every[0] if column.dtype == "category" else min(every[~pd.isna(every)])
             if first != used[0]:
@@ -91,8 +93,8 @@ def _report_references(design: Design, frame: pd.DataFrame, declared: bool) -> N
                 )
 
 
-def design_for(formula: str, rows: pd.DataFrame, frame: pd.DataFrame) -> Design:
-    """One design for all the `rows` to be fitted, which come from the table `frame`."""
+def design_for(formula: str, rows: pd.DataFrame) -> Design:
+    """One design for all the `rows` to be fitted."""
     spare = {
         name: column.cat.remove_unused_categories()
         for name, column in rows.items()
@@ -104,7 +106,6 @@ def design_for(formula: str, rows: pd.DataFrame, frame: pd.DataFrame) -> Design:
             rows[name] = column
     design = build_design(formula, rows)
     design.refuse_redundant()
-    _report_references(design, frame, bool(spare))
     return design
 
 

@@ -178,6 +178,7 @@ def fit_exit(
     )
     models = ExitModels(coded, origins(coded, origin), options, wanted)
     result = checked(models.result(drawn_together(models.spreads, count, random), count))
+    models.report_terms()
     result = finished(result, origin, profiles, count)
     if profiles is not None:
         report_unknown(result["rates" if cause_specific else "exit"])
@@ -253,7 +254,7 @@ def predict_rates(
     going = destination_models(coded, logit, wanted, groups)
     drawn = drawn_together([*leaving.spreads, *going.spreads], count, random)
     exits, shares = (
-        finished(checked(result), None, profiles, count)
+        finished(checked(result, terms=False), None, profiles, count)
         for result in (
             leaving.result(drawn, count),
             destination_result(going, drawn, count, groups),

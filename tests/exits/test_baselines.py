@@ -89,6 +89,20 @@ def test_strata_with_no_covariates_are_separate_fits(baseline):
     assert_allclose(fit.covariance.sel(term=own, other_term=own), parts[0].covariance)
 
 
+def test_a_stratum_that_an_origin_lacks_has_unknown_rates():
+    rows = LIVES[(LIVES.origin != "a") | (LIVES.sex == "f")]
+    options = {"strata": "sex", "ages": [0], "profiles": {"sex": "m"}}
+    for baseline in ("exponential", "cox"):
+        with pytest.warns(ms.MissingDataWarning, match="predictions for origin='a' are NaN"):
+            fit = ms.fit_exit(rows, baseline=baseline, **options).sortby("origin")
+        assert fit.exit.isnull().values.ravel().tolist() == [True, False, False]
+
+
+def test_cox_rates_beyond_all_episodes_are_reported():
+    with pytest.warns(ms.MissingDataWarning, match="No one is at risk"):
+        ms.fit_exit(LIVES, baseline="cox", ages=[50], profiles={})
+
+
 def test_lifelines_reaches_the_maximum_and_we_do_without_it(monkeypatch):
     options = {"baseline": "gompertz", "origin": "a"}
     right = ms.fit_exit(LIVES, "x + sex", **options)

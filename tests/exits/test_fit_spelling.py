@@ -162,6 +162,18 @@ def test_a_contrast_that_an_origin_cannot_show_is_unknown(options):
     assert_allclose(shared.exit.sel(origin="b", age=0), [1 / 4, 1])
 
 
+def test_rates_need_no_contrast_that_the_profile_does_not():
+    rates = ms.predict_rates(GROUPS, "group", ages=[0], profiles={"group": "y"})
+    assert_allclose(rates.sel(destination="c", age=0), [1 / 2, 1 / 2, 0])
+
+
+def test_a_number_in_a_profile_is_a_label_if_the_column_holds_labels():
+    options = {"ages": [0], "profiles": {"size": 2}, "origin": "a"}
+    own = LIVES[(LIVES["size"] == 2) & (LIVES.origin == "a")]
+    fit = ms.fit_exit(LIVES.astype({"size": "category"}), "size", **options)
+    assert_allclose(fit.exit, own.destination.count() / (own.stop - own.start).sum())
+
+
 @pytest.mark.parametrize("dtype", [object, "category"])
 def test_one_origin_without_the_first_category_names_its_reference(dtype):
     rows = GROUPS.astype({"group": dtype})
