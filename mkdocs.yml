@@ -27,6 +27,7 @@ nav:
       - guides/life-tables.md
       - guides/schedules.md
       - guides/life-histories.md
+      - guides/regression.md
       - guides/estimation.md
       - guides/projection.md
       - guides/files.md

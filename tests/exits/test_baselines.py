@@ -68,6 +68,7 @@ def test_the_fit_is_the_maximum_of_the_closed_form(baseline, shape, rows, curve)
     assert_allclose(robust.standard_error, np.linalg.norm(scores @ inverse, axis=0), rtol=1e-4)
 
 
+@pytest.mark.slow
 def test_a_later_peak_is_found_in_the_schedule():
     options = {"baseline": "rogers-castro", "origin": "a", "shape": {"mu2": "sex"}}
     with pytest.warns(ms.AssumptionWarning, match="cannot identify.*'a1', 'alpha1'"):

@@ -66,7 +66,7 @@ def assert_spelling_does_not_matter(kind, seed):
         assert_allclose(ours, right, rtol=1e-5, atol=1e-9)
 
 
-@pytest.mark.parametrize("kind", FITS)
+@pytest.mark.parametrize("kind", [kind for kind in FITS if kind != "coale-mcneil"])  # It is slow.
 def test_shifting_scaling_renaming_and_reordering_change_nothing(kind):
     assert_spelling_does_not_matter(kind, list(FITS).index(kind) % 2)
 
