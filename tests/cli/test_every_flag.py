@@ -60,7 +60,7 @@ LINES = [
     "estimate --offset past.csv --departures rows.csv --arrivals columns.csv",
     "estimate --margin rows.csv --margin columns.csv",
     "fit-schedule profile.csv --parameters 7",
-    "fit-schedule moves.csv --population people.csv --smooth",
+    pytest.param("fit-schedule moves.csv --population people.csv --smooth", marks=pytest.mark.slow),
 ]
 SHARED = {*FLAGS.values(), "--out", "--layout", "--report", "--chunks", "--scheduler", "--config"}
 

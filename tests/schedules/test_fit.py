@@ -127,7 +127,7 @@ def test_fits_beat_the_true_curve(parameters):
 
 @quiet
 @pytest.mark.filterwarnings("ignore::multistate.AssumptionWarning")
-@pytest.mark.parametrize("parameters", [7, 11])
+@pytest.mark.parametrize("parameters", [7, pytest.param(11, marks=pytest.mark.slow)])
 @pytest.mark.parametrize("width", [1, 5])
 def test_fits_to_few_moves_beat_the_true_curve_and_keep_the_total(width, parameters):
     counts, exposure, expected = profiles.sparse(100, 1, width, retirement=parameters == 11)
@@ -172,6 +172,12 @@ def test_draws_leave_a_bound_but_never_cross_it():
     assert 0.3 < (60 * fit.rates.sel(age=slice(50, None))).sum("age").quantile(0.975) < 6
     assert (60 * fit.rates).sum("age").std() == pytest.approx(counts.values.sum() ** 0.5, rel=0.2)
     xr.testing.assert_identical(fit, ms.fit_schedule(counts, exposure, **options))
+
+
+def test_draws_of_a_few_moves_keep_their_total():
+    counts = xr.zeros_like(single_years(**STANDARD)).where(~np.isin(AGES, [22, 30]), 1)
+    fit = ms.fit_schedule(counts, xr.full_like(counts, 10), parameters=7, draws=300, seed=0)
+    assert 10 * fit.rates.sum("age").mean() == pytest.approx(2, rel=0.15)
 
 
 @pytest.mark.parametrize(("parameters", "best"), [(7, [3817.0, 85466.9]), (11, [1700.1, 30677.4])])

@@ -13,7 +13,8 @@ from multistate.kernels.curves.optimiser import Profiles, basis, curve, minimise
 from multistate.kernels.curves.rogers_castro import Term
 from multistate.kernels.matrices.stacks import Array
 
-PRIOR_MOVES = 1.0  # Spread over all ages, so that a rate fitted as 0 is not 0 in every draw.
+# Of the total, spread over all ages, so that a rate fitted as 0 is not 0 in every draw.
+PRIOR_MOVES = 1.0
 REFITS_AT_ONCE = 1000
 
 
@@ -25,8 +26,8 @@ def _chance_rates(
     if likelihood == "squares":
         return np.asarray(fitted + np.sqrt(inflation) * random.standard_normal(shape))
     cases = np.where(exposure > 0, exposure, 1.0) / inflation
-    prior = PRIOR_MOVES / len(fitted)
-    moves = random.gamma(fitted * cases + prior, size=shape)
+    prior, total = PRIOR_MOVES / (exposure > 0).sum(), fitted @ exposure / inflation
+    moves = random.gamma((fitted * cases + prior) * total / (total + PRIOR_MOVES), size=shape)
     if likelihood == "binomial":
         stays = random.gamma(np.maximum(1 - fitted, 0) * cases + prior, size=shape)
         return np.asarray(moves / np.maximum(moves + stays, 1e-300))
