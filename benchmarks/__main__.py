@@ -15,6 +15,7 @@ NAMES = (
     "episodes",
     "cox",
     "projection",
+    "reading",
     "national",
     "growth",
     "validation",
