@@ -18,7 +18,7 @@ from multistate.io.formats.recognition import format_of, read_format
 from multistate.io.formats.stated_table import StatedTable, number_text
 from multistate.io.netcdf import open_netcdf
 from multistate.io.read import Source, checked_options, report_unused_options
-from multistate.io.read_options import MOST_BYTES, Options, option, reading
+from multistate.io.read_options import MOST_BYTES, Options, Unused, option, reading
 from multistate.io.record_types import STATES, typed_frame
 from multistate.io.sources import data_rows, file_bytes
 from multistate.io.stored_arrays import array_engine
@@ -177,6 +177,13 @@ def _records(source: Source, options: Options) -> pd.DataFrame:
     if data.startswith(b"PAR1"):
         return _from_typed(StatedTable(_parquet(data, options), "Parquet"), options)
     return _from_cells(data_rows(data, options), options)
+
+
+def records_with_unused(source: Source, **options: Any) -> tuple[pd.DataFrame, Unused]:
+    """As `read_records`, but the options that had no effect are returned, not warned of."""
+    checked = checked_options(source, **options)
+    checked.used.add("missing")
+    return _records(source, checked), checked.unused()
 
 
 def read_records(
