@@ -7,6 +7,7 @@ import click
 
 from multistate.cli.convert import convert
 from multistate.cli.demo import demo
+from multistate.cli.histories import life_histories
 from multistate.cli.inspect_file import inspect_file
 from multistate.cli.lifetable import life_table
 from multistate.cli.projection import project, project_flows
@@ -29,6 +30,7 @@ for command in (
     estimate,
     fit_schedule,
     inspect_file,
+    life_histories,
     life_table,
     project,
     project_flows,

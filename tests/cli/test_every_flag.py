@@ -40,6 +40,11 @@ FLAGS_OF = {
     "fit-schedule": """--population more.csv|--parameters 9|--student-peak|--likelihood binomial
         |--age-range 5,60|--fix mu2=25|--bound c=0.5,1|--save-fitted saved.csv|--smooth
         |--standard vital.csv|--over sex|--penalty 3|--draws 3|--seed 1""",
+    "life-histories": """--what cumulative|--ages 0,25|--death C|--formula z|--profiles who.csv
+        |--destination-formula age|--baseline gompertz|--cause-specific|--origin A|--reference A
+        |--shape x|--shared x|--strata z|--ties breslow|--age 25|--from-age 5|--pooled
+        |--errors robust|--cluster z|--weights survey|--draws 3|--seed 1|--level 0.5
+        |--save-predicted saved.csv|--save-covariance saved.csv""",
 }
 LINES = [
     "convert census.csv --from transitions --to probabilities",
@@ -61,6 +66,17 @@ LINES = [
     "estimate --margin rows.csv --margin columns.csv",
     "fit-schedule profile.csv --parameters 7",
     pytest.param("fit-schedule moves.csv --population people.csv --smooth", marks=pytest.mark.slow),
+    *(
+        pytest.param(f"life-histories lives.csv {line}", marks=pytest.mark.slow)
+        for line in (
+            "--ages 0,20",
+            "--what probabilities --ages 0,20",
+            "--ages 0,20 --formula x --profiles who.csv",
+            "--what exit --formula x",
+            "--what destination --formula x",
+            "--what state --age 30 --formula x",
+        )
+    ),
 ]
 SHARED = {*FLAGS.values(), "--out", "--layout", "--report", "--chunks", "--scheduler", "--config"}
 
@@ -105,6 +121,9 @@ def folder(tmp_path_factory):
     path = tmp_path_factory.mktemp("flags")
     for name, table in tables.items():
         ms.write_table(table, path / f"{name}.csv")
+    lives = ms.simulate_episodes(tables["rates"].sel(sex="F") + 0.03, 30, seed=0, end_age=40)
+    lives.assign(x=lives.person % 2, z=lives.person % 3).to_csv(path / "lives.csv", index=False)
+    (path / "who.csv").write_text("x\n0\n1\n")
     return path
 
 
