@@ -254,6 +254,21 @@ def _schedules(w):
                 "likelihood": "squares",
                 "fixed": {"c": 0.001},
                 "bounds": {"mu2": (22, 30)},
+                "draws": 2,
+                "seed": 1,
+            },
+            ("counts", "exposure"),
+            times("exposure", "fitted"),
+        ),
+        "smooth_schedule": Call(
+            {"counts": w.moves, "exposure": w.people},
+            {
+                "standard": level,
+                "over": "sex",
+                "penalty": 3,
+                "likelihood": "binomial",
+                "draws": 2,
+                "seed": 1,
             },
             ("counts", "exposure"),
             times("exposure", "fitted"),
@@ -277,7 +292,9 @@ def _spatial(w):
         "migrant_share": 0.1 + 0 * w.people.sum("state"),
     }
     from_census = {"transitions": w.migrants, "population": w.people}
+    errors = {"errors": "jackknife", "cluster": "age", "draws": 2, "seed": 1}
     logit = {"model": "A", "offset": w.census, "reference": {"age": 0}, "standard_errors": True}
+    logit |= errors
     parts, other = ms.decompose(w.moves), ms.decompose(w.migrants)
     known = w.moves.where((w.moves.origin == "A") & (w.moves.destination == "B"))
     return {
@@ -322,14 +339,15 @@ def _spatial(w):
                 "coding": "last",
                 "standard_errors": True,
                 "dims": ["sex"],
+                **errors,
             },
         ),
         "compare_loglinear": Call({"flows": w.moves, "models": ["O,D,A"]}, {"models": ["OD,A"]}),
         "fit_generation": Call(from_census, logit, tuple(from_census)),
-        "fit_distribution": Call({"flows": w.moves}, logit | {"model": "T"}),
+        "fit_distribution": Call({"flows": w.moves}, logit | {"model": "T", "stayers": True}),
         "fit_flow_regression": Call(
-            {"flows": w.moves, "formula": "destination", "exposure": w.people},
-            {"formula": "origin", "covariates": {"size": w.five}, "stayers": True},
+            {"flows": w.moves, "formula": "destination", "exposure": w.people, "errors": "robust"},
+            {"formula": "origin", "covariates": {"size": w.five}, "stayers": True} | errors,
             ("flows", "exposure"),
             of("fitted"),
         ),
@@ -360,6 +378,10 @@ def _spatial(w):
 def _exits(w):
     parts, lives = ms.split_exit(w.moves), {"episodes": w.episodes}
     by_age = lives | {"ages": [0, 20]}
+    sampled = {"errors": "robust", "cluster": "z", "weights": "survey"}
+    errors = {"errors": "clustered", "cluster": "z", "weights": "survey", "draws": 2, "seed": 1}
+    errors |= {"shared": "x"}
+    exits = {"shape": "x", "strata": "z", "ties": "breslow"}
     fits = {"formula": "z", "origin": "A", "ages": [0, 20], "profiles": {"x": 1}}
     return {
         "split_exit": Call({"flows": w.moves}),
@@ -378,15 +400,20 @@ def _exits(w):
             {"persons": 6, "seed": 1, "mortality": 0.02, "end_age": 60},
         ),
         "tabulate_episodes": Call(by_age, {"ages": [0, 30], "death": "A"}),
-        "nelson_aalen": Call(by_age, {"ages": [0, 30]}),
-        "aalen_johansen": Call(by_age, {"ages": [0, 30], "draws": 3, "seed": 1, "level": 0.5}),
-        "fit_exit": Call(
-            lives | {"formula": "x"}, fits | {"baseline": "gompertz", "cause_specific": True}
+        "nelson_aalen": Call(by_age, {"ages": [0, 30]} | sampled),
+        "aalen_johansen": Call(
+            by_age, {"ages": [0, 30], "draws": 3, "seed": 1, "level": 0.5} | sampled
         ),
-        "fit_destination": Call(lives | {"formula": "x"}, fits | {"reference": "A"}),
+        "fit_exit": Call(
+            lives | {"formula": "x"},
+            fits | errors | exits | {"baseline": "gompertz", "cause_specific": True},
+        ),
+        "fit_destination": Call(lives | {"formula": "x"}, fits | errors | {"reference": "A"}),
         "fit_state": Call(
-            lives | {"formula": "x", "age": 30},
-            {"formula": "z", "age": 35, "from_age": 5, "reference": "A", "profiles": {"x": 1}},
+            lives | {"formula": "x + z", "age": 30},
+            {"formula": "z", "age": 35, "from_age": 5, "reference": "A", "profiles": {"x": 1}}
+            | errors
+            | {"pooled": True},
         ),
         "predict_rates": Call(
             by_age | {"formula": "x", "profiles": {"x": 0}},
@@ -396,7 +423,9 @@ def _exits(w):
                 "profiles": {"x": 1},
                 "baseline": "exponential",
                 "destination_formula": "1",
-            },
+            }
+            | errors
+            | exits,
         ),
     }
 

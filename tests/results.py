@@ -83,9 +83,11 @@ CALLS = {
     ),
     "fit_distribution": lambda d: ms.fit_distribution(d.flows, standard_errors=True),
     "fit_exit": lambda d: ms.fit_exit(d.episodes, "town", ages=AGES, profiles=d.profiles),
-    "fit_flow_regression": lambda d: ms.fit_flow_regression(d.one, "origin + destination"),
+    "fit_flow_regression": lambda d: ms.fit_flow_regression(
+        d.one, "origin + destination", errors="robust"
+    ),
     "fit_generation": lambda d: ms.fit_generation(d.flows, standard_errors=True),
-    "fit_loglinear": lambda d: ms.fit_loglinear(d.one, "origin+destination", standard_errors=True),
+    "fit_loglinear": lambda d: ms.fit_loglinear(d.one, "origin+destination", errors="robust"),
     "fit_margins": lambda d: ms.fit_margins(_margins(d)),
     "fit_repeat_migration": lambda d: ms.fit_repeat_migration(
         d.p, 5, exit_rate=d.exits, repeat_rate=0.7
@@ -132,6 +134,7 @@ CALLS = {
     "rogers_castro": lambda d: ms.rogers_castro(d.leaving.age + 2.5, **ms.STANDARD_SCHEDULE),
     "schedule_measures": lambda d: ms.schedule_measures(_schedule(d)),
     "schedule_rates": lambda d: ms.schedule_rates(_schedule(d), AGES),
+    "smooth_schedule": lambda d: ms.smooth_schedule(d.moves, d.us.population, draws=2, seed=1),
     "split_ages": lambda d: ms.split_ages(d.us.population),
     "split_exit": lambda d: ms.split_exit(d.us.rates),
     "stable_population": lambda d: ms.stable_population(*d.vital),
