@@ -58,7 +58,7 @@ def _effects(design: Design, values: Any) -> Any:
         raise MultistateError(
             "The baseline is the intercept. Take '0 +' or '- 1' out of `formula` and `shape`."
         )
-    return np.delete(values, design.intercept, axis=-1)
+    return values[..., 1:] if design.intercept == 0 else np.delete(values, design.intercept, -1)
 
 
 def _terms(design: Design) -> list[str]:

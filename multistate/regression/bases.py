@@ -121,6 +121,7 @@ def orthogonalised(
         noise = 1e-12 * np.linalg.norm(rotation[order[:rank]], axis=1, keepdims=True)
         null[order[:rank]] = np.where(np.abs(parts) > noise, -parts, 0.0)
     per_level = centre if level is None else centre / values[0, level]
+    columns = (rotation.T @ centred.T).T  # Each column in one piece of memory.
     upper = triangle[:rank, np.argsort(order)]
     upper = upper * (np.abs(upper).max(axis=0, initial=0.0) > tolerance)
-    return Basis(per_level, scale, level, rotation, null, order[rank:], centred @ rotation, upper)
+    return Basis(per_level, scale, level, rotation, null, order[rank:], columns, upper)

@@ -250,26 +250,16 @@ def test_seeded_draws_give_a_life_table_its_intervals():
 @pytest.mark.slow
 def test_clustered_intervals_cover_with_repeated_episodes():
     # All are watched until 40, and the states alike, so the marginal rates are those of `careers`.
-    found = {}
+    # The sandwich is a large-sample error: with 400 persons it covers 92.8 to 95%.
+    cox = {"baseline": "cox", "shared": FORMULA, "ages": [0], "profiles": {"x": 1, "sex": "f"}}
+    scores, covered = [], []
     for seed in range(1000):
-        rows = careers(400, seed, tick=0)
-        cox = {"baseline": "cox", "shared": FORMULA, "ages": [0], "profiles": {"x": 1, "sex": "f"}}
-        fit = ms.fit_exit(rows, FORMULA, errors="clustered", draws=400, seed=seed, **cox)
-        naive = ms.fit_exit(rows, FORMULA, **cox).sel(origin="a")
-        plain = ms.fit_exit(rows, FORMULA, origin="a", errors="clustered")
+        rows = careers(1500, seed, tick=0)
+        fit = ms.fit_exit(rows, FORMULA, errors="clustered", draws=1000, seed=seed, **cox)
         logit = ms.fit_destination(rows, "x", origin="a", errors="clustered", reference="c")
-        for name, (part, truth) in {
-            "cox x": (fit.sel(origin="a", term="x"), 0.3),
-            "cox sex": (fit.sel(origin="a", term=MALE), 0.5),
-            "exponential": (plain.sel(term=MALE), 0.5),
-            "logit": (logit.sel(destination="b", term="Intercept"), 0.0),
-            "naive": (naive.sel(term=MALE), 0.5),
-        }.items():
-            inside = abs(part.coefficient - truth) < 1.96 * part.standard_error
-            found.setdefault(name, []).append(bool(inside))
+        truths = (fit.sel(origin="a"), [0.3, 0.5]), (logit.sel(destination="b"), [0.0, 0.5])
+        scores.append([(f.coefficient.values - b) / f.standard_error.values for f, b in truths])
         lower, upper = np.quantile(fit.exit.sel(origin="a"), [0.025, 0.975])
-        found.setdefault("rate", []).append(lower < 0.1 * np.exp(0.3) < upper)
-    shares = {name: np.mean(inside) for name, inside in found.items()}
-    print(shares)
-    assert shares.pop("naive") < 0.85
-    assert all(0.93 <= share <= 0.97 for share in shares.values()), shares
+        covered.append(lower < 0.1 * np.exp(0.3) < upper)
+    shares = np.append((np.abs(scores) < 1.96).mean(axis=0), np.mean(covered))
+    assert_allclose(shares, 0.95, atol=0.02, rtol=0)

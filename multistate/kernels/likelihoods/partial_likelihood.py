@@ -8,6 +8,7 @@ import numpy as np
 from multistate.kernels.matrices.stacks import Array
 
 MANY_TIES = 2000
+RUN = 8192  # So many columns stay in cache.
 
 
 def _searched(ordered: Array, values: Array) -> Array:
@@ -49,6 +50,13 @@ def _in_pieces(add_up: Callable[[Array], Array], values: Array, pieces: int) -> 
     return sum(parts, start=add_up(values))
 
 
+def _products(rows: Array, weight: Array) -> Array:
+    """The weighted sums of products of each pair of `rows`."""
+    runs = (slice(k, k + RUN) for k in range(0, len(weight), RUN))
+    zero = np.zeros((len(rows), len(rows)))
+    return sum((rows[:, run] * weight[run] @ rows[:, run].T for run in runs), start=zero)
+
+
 class _Sums(NamedTuple):
     """What the likelihood and its scores share. A slot is a time with moves, in one stratum."""
 
@@ -56,7 +64,7 @@ class _Sums(NamedTuple):
     risk: Array  # By episode: the relative risk.
     expected: Array  # By episode: its cumulative hazard.
     at_risk: Array  # By parameter and slot: the sum of weight x risk x column.
-    moving: Array  # The same for those who move.
+    moving: Array  # The same for those who move, by parameter and slot with ties.
     inverse: Array  # By power of the share gone (0, 1) and slot: the sum of moves / denominator.
     square: Array  # By power (0, 1, 2) and slot: the same over the denominator's square.
     pieces: int
@@ -92,12 +100,16 @@ class PartialLikelihood:
         self.movers = np.flatnonzero(moved[self.order])
         self.slot = self.leave[self.movers] - 1
         self.moves = np.bincount(self.slot, self.weight[self.movers], self.slots)
-        self.observed = self.columns[:, self.movers] @ self.weight[self.movers]
+        self.observed = self.columns @ (self.weight * moved[self.order])
         tied: Array = np.ones(self.slots)
         if copies is not None:
             tied = np.bincount(self.slot, copies[self.order][self.movers], self.slots)
         self.step, self.gone, share = _efron_steps(tied)
-        self.step_moves, self.untied = share * self.moves[self.step], bool((tied == 1).all())
+        self.step_moves = share * self.moves[self.step]
+        # The slots with several moves, their movers, and each such mover's place among them.
+        self.ties, self.tying = np.flatnonzero(tied > 1), self.movers[tied[self.slot] > 1]
+        self.tie = np.searchsorted(self.ties, self.leave[self.tying] - 1)
+        self._rows = np.empty((len(self.columns) + 1, len(weight)))  # Fresh memory is slow.
 
     def _over_episodes(self, values: Array) -> Array:
         """From rows by episode to their sums over those at risk, by slot."""
@@ -116,54 +128,46 @@ class PartialLikelihood:
     def _sums(self, parameters: Array) -> _Sums:
         predictor = parameters @ self.columns
         top = predictor.max()
-        risk = np.exp(predictor - top)
-        rows = np.empty((len(parameters) + 1, len(risk)))
+        risk, rows = np.exp(predictor - top), self._rows
         np.multiply(self.columns, np.multiply(self.weight, risk, out=rows[0]), out=rows[1:])
         at_risk, pieces = self._over_episodes(rows), 1
         if not at_risk[0].min() > 1e-7 * at_risk[0].max():
             bits = np.log2(rows[0].sum()) - np.log2(max(rows[0].min(), 1e-150))
             pieces = 1 + int(np.ceil(np.nan_to_num(bits) / (50 - np.log2(len(risk)))))
             at_risk = _in_pieces(self._over_episodes, rows, pieces)
-        if self.untied:
-            moving, total = at_risk, at_risk[0]  # `moving` is then only ever multiplied by 0.
-            inverse: Array = np.zeros((2, self.slots))
-            square: Array = np.zeros((3, self.slots))
-            inverse[0], square[0] = self.moves / total, self.moves / total**2
-        else:
-            moving = np.array([np.bincount(self.slot, r[self.movers], self.slots) for r in rows])
-            total = at_risk[0, self.step] - self.gone * moving[0, self.step]
-            inverse, square = (
-                np.array([np.bincount(self.step, part * self.gone**k) for k in range(powers)])
-                for part, powers in ((self.step_moves / total, 2), (self.step_moves / total**2, 3))
-            )
+        moving = np.array([np.bincount(self.tie, row[self.tying], len(self.ties)) for row in rows])
+        leaving = np.zeros(self.slots)
+        leaving[self.ties] = moving[0]
+        total = at_risk[0, self.step] - self.gone * leaving[self.step]
+        inverse, square = (
+            np.array([np.bincount(self.step, part * self.gone**k) for k in range(powers)])
+            for part, powers in ((self.step_moves / total, 2), (self.step_moves / total**2, 3))
+        )
         hazard = _in_pieces(self._over_slots, inverse[:1], pieces)[0]
-        if not self.untied:
-            hazard[self.movers] -= inverse[1, self.slot]
+        hazard[self.tying] -= inverse[1, self.ties][self.tie]
         value = self.observed @ parameters - self.step_moves @ (np.log(total) + top)
         return _Sums(value, risk, risk * hazard, at_risk[1:], moving[1:], inverse, square, pieces)
 
     def __call__(self, parameters: Array) -> tuple[float, Array, Array]:
         """The log-likelihood, the score and the information."""
-        sums = self._sums(parameters)
-        weighted = self.columns * (self.weight * sums.expected)
-        information = weighted @ self.columns.T - sums.at_risk * sums.square[0] @ sums.at_risk.T
-        if not self.untied:
-            mixed = sums.at_risk * sums.square[1] @ sums.moving.T
-            information += mixed + mixed.T - sums.moving * sums.square[2] @ sums.moving.T
-        return sums.value, self.observed - weighted.sum(axis=1), information
+        value, _, expected, at_risk, moving, _, square, _ = self._sums(parameters)
+        expected = self.weight * expected
+        mixed = at_risk[:, self.ties] * square[1, self.ties] @ moving.T
+        information = _products(self.columns, expected) - _products(at_risk, square[0])
+        information += mixed + mixed.T - _products(moving, square[2, self.ties])
+        return value, self.observed - self.columns @ expected, information
 
     def scores(self, parameters: Array) -> Array:
         """The score residuals of Lin and Wei, by episode and parameter, without the weights."""
         _, risk, expected, at_risk, moving, inverse, square, pieces = self._sums(parameters)
-        means = at_risk * square[0] - moving * square[1]
-        rows = risk * _in_pieces(self._over_slots, means, pieces) - expected * self.columns
-        mean = (at_risk * inverse[0] - moving * inverse[1]) / self.moves
-        gone = at_risk * square[1] - moving * square[2]
-        rows[:, self.movers] += (
-            self.columns[:, self.movers]
-            - mean[:, self.slot]
-            - risk[self.movers] * gone[:, self.slot]
-        )
-        scores = np.empty(rows.shape[::-1])
-        scores[self.order] = rows.T
-        return scores
+        scores, leaving = np.empty(self.columns.shape), np.zeros(self.slots)
+        for k, column in enumerate(self.columns):
+            leaving[self.ties] = moving[k]
+            means = (at_risk[k] * square[0] - leaving * square[1])[None]
+            row = risk * _in_pieces(self._over_slots, means, pieces)[0] - expected * column
+            mean = (at_risk[k] * inverse[0] - leaving * inverse[1]) / self.moves
+            row[self.movers] += column[self.movers] - mean[self.slot]
+            gone = at_risk[k, self.ties] * square[1, self.ties] - moving[k] * square[2, self.ties]
+            row[self.tying] -= risk[self.tying] * gone[self.tie]
+            scores[k, self.order] = row
+        return scores.T
