@@ -16,8 +16,8 @@ from multistate.cli.input_files import InputFiles
 from multistate.cli.messages import in_flags
 from multistate.errors import MultistateError
 from multistate.io.write import SEPARATORS, write_table
-from multistate.report.frames import as_text
 from multistate.report.page import Report
+from multistate.report.printed_tables import as_text
 
 Result = TypeVar("Result", bound=xr.DataArray | xr.Dataset)
 MOST_HELD = 2**28  # Bytes of a result on Dask that are computed in one go.

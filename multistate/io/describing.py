@@ -13,8 +13,8 @@ from multistate.io.grids import Grid, captions, cropped
 from multistate.io.labelled_cells import parts_of, trimmed, value_columns
 from multistate.io.proposal import Proposal
 from multistate.io.read_options import Options, SeveralTablesError, describing, option
+from multistate.io.stated_scales import stated_scale
 from multistate.io.table_finder import Found, column_role, find_tables, stated_role
-from multistate.io.units import stated_scale
 from multistate.labels.names import DESTINATION, MATRIX, ORIGIN, listing
 
 

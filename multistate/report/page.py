@@ -14,7 +14,7 @@ import xarray as xr
 
 from multistate.errors import MultistateError
 from multistate.io.write import replacing
-from multistate.report.frames import as_frame, shortened
+from multistate.report.printed_tables import as_frame, shortened
 from multistate.wording import for_command, wordings
 
 STYLE = """
