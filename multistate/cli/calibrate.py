@@ -47,6 +47,12 @@ model_options = together(
 )
 
 
+def _only_for_weights(persons: xr.DataArray, table: xr.DataArray, moves: xr.DataArray) -> list[str]:
+    """The detail that the population has so as to weight the table, and the register lacks."""
+    lacking = [AGE] if sex_dimension(moves) else [SEX, AGE]
+    return [d for d in lacking if d in table.dims and d in persons.dims and d not in moves.coords]
+
+
 @dataclass
 class Calibration:
     """The options of the model, and the evidence once it is read."""
@@ -112,9 +118,7 @@ class Calibration:
                 x.mean(YEAR, skipna=False) if YEAR in x.dims else x for x in (moves, persons)
             )
         groups.compare(table, moves, "--register", years)
-        # The population has the table's detail so as to weight it, whatever the register has.
-        whole = [d for d in (SEX, AGE) if d in table.dims and d not in moves.coords]
-        whole = [d for d in whole if d in persons.dims and (d == AGE or not sex_dimension(moves))]
+        whole = _only_for_weights(persons, table, moves)
         if whole:
             run.say(f"--register is taken to cover every {' and '.join(whole)} of --population.")
         with run.naming(counts=self.register, exposure="--population", ready_rates="--exit-rate"):

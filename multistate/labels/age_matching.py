@@ -198,6 +198,19 @@ def _refuse_later_start(
     raise LabelError(message + ".")
 
 
+def _require_same_start(
+    groups: Mapping[str, Groups], first: str, amounts: Collection[str], leader: str | None
+) -> None:
+    """Only an amount may reach beyond a `first` input that is closed, as women do beyond births."""
+    for name, own in groups.items():
+        if own.starts[0] > groups[first].starts[0]:
+            _refuse_later_start(name, first, groups, leader)
+        elif own.starts[0] < groups[first].starts[0] and not (
+            name in amounts and groups[first].end < own.end
+        ):
+            _refuse_later_start(first, name, groups, leader)
+
+
 def _warn_if_cut(
     arrays: Mapping[str, xr.DataArray], groups: Mapping[str, Groups], amounts: Collection[str]
 ) -> None:
@@ -322,16 +335,8 @@ def on_same_ages(
         groups[name] = Groups.of(data).snapped(known)
     counted = [name for name in groups if name in amounts]
 
-    # A table of amounts may reach beyond a first input that is closed, as women beyond births.
     first = leader if leader in groups else next(iter(groups))
-    for name, own in groups.items():
-        if own.starts[0] > groups[first].starts[0]:
-            _refuse_later_start(name, first, groups, leader)
-        elif own.starts[0] < groups[first].starts[0] and not (
-            name in amounts and groups[first].end < own.end
-        ):
-            _refuse_later_start(first, name, groups, leader)
-
+    _require_same_start(groups, first, amounts, leader)
     _warn_if_cut(aged, groups, amounts)
     if leader in groups:
         target = groups[first]

@@ -61,6 +61,7 @@ from multistate.wording import either
 
 OPEN_GROUPS = ("pooled", "classic")
 USUAL_SEX_RATIO = 1.05
+CORE = (YEAR, *CELLS, MATRIX[1])
 ONE_SEX = "`population` is not by sex, so `daughters` says what share of the births joins it"
 
 
@@ -156,6 +157,43 @@ def _report(_: xr.DataArray, lowest: xr.DataArray, missed: xr.DataArray) -> None
     report_linear(_, lowest, allowed=True)
 
 
+def _migration(
+    rates: xr.DataArray, measure: str, persons: xr.DataArray, step: Groups
+) -> tuple[xr.DataArray, list[Any] | None]:
+    """Checked rates or moves; for sparse rates, positions and the matrices that they pick."""
+    if measure == "moves":
+        return as_flows(rates, "rates"), None
+    if not is_sparse(getattr(rates, "data", None)):
+        return as_rates(rates), None
+    positions, matrices = sparse_slices(rates, persons)
+    refuse_finer_sparse_ages(positions, step)
+    return positions, matrices
+
+
+def _projected(
+    arrays: list[xr.DataArray], plan: Plan, years: Array, totals: xr.DataArray | None
+) -> xr.Dataset:
+    """Run the kernel on the population and the other inputs, and label what it gives."""
+    kinds = [dim for dim in CELLS if dim in arrays[0].dims]
+    people, accounts, lowest, missed = apply_kernel(
+        partial(run, plan=plan),
+        [(array, [dim for dim in CORE if dim in array.dims]) for array in arrays],
+        [["_year", *kinds], ["_account", "_year", *kinds[:-2], ORIGIN], [AGE], []],
+        {"_year": len(years), "_account": len(ACCOUNTS)},
+    )
+    people = (
+        checked(_report, people, lowest, missed).rename(_year=YEAR).assign_coords({YEAR: years})
+    )
+    if totals is not None:
+        ends = totals.assign_coords({YEAR: years[1:]}).reindex({YEAR: years})
+        people = checked(_warn_if_unmet, people, ends, whole=kinds)
+    accounts = accounts.rename(_year=YEAR)
+    variables = {"population": flag_unknown(people, [YEAR, *kinds])} | {
+        name: accounts.isel(_account=k) for k, name in enumerate(ACCOUNTS)
+    }
+    return xr.Dataset({n: label(by_state(v), n, units="persons") for n, v in variables.items()})
+
+
 def project_population(
     population: xr.DataArray,
     rates: xr.DataArray,
@@ -239,12 +277,7 @@ def project_population(
     step = step_groups(persons, "population")
     width = step_length(step)
     years = start + (int(width) if width.is_integer() else width) * np.arange(steps + 1)
-    sparse = None
-    if measure == "rates" and is_sparse(getattr(rates, "data", None)):
-        rates, sparse = sparse_slices(rates, persons)
-        refuse_finer_sparse_ages(rates, step)
-    else:
-        rates = as_rates(rates) if measure == "rates" else as_flows(rates, "rates")
+    rates, sparse = _migration(rates, measure, persons, step)
     given = {
         "population": persons,
         "rates": rates,
@@ -277,10 +310,9 @@ def project_population(
         given["mortality"] = checked(_check_classic, given["mortality"], given["emigration"])
 
     mothers, newborn = _newborn(persons, given["fertility"], sex_ratio, female)
-    kinds = [dim for dim in CELLS if dim in persons.dims]
-    arrays, core = [persons, *given.values()], (YEAR, *CELLS, MATRIX[1])
+    arrays = [persons, *given.values()]
     plan = Plan(
-        present=[tuple(dim in array.dims for dim in core) for array in arrays],
+        present=[tuple(dim in array.dims for dim in CORE) for array in arrays],
         steps=steps,
         width=width,
         method=method,
@@ -290,22 +322,7 @@ def project_population(
         newborn=newborn,
         sparse=sparse,
     )
-    people, accounts, lowest, missed = apply_kernel(
-        partial(run, plan=plan),
-        [(array, [dim for dim in core if dim in array.dims]) for array in arrays],
-        [["_year", *kinds], ["_account", "_year", *kinds[:-2], ORIGIN], [AGE], []],
-        {"_year": steps + 1, "_account": len(ACCOUNTS)},
-    )
-    people = (
-        checked(_report, people, lowest, missed).rename(_year=YEAR).assign_coords({YEAR: years})
-    )
-    if totals is not None:
-        ends = given["totals"].assign_coords({YEAR: years[1:]}).reindex({YEAR: years})
-        people = checked(_warn_if_unmet, people, ends, whole=kinds)
-    variables = {"population": flag_unknown(people, [YEAR, *kinds])} | {
-        name: accounts.isel(_account=k).rename(_year=YEAR) for k, name in enumerate(ACCOUNTS)
-    }
-    result = xr.Dataset({n: label(by_state(v), n, units="persons") for n, v in variables.items()})
+    result = _projected(arrays, plan, years, None if totals is None else given["totals"])
     if sexes not in (None, SEX):
         result = result.rename({SEX: sexes})
     return result.transpose(YEAR, STATE, AGE, ...).assign_attrs(

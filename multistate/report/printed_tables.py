@@ -19,7 +19,7 @@ def shortened(
     across, kept = _across(data), {}
     for dim in sorted(data.dims, key=lambda dim: dim == ORIGIN)[::-1]:
         kept[dim] = min(data.sizes[dim], columns if dim == across else rows)
-        rows = rows if dim == across else max(rows // kept[dim], 1)
+        rows = rows if dim == across else max(rows // max(kept[dim], 1), 1)
     cut = [
         f"{size} of {data.sizes[dim]:,} {dim} labels"
         for dim, size in kept.items()
