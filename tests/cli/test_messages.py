@@ -117,13 +117,13 @@ def test_a_selection_is_blamed_for_the_dimension_that_it_takes(command, files):
         assert "Leave out that selection" in command(line, status=2).stderr
 
 
-def test_an_open_group_is_not_closed_by_another_file(command, files):
+def test_an_open_group_is_not_closed_by_another_file_in_silence(command, files):
     widths = {"age_width": ("age", np.full(US.sizes["age"], 5.0))}
     labelled = (US.mortality * US.population).assign_coords(
         age=[f"{age}-{age + 4}" for age in US.age.values]
     )
     labelled.rename("deaths").to_series().to_csv("closed.csv")
-    told = command(TABLE, "--deaths closed.csv", status=2).stderr
+    told = command(TABLE, "--deaths closed.csv").stderr
     result = command(TABLE, "--deaths closed.csv", re.search(r"--label \S+\+", told)[0])
     assert "Life expectancy at age 0," in result.stdout
     oldest = ms.read_table("out.nc", value="life_expectancy").sel(age=85)
@@ -143,11 +143,11 @@ def test_a_year_that_is_meant_for_other_inputs(command, files):
 
 
 def test_sex_wins_as_the_name(command, files):
-    deaths = (US.mortality * US.population * SEXES).rename(sex="sexo")
+    deaths = (US.mortality * US.population * SEXES).rename(sex="SEX_ABS")
     files(population=US.population * SEXES, deaths=deaths)
-    assert "--column sexo=sex" in command(TABLE, "--deaths deaths.csv").stderr
+    assert "--column SEX_ABS=sex" in command(TABLE, "--deaths deaths.csv").stderr
     assert "sex" in ms.read_table("out.nc", value="survivors").dims
-    assert not command(TABLE, "--deaths deaths.csv --column sexo=sex").stderr
+    assert not command(TABLE, "--deaths deaths.csv --column SEX_ABS=sex").stderr
 
 
 def test_the_margins_of_all_are_not_given_to_one_sex_in_silence(command, files):

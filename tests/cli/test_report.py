@@ -69,7 +69,7 @@ def test_the_demo_writes_a_page_and_its_tables(command):
 
 @pytest.mark.parametrize("name", main.commands)
 def test_each_command_has_an_example(command, name):
-    assert f"Example:\n    multistate {name}" in command(name, "--help").stdout
+    assert re.search(rf"Examples?:\n    multistate {name}", command(name, "--help").stdout)
 
 
 def test_reading_options_and_protected_inputs(command):

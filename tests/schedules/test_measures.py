@@ -36,7 +36,9 @@ def test_imposing_keeps_totals_and_all_age_rates():
         counts.sel(origin="A", destination="B"), np.array([500, 900, 100]) / 15
     )
     rates = ms.impose_schedule(matrix([[0, 0.1], [0.08, 0]]), schedule, people, measure="rates")
-    assert_same(rates, ms.rates_from_counts(counts, people))
+    assert_same(
+        rates, ms.rates_from_counts(counts.where(counts.origin != counts.destination, 0), people)
+    )
 
 
 def test_a_schedule_as_offset():
