@@ -38,6 +38,6 @@ def inspect_file(
         if save is not None:
             found.save(save)
     except (MultistateError, OSError) as error:
-        raise BadInput(in_flags(error, context.command, {})) from error
+        raise BadInput(in_flags(error, context, {})) from error
     click.echo(found.text(command=True) + f"\nWrote {save}" * (save is not None))
     context.exit(2 if found.problem else 0)

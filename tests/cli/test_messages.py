@@ -180,3 +180,7 @@ def test_one_pool_and_one_computation_serve_a_run(command, files, monkeypatch):
         command(line, "--chunks draw=1 --scheduler processes --out out.nc")
     assert len(pools) == 1
     assert isinstance(pools[0], ThreadPoolExecutor)
+
+
+def test_inspect_gives_one_message_for_bad_input(command):
+    assert "must end in .toml" in command("inspect absent.csv --save kept.txt", status=2).stderr
