@@ -22,8 +22,8 @@ def for_command(message: str) -> str:
     return _CHOICE.sub(r"\2", message)
 
 
-class Worded(Exception):
-    """An error or warning that reads as for Python, and keeps both wordings."""
+class Worded:
+    """Makes an error or warning read as for Python, and keep both wordings."""
 
     def __init__(self, *args: object) -> None:
         super().__init__(*(for_python(arg) if isinstance(arg, str) else arg for arg in args))

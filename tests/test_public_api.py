@@ -22,9 +22,7 @@ def entries():
                 yield f"{prefix}{name}{inspect.Signature(bare)}"
             else:
                 yield (
-                    prefix
-                    + name
-                    + (f"({item.__bases__[-1].__name__})" if inspect.isclass(item) else "")
+                    prefix + name + (f"({item.__base__.__name__})" if inspect.isclass(item) else "")
                 )
     for name, command in sorted(main.commands.items()):
         flags = (
