@@ -9,6 +9,7 @@ import xarray as xr
 
 from multistate.errors import LabelError, MultistateError
 from multistate.kernels.curves import relational_fits as fits
+from multistate.kernels.curves.count_units import count_units
 from multistate.kernels.curves.penalised_splines import Spline
 from multistate.kernels.curves.rogers_castro import closed_widths
 from multistate.kernels.matrices.blocks import map_blocks
@@ -76,7 +77,9 @@ class _Smoother:
         parts = apply_kernel(self._evidence, inputs, [[PENALTY]] * 2, {PENALTY: len(fits.LOGS)})
         df = (profiles[0].notnull().sum(AGE) - 1).where((profiles[0] > 0).any(AGE), 0)
         summed = [(part.sum(self.over), [PENALTY]) for part in parts]
-        common = apply_kernel(fits.common_choice, [*summed, (df.sum(self.over), [])], [[], []])
+        whole = ~(abs(profiles[0] - profiles[0].round()) > 1e-3).any([*self.over, AGE])
+        summed += [(df.sum(self.over), []), (whole, [])]
+        common = apply_kernel(fits.common_choice, summed, [[], []])
         own = [*((part, [PENALTY]) for part in parts), *((value, []) for value in common)]
         return apply_kernel(fits.own_penalty, own, [[]])[0], common[1]
 
@@ -84,12 +87,12 @@ class _Smoother:
         self,
         profiles: Sequence[xr.DataArray],
         doubt: xr.DataArray | None = None,
-        penalty: float | None = None,
+        penalty: xr.DataArray | None = None,
         seeds: xr.DataArray | None = None,
     ) -> dict[str, xr.DataArray]:
         """`doubt` is the covariance of a standard that was itself estimated."""
         chosen, dispersion = self.choose(*profiles)
-        chosen = chosen if penalty is None else xr.full_like(chosen, penalty)
+        chosen = chosen if penalty is None else xr.ones_like(chosen) * penalty
         knots, square = len(self.spline.knots), [TERM, OTHER_TERM]
         if doubt is None:
             doubt = xr.DataArray(np.zeros((knots, knots)), dims=square)
@@ -183,6 +186,12 @@ def _pooled(
     return moves.where(weighted > 0), weighted
 
 
+def _unit(events: xr.DataArray, expected: xr.DataArray, over: Sequence[Hashable]) -> xr.DataArray:
+    """What one sampled move counts for, in the profiles along `over`."""
+    inputs = [(data, [*over, AGE]) for data in (events, expected.broadcast_like(events))]
+    return apply_kernel(partial(count_units, pooled=len(over)), inputs, [[]])[0]
+
+
 def smooth_schedule(
     counts: xr.DataArray,
     exposure: xr.DataArray,
@@ -204,6 +213,7 @@ def smooth_schedule(
     counts
         Moves or migrants by `age`, in single years or groups, and anything else. The diagonal,
         missing ages and a census's zeros under age 5 are left out, as in `fit_schedule`.
+        They may be weighted: what one sampled move counts for is part of the `dispersion`.
     exposure
         Person-years, or persons at risk, by `age`.
     standard
@@ -215,7 +225,8 @@ def smooth_schedule(
         all but sex, `year`, `draw` and `scenario`.
     penalty
         One for all the profiles; a larger one keeps closer to the standard. By default each
-        gets its own, by marginal likelihood and allowing for overdispersion.
+        gets its own, by marginal likelihood and allowing for overdispersion. It is on the scale
+        of the deviance, so it grows with the counts' weights.
     likelihood
         "poisson"; or "binomial", for probabilities, whose log odds are then smoothed.
     draws, seed
@@ -247,13 +258,17 @@ def smooth_schedule(
     dims = _pooled_dims(events, over)
     spline = Spline.over(events[AGE].values + closed_widths(age_widths(events, gaps=True)) / 2)
     events, shape = _given(STANDARD_SCHEDULE if standard is None else standard, events)
-    doubt = None
+    unit = _unit(events, base * shape, dims)
+    events, base, doubt = events / unit, base / unit, None
     if standard is None and any(events.sizes[dim] > 1 for dim in dims):
         whole = _Smoother(spline).fit([*_pooled(events, base, dims), shape])
         shape, doubt = whole["fitted"], whole["covariance"]
     count, seeds = seeds_for(events.broadcast_like(shape), draws, seed)
     smoother = _Smoother(spline, dims, likelihood == "binomial", count)
-    result = smoother.fit([events, base, shape], doubt, penalty, seeds)
+    result = smoother.fit(
+        [events, base, shape], doubt, None if penalty is None else penalty / unit, seeds
+    )
+    result |= {name: result[name] * unit for name in ("penalty", "dispersion", "deviance")}
     report = partial(report_fits, advice="Check their counts, or give a larger `penalty`")
     result["deviance"] = checked(report, result["deviance"], result["converged"], wanted)
     result |= {"converged": result["converged"] == 1, "extrapolated": extrapolated(events)}

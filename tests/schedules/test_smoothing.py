@@ -89,6 +89,59 @@ def test_weighted_counts_are_smoothed_like_the_sample():
     assert abs(np.log(weighted.fitted / plain.fitted)).mean() < 0.06
 
 
+def sampled(movers, areas):
+    """Counts of sampled movers in groups of 500 people, and the true rates."""
+    shape = ms.schedule_rates(ms.STANDARD_SCHEDULE, range(0, 90, 5))
+    means = (movers * shape / shape.sum()).expand_dims(area=range(areas))
+    return means.copy(data=np.random.default_rng(1).poisson(means)), means / 500
+
+
+def weighted(counts):
+    random = np.random.default_rng(2)
+    return counts.copy(data=np.vectorize(lambda n: random.uniform(500, 1500, n).sum())(counts))
+
+
+@pytest.mark.parametrize(
+    ("counts", "factor"),
+    [
+        (sampled(8, 1)[0], 1000),
+        (sampled(8, 1)[0], 0.73),
+        (sampled(3000, 1)[0], 1e6 / 7),
+        (sampled(10, 30)[0], 1000),
+        (weighted(sampled(10, 30)[0]), 0.001),
+    ],
+)
+def test_the_unit_of_the_counts_changes_no_rate_and_no_draw(counts, factor):
+    people = xr.full_like(counts, 5e5, float)
+    plain, scaled = (
+        ms.smooth_schedule(k * counts, k * people, draws=5, seed=0) for k in (1, factor)
+    )
+    for name in ("fitted", "rates", "parameters"):
+        np.testing.assert_allclose(scaled[name], plain[name], rtol=1e-5)
+    for name in ("dispersion", "penalty", "deviance"):
+        np.testing.assert_allclose(scaled[name], factor * plain[name], rtol=1e-5)
+
+
+@pytest.mark.parametrize("movers", [10, 20])
+@pytest.mark.parametrize("decimals", [0, 9])
+def test_few_movers_with_unequal_weights_are_still_smoothed(movers, decimals):
+    counts, truth = sampled(movers, 100)
+    counts = weighted(counts).round(decimals)
+    fit = ms.smooth_schedule(counts, xr.full_like(counts, 5e5), draws=200, seed=0)
+    # E(w²) / E(w) for weights uniform on 500 to 1500.
+    assert fit.dispersion[0] == pytest.approx(1000 + 1000 / 12, rel=0.2)
+    assert fit.parameters.median() < 2
+    limits = ms.summarize_draws(fit.rates)
+    assert ((limits.lower <= truth) & (truth <= limits.upper)).mean() > 0.88
+
+
+def test_rounding_and_a_sharp_onset_do_not_pass_for_weights():
+    rounded = 5 * (sampled(3000, 10)[0] / 5).round()
+    onset = by_age([0, 0, 500, 900, 300, 30, 4, 1])[0]
+    for counts in (rounded, onset):
+        assert ms.smooth_schedule(counts, xr.full_like(counts, 5e4)).dispersion.max() < 1.5
+
+
 def test_pooling_is_not_misled_by_the_ages_of_mobile_areas():
     shape = ms.schedule_rates(ms.STANDARD_SCHEDULE, range(0, 90, 5))
     rates = shape * per_state([10, 1])

@@ -56,12 +56,15 @@ def _posterior_mean(criterion: Array) -> Array:
     return np.asarray(weights @ LOGS / weights.sum(axis=-1))
 
 
-def common_choice(misfit: Array, price: Array, df: Array) -> tuple[Array, Array]:
-    """ln(penalty) and the dispersion, from evidence and degrees of freedom summed over profiles."""
+def common_choice(misfit: Array, price: Array, df: Array, whole: Array) -> tuple[Array, Array]:
+    """ln(penalty) and the dispersion, from evidence and degrees of freedom summed over profiles.
+
+    Only counts that are `whole` numbers are presumed to be Poisson.
+    """
     df = np.maximum(df, 1)[..., None]
     dispersion = np.maximum(misfit / df, 1.0)
     plain, quasi = misfit + price, misfit / dispersion + df * np.log(dispersion) + price
-    over = quasi.min(axis=-1) < plain.min(axis=-1) - CLEARLY
+    over = quasi.min(axis=-1) < plain.min(axis=-1) - CLEARLY * whole
     best = np.take_along_axis(dispersion, quasi.argmin(axis=-1)[..., None], -1)[..., 0]
     return _posterior_mean(np.where(over[..., None], quasi, plain)), np.where(over, best, 1.0)
 
