@@ -19,7 +19,7 @@ from multistate.errors import MultistateError
 from multistate.kernels.margins.absorption import Predictors
 from multistate.kernels.margins.contingency import Margin
 from multistate.kernels.matrices.stacks import Array
-from multistate.labels.names import listing
+from multistate.labels.names import MATRIX, listing
 from multistate.regression.bases import orthogonalised
 from multistate.regression.design_matrix import INTERCEPT, Design, _parsed, build_design
 
@@ -237,6 +237,23 @@ class AbsorbedDesign:
         """The predictors of other rows, NaN where the fitted rows cannot show a column's effect."""
         values = self.design.at(rows)[:, self.skip :]
         return Predictors(self._margins(rows), self.basis.at(values).T)
+
+    def on_diagonal(self, origins: Array, destinations: Array) -> Array:
+        """By term, whether it needs the effect of a place with itself."""
+        needed, both = np.zeros(self.predictors.size), origins[pd.Index(origins).isin(destinations)]
+        labels = zip(MATRIX, (origins, destinations), strict=True)
+        rows = pd.DataFrame({dim: pd.Categorical(both, categories=own) for dim, own in labels})
+        for effect, start in zip(self.effects, self.predictors.starts, strict=False):
+            dims = [re.sub(r"^C\((\w+)[,)].*", r"\1", code) for code in effect]
+            if len(both) and set(MATRIX) <= set(dims):
+                cells = np.zeros(self._sizes(effect))
+                at = [
+                    self.factors[code].codes(rows) if dim in MATRIX else slice(None)
+                    for code, dim in zip(effect, dims, strict=True)
+                ]
+                cells[tuple(at)] = 1.0
+                needed[start : start + cells.size] = cells.ravel()
+        return np.asarray(abs(self.mapping) @ needed > 1e-9)
 
     def refuse_redundant(self, tied: Array) -> None:
         """Refuse columns that follow from the others, or from the effects along `tied`."""

@@ -19,8 +19,15 @@ from multistate.kernels.margins.sampling_error import (
 from multistate.kernels.matrices.stacks import Array
 from multistate.labels.align import nearest_hint
 from multistate.labels.names import DRAW, MATRIX, cells, listing, show
-from multistate.regression.covariances import ERRORS, check_clusters, dispersion, kind_of_errors
+from multistate.regression.covariances import (
+    ERRORS,
+    FEW_CLUSTERS,
+    check_clusters,
+    dispersion,
+    kind_of_errors,
+)
 from multistate.regression.estimates import generator
+from multistate.spatial.frame import same_place
 from multistate.spatial.terms import PAIR
 
 Cluster = Hashable | Sequence[Hashable] | None
@@ -36,6 +43,30 @@ def _pairs(table: xr.DataArray) -> xr.DataArray:
     return xr.DataArray(
         np.minimum(row, column) * len(places) + np.maximum(row, column), dims=MATRIX
     )
+
+
+def routes(table: xr.DataArray, dims: Sequence[Hashable]) -> xr.DataArray | None:
+    """A code for each origin and destination, if they repeat along `dims` and can be clusters."""
+    if not set(MATRIX) < set(dims):
+        return None
+    pairs = _pairs(table)
+    if len(np.unique(pairs.values[~same_place(table).values])) < FEW_CLUSTERS:
+        return None
+    return pairs.copy(data=np.arange(pairs.size).reshape(pairs.shape))
+
+
+def _within(inner: Array, outer: Array) -> bool:
+    """Whether each group of the `inner` codes, by (cell), lies in one of the `outer`."""
+    home = np.zeros(inner.max(initial=0) + 1, dtype=outer.dtype)
+    home[inner] = outer
+    return bool((home[inner] == outer).all())
+
+
+def _go_together(residuals: Array, codes: Array) -> bool:
+    """Whether the groups' sums vary surely more than if signs were random, and enough to matter."""
+    sums, squares, fourths = (np.bincount(codes, residuals**power) for power in (1, 2, 4))
+    excess, variance = (sums**2 - squares).sum(), 2 * (squares**2 - fourths).sum()
+    return bool(excess > (MISLEADING - 1) * squares.sum() and excess**2 > 16 * variance)
 
 
 def _beyond_chance(residuals: Array, means: Array, df: int) -> bool:
@@ -67,7 +98,7 @@ class Errors:
         self.cluster: list[Any] = names if self.kind == "clustered" else []
         self.draws, self.random = generator(draws, seed)
         self._dispersions: list[float] = []
-        self._uneven = False
+        self._uneven = self._paired = False
         self._clusters: list[int] = []
         self._nested: dict[Hashable, None] = {}
 
@@ -132,16 +163,25 @@ class Errors:
     def _note(self, groupings: Sequence[Margin], effects: Sequence[Margin]) -> None:
         for name, grouping in zip(self.cluster, groupings, strict=True):
             self._clusters.append(grouping.size)
-            for effect in effects:
-                home = np.zeros(effect.size, dtype=np.intp)
-                home[effect.codes] = grouping.codes
-                if (home[effect.codes] == grouping.codes).all():
-                    self._nested[name] = None
+            if any(_within(effect.codes, grouping.codes) for effect in effects):
+                self._nested[name] = None
+
+    def note_routes(
+        self, codes: Array, counts: Array, means: Array, clusters: Sequence[Array]
+    ) -> None:
+        """Note if the residuals of each of the `routes` go together, and no cluster holds them."""
+        residuals = (counts - means) / np.sqrt(means)
+        if (residuals**2).sum() > 1e-6 and not any(_within(codes, own) for own in clusters):
+            self._paired |= _go_together(residuals, codes)
 
     def report(self, unknown: xr.DataArray) -> None:
         """Warn of errors that mislead, and of those that are `unknown`, which are NaN."""
         if self._clusters:
             check_clusters(min(self._clusters))
+        paired = "The residuals of each pair of places go together"
+        by_pair = f"Set `cluster` to '{PAIR}', and leave out `errors`."
+        if self._paired and not self._dispersions:
+            warn(f"{paired}, so these errors can be far too small. {by_pair}", AssumptionWarning)
         if self._dispersions:
             worst = max(self._dispersions)
             up_to = "up to " if len(self._dispersions) > 1 else ""
@@ -151,6 +191,7 @@ class Errors:
                 if self._uneven
                 else "Set `errors` to 'quasi-poisson'."
             )
+            way = f"{paired}, which can make it worse. {by_pair}" if self._paired else way
             warn(
                 f"The counts vary {up_to}{worst:,.1f} times as much as the model allows, so its "
                 f"errors are some {worst**0.5:,.1f} times too small. {way}",

@@ -8,13 +8,13 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from multistate.errors import LabelError, MissingDataWarning, warn
+from multistate.errors import LabelError, MissingDataWarning, MultistateError, warn
 from multistate.kernels.margins.absorption import threads_for
 from multistate.labels.align import as_by_origin, require_dims
 from multistate.labels.checks import as_non_negative, refuse, report_unused
 from multistate.labels.intake import Amount, take_in
-from multistate.labels.names import DESTINATION, MATRIX, cells
-from multistate.regression.design_matrix import uses
+from multistate.labels.names import DESTINATION, MATRIX, STATE, cells
+from multistate.regression.design_matrix import INTERCEPT, uses
 from multistate.regression.estimates import OTHER_TERM, TERM, report_fit
 from multistate.spatial.companions import picked_for, warn_unless_counts, with_offset
 from multistate.spatial.error_kinds import Cluster, Errors, Seed
@@ -31,10 +31,41 @@ def _with_exposure(counts: xr.DataArray, exposure: xr.DataArray | None) -> list[
     return take_in(flows=Amount(counts), exposure=years)
 
 
+def _by_name(covariates: object) -> Mapping[Any, object]:
+    if covariates is None:
+        return {}
+    if isinstance(covariates, xr.DataArray) and covariates.name is not None:
+        return {covariates.name: covariates}
+    if not isinstance(covariates, Mapping):
+        raise MultistateError(
+            "`covariates` must give each DataArray the name that `formula` uses, as in "
+            f"`{{'distance': array}}`; this {type(covariates).__name__} does not."
+        )
+    return covariates
+
+
+def _covariate(values: object, name: str, counts: xr.DataArray) -> xr.DataArray:
+    if isinstance(values, int | float | np.number | np.bool_):
+        return xr.DataArray(values)
+    if not isinstance(values, xr.DataArray):
+        raise MultistateError(
+            f"`{name}` must be an xarray.DataArray or a number, not {type(values).__name__}. Name "
+            "its dimensions and labels, as in `xarray.DataArray(values, {'origin': origins, "
+            "'destination': destinations})`."
+        )
+    if STATE in values.dims and STATE not in counts.dims:
+        raise LabelError(
+            f"`{name}` is by `state`, which could be either end of a flow. Use "
+            "`.rename(state='origin')` or `.rename(state='destination')`; for both, give two "
+            "covariates."
+        )
+    return picked_for(values, counts)
+
+
 def _model_table(
     counts: xr.DataArray,
     base: xr.DataArray,
-    covariates: Mapping[Any, xr.DataArray],
+    covariates: Mapping[Any, object],
     formula: str,
     cluster: Sequence[Hashable],
 ) -> xr.Dataset:
@@ -45,7 +76,8 @@ def _model_table(
             raise LabelError(f"`covariates` has {name!r}, a name that `flows` uses. Rename it.")
         if not uses(formula, name) and name not in cluster:
             report_unused(f"covariates[{name!r}]", "`formula` does not name it")
-        named[f"covariates[{name!r}]"] = picked_for(values, counts)
+        key = f"covariates[{name!r}]"
+        named[key] = _covariate(values, key, counts)
     counts, *others = take_in("flows", flows=counts, **named)
     for name, array in zip(["exposure", *named], [base, *others], strict=True):
         require_dims(counts, f"flows (to go with `{name}`)", *array.dims)
@@ -58,7 +90,7 @@ def _joined(fits: list[xr.Dataset], along: xr.DataArray) -> xr.Dataset:
     """The slices' fits. A term that one of them lacks is NaN there."""
     for dim in (TERM, OTHER_TERM):
         names = pd.unique(np.concatenate([fit[dim].values for fit in fits]))
-        absent = {"_stationary": True, "_no_error": False}
+        absent = {"_stationary": True, "_no_error": False, "_diagonal": False}
         fits = [fit.reindex({dim: names}, fill_value=absent, copy=False) for fit in fits]
     return xr.concat(fits, along, join="exact")
 
@@ -66,7 +98,17 @@ def _joined(fits: list[xr.Dataset], along: xr.DataArray) -> xr.Dataset:
 def _reported(fit: xr.Dataset, errors: Errors) -> xr.Dataset:
     """Warn of what the fits lack, and drop the variables that told of it."""
     error = fit["standard_error"]
-    report_fit(error, fit["_stationary"], fit["coefficient"].isnull() & (error != np.inf))
+    unknown = fit["coefficient"].isnull() & (error != np.inf)
+    if (diagonal := unknown & fit["_diagonal"]).any():
+        in_contrasts = (diagonal & (fit[TERM] == INTERCEPT)).any()
+        way = " For one coefficient a pair, write '0 + origin:destination' and neither alone."
+        warn(
+            f"The data cannot show the coefficients of {cells(diagonal)}, which are NaN: their "
+            "reference cell, or their own, is on the diagonal, which is left out. The fitted "
+            f"values and the other terms hold.{way if in_contrasts else ''}",
+            MissingDataWarning,
+        )
+    report_fit(error, fit["_stationary"], unknown & ~diagonal)
     errors.report(fit["_no_error"])
     if fit["_open"].any():
         warn(
@@ -74,13 +116,13 @@ def _reported(fit: xr.Dataset, errors: Errors) -> xr.Dataset:
             "formula with fewer terms.",
             MissingDataWarning,
         )
-    return fit.drop_vars(["_stationary", "_no_error", "_open"])
+    return fit.drop_vars(["_stationary", "_no_error", "_open", "_diagonal"])
 
 
 def fit_flow_regression(
     flows: xr.DataArray,
     formula: str,
-    covariates: xr.Dataset | Mapping[str, xr.DataArray] | None = None,
+    covariates: xr.Dataset | xr.DataArray | Mapping[str, xr.DataArray | float] | None = None,
     *,
     exposure: xr.DataArray | None = None,
     stayers: bool = False,
@@ -102,7 +144,7 @@ def fit_flow_regression(
         "origin + destination + log(distance)". It is evaluated as Python code. A dimension
         besides origin, destination, age and those named gives one fit per slice.
     covariates
-        Arrays over any of the dimensions of `flows`.
+        By name, arrays over any of the dimensions of `flows`, or numbers; or one named array.
     exposure
         Person-years by `state`, for a log-rate model; or any offset by origin and destination.
     stayers
@@ -114,6 +156,7 @@ def fit_flow_regression(
         "clustered" lets the cells of a `cluster` be correlated.
     cluster
         A dimension, a covariate, or "pair" for the flows between two places in both directions.
+        Use that where pairs repeat over years or ages.
         Several, as `["origin", "destination"]`, cluster in several ways at once.
     draws, seed
         With `draws`, `fitted` and `rates` come along `draw`, from normal draws of the coefficients
@@ -142,7 +185,7 @@ def fit_flow_regression(
     require_dims(counts, "flows", *MATRIX)
     warn_unless_counts(counts, "flows", NEEDS_COUNTS)
     counts, base = _with_exposure(counts, exposure)
-    table = _model_table(counts, base, covariates or {}, formula, asked.cluster)
+    table = _model_table(counts, base, _by_name(covariates), formula, asked.cluster)
     of_labels = {k: c.variable for k, c in counts.coords.items() if c.dims and k not in c.dims}
     counts, base = table[COUNT], table[EXPOSURE]
     keep = xr.DataArray(True) if stayers else ~same_place(counts)

@@ -16,7 +16,7 @@ from multistate.kernels.matrices.stacks import Array
 from multistate.labels.names import DRAW, MATRIX, label
 from multistate.regression.estimates import OTHER_TERM, TERM
 from multistate.spatial.absorbed_design import AbsorbedDesign
-from multistate.spatial.error_kinds import Errors, blanked
+from multistate.spatial.error_kinds import Errors, blanked, routes
 from multistate.spatial.frame import same_place
 from multistate.spatial.goodness import statistics
 
@@ -163,7 +163,12 @@ def fit_table(
     sampling, dispersion = errors.sampling(
         fit.basis.predictors, fit.information, counts[fit.live], fit.means, clusters
     )
+    if (route := routes(like, like.dims)) is not None:
+        codes = _spread(route, like)[predictions.live]
+        errors.note_routes(codes, counts[fit.live], fit.means, clusters)
     result = _coefficients(design, whole, fit, sampling)
+    diagonal = design.on_diagonal(*(like[dim].values for dim in MATRIX))
+    result["_diagonal"] = TERM, diagonal & (not keep.all())
     del design, clusters  # Room for the figures of a large table.
 
     rate = like.copy(data=predictions.at(fit.parameters))

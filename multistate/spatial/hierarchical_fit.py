@@ -14,7 +14,7 @@ from multistate.kernels.margins.scaling import scale_to_margins
 from multistate.kernels.matrices.stacks import Array
 from multistate.labels.names import DRAW, cells, label
 from multistate.regression.estimates import OTHER_TERM, TERM
-from multistate.spatial.error_kinds import Errors, blanked
+from multistate.spatial.error_kinds import Errors, blanked, routes
 from multistate.spatial.frame import Frame, Term
 from multistate.spatial.goodness import statistics
 from multistate.spatial.margins import warn_unless_converged
@@ -154,16 +154,21 @@ def _add_errors(
     matrices = np.full((*variances.shape, np.count_nonzero(wanted)), np.nan)
     dispersions = np.full(frame.count, np.nan)
     drawn = np.repeat(table[None], errors.draws, axis=0)  # (draw, problem, ...)
+    route = routes(frame.label(table), frame.core)
+    codes = None if route is None else frame.values(route).astype(np.intp)
     for problem, live in enumerate(coded.positive):
         if not live.any():
             continue
         predictors, means = _listed(margins, live), table[problem][live]
+        counts, own_clusters = observed[problem][live], [x[problem][live] for x in clusters]
+        if codes is not None:
+            errors.note_routes(codes[problem][live], counts, means, own_clusters)
         sampling, dispersions[problem] = errors.sampling(
             predictors,
             Normal(predictors, means, even(predictors).kept),
-            observed[problem][live],
+            counts,
             means,
-            [labels[problem][live] for labels in clusters],
+            own_clusters,
             predictors.effects[order.index(0)] if is_logit else None,
         )
         if states:
@@ -246,7 +251,9 @@ def fit_terms(
     states = {} if positions is None else _add_parameters(fit, coded, logs, outcome)
     if standard_errors or errors.draws:
         labels = [frame.values(codes) for codes in clusters]
-        states = states if standard_errors else {}
+        if states and not standard_errors and sum(m.size for m in margins) > LARGEST_DENSE:
+            warn("`covariance` would be too large, and is left out. The draws hold.")
+            states = {}
         with threads_for(table[0].size):
             _add_errors(fit, coded, states, observed, table, errors, labels, outcome is not None)
     return fit

@@ -125,6 +125,7 @@ def fit_generation(
         Reference categories, such as `{"origin": "West"}`; by default the last.
     standard_errors
         Adds those of the log parameters, as `O_se` and so on, and their `covariance`.
+        `errors`, `cluster` and `draws` each add them too.
     errors, cluster
         The kind of standard errors, as in `fit_flow_regression`; either one asks for them. One
         observation is a group at risk, so a cluster is a dimension of the model, such as "age".
@@ -136,7 +137,8 @@ def fit_generation(
     xarray.Dataset
         `fitted` probabilities of leaving; the odds `T` in the reference group and the odds ratios
         `O`, `A`, `OA`; `g2`, `deviance`, `pearson`, `df`, `converged`; `r2` of the odds, and the
-        same within each region as `r2_by_origin`. With errors or draws, the `dispersion`.
+        same within each region as `r2_by_origin`. With `standard_errors=True`, `errors` or
+        `draws`, also `covariance` and `dispersion`.
     """
     counts, prior = _from_table(with_stayers(transitions, population)), xr.DataArray(1.0)
     warn_unless_counts(transitions, "transitions", NEEDS_COUNTS)
@@ -199,7 +201,7 @@ def fit_distribution(
         Reference categories, such as `{"destination": "West"}`; by default the last. Migrants
         from the reference destination itself are compared with the last of the others.
     standard_errors, errors, cluster, draws, seed
-        As in `fit_generation`.
+        As in `fit_generation`. Any but `seed` adds the standard errors and their `covariance`.
     stayers
         Whether staying is one of the choices. `flows` and `offset` are then transitions with
         their stayers, and `fitted` holds transition probabilities.

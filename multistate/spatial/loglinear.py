@@ -120,7 +120,8 @@ def fit_loglinear(
         components of the fitted table; otherwise they multiply `offset`.
     standard_errors
         Adds the standard error of each parameter's logarithm, as `O_se` and so on, and their
-        `covariance`, by terms such as "O[South]".
+        `covariance`, by terms such as "O[South]". `errors`, `cluster` and `draws` each add them
+        too. The codings "total" and None have no log parameters, and so no covariance.
     dims
         Further dimensions of the table. Those besides origin, destination, age and the model's
         own give one fit per slice.
@@ -134,8 +135,8 @@ def fit_loglinear(
     -------
     xarray.Dataset
         `fitted`; the figures of `goodness_of_fit`; `df`; `aic` and `bic`, from the Poisson
-        likelihood; `converged`, `iterations`; and the parameters `T`, `O`, `D`, ... With errors or
-        draws, the `dispersion`.
+        likelihood; `converged`, `iterations`; and the parameters `T`, `O`, `D`, ... With
+        `standard_errors=True`, `errors` or `draws`, also `covariance` and `dispersion`.
 
     Examples
     --------

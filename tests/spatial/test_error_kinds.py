@@ -250,3 +250,42 @@ def test_the_advised_intervals_of_the_other_models_cover(name):
     error = fit[f"{parameter}_se"]
     covered = (abs(np.log(fit[parameter])) < 1.96 * error).values[error.values > 0]
     assert 0.93 <= np.mean(covered) <= 0.97
+
+
+def over_years(lasting):
+    """Nine years of flows that stray from gravity for good, or anew each year."""
+    random = np.random.default_rng(0)
+    means, distance = gravity(random, 12)
+    means = counted(random, means, 5) if lasting else means
+    return counted(random, means.expand_dims(year=range(9)), 50), {"d": distance}
+
+
+@pytest.mark.filterwarnings("ignore:With only 9 clusters")
+@pytest.mark.parametrize(
+    "options",
+    [{}, {"cluster": "year"}, *({"errors": e} for e in ("quasi-poisson", "robust", "jackknife"))],
+)
+def test_pairs_that_stray_alike_every_year_are_to_be_clustered(options):
+    flows, covariates = over_years(lasting=True)
+    with pytest.warns(ms.AssumptionWarning, match="Set `cluster` to 'pair'"):
+        ms.fit_flow_regression(flows, "origin + destination + year + log(d)", covariates, **options)
+    with pytest.warns(ms.AssumptionWarning, match="Set `cluster` to 'pair'"):
+        ms.fit_loglinear(flows, "O,D", dims=["year"], standard_errors=True, **options)
+
+
+def test_clusters_of_pairs_cover_the_truth_and_independent_years_need_none():
+    formula = "origin + destination + year + log(d)"
+    for lasting, options in ((True, {"cluster": "pair"}), (False, {"errors": "jackknife"})):
+        flows, covariates = over_years(lasting)
+        fit = ms.fit_flow_regression(flows, formula, covariates, **options).sel(term="log(d)")
+        assert abs(fit.coefficient + 1) < 2.5 * fit.standard_error
+
+
+@pytest.mark.parametrize(
+    ("fit", "model"),
+    [(ms.fit_generation, "O,A"), (ms.fit_distribution, "T"), (ms.fit_loglinear, "OD,A")],
+)
+def test_draws_come_with_the_covariance(fit, model):
+    with pytest.warns(ms.AssumptionWarning, match="counts vary"):
+        drawn, asked = fit(TABLE, model, draws=2), fit(TABLE, model, standard_errors=True)
+    assert_same(drawn.covariance, asked.covariance)

@@ -142,6 +142,42 @@ def test_a_table_with_no_moves_or_no_counts():
         regress(np.nan * ONE)
 
 
+def test_a_covariate_may_be_a_number_or_a_named_array():
+    expected = regress(ONE).coefficient
+    assert_same(regress(ONE, covariates=DISTANCE.rename("distance")).coefficient, expected)
+    fit = regress(ONE, "origin + destination + log(d / mile)", {"d": DISTANCE, "mile": 1.609})
+    assert fit.coefficient[-1] == pytest.approx(expected[-1].item())
+
+
+@pytest.mark.parametrize("bad", [DISTANCE.to_pandas(), DISTANCE.values, [1, 2], "far"])
+def test_covariates_without_labels_or_names_are_refused(bad):
+    with pytest.raises(ms.MultistateError, match="DataArray or a number"):
+        regress(ONE, covariates={"distance": bad})
+    for unnamed in (bad, DISTANCE.rename(None)):
+        with pytest.raises(ms.MultistateError, match="the name that `formula` uses"):
+            regress(ONE, covariates=unnamed)
+
+
+def test_a_covariate_by_state_must_say_which_end():
+    size = per_state([1, 2, 3, 4, 5, 6])
+    flows = xr.ones_like(ONE) * size.rename(state="destination") ** 2
+    with pytest.raises(ms.LabelError, match=r"rename\(state='destination'\)"):
+        regress(flows, "log(size)", {"size": size})
+    fit = regress(flows, "log(size)", {"size": size.rename(state="destination")}, "model")
+    assert fit.coefficient[-1] == pytest.approx(2)
+
+
+@pytest.mark.parametrize("pairs", ["origin * destination", "C(destination) * C(origin)"])
+def test_a_reference_on_the_diagonal_is_named_as_the_cause(pairs):
+    with pytest.warns(ms.MissingDataWarning, match="diagonal.*other terms hold.*0 \\+ origin:"):
+        fit = regress(TABLE, f"{pairs} + age", {})
+    with pytest.warns(ms.MissingDataWarning, match=r"other terms hold\.$"):
+        advised = regress(TABLE, "0 + origin:destination + age", {})
+    assert advised.coefficient.isnull().sum() == 6
+    assert_same(fit.fitted, advised.fitted, rtol=1e-6)
+    assert_same(*(f.coefficient.sel(term="age") for f in (fit, advised)), rtol=1e-6)
+
+
 def test_effects_of_pairs_leave_a_trend_identified():
     means = ONE * np.exp(0.03 * xr.DataArray([0, 1, 2], {"year": [2000, 2001, 2002]}))
     with pytest.warns(ms.MissingDataWarning, match="cannot show"):
