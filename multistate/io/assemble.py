@@ -21,8 +21,9 @@ from multistate.io.axes import (
 )
 from multistate.io.bulk_numbers import parse_columns
 from multistate.io.cells import Rows
-from multistate.io.coded_columns import Column, first_rows, narrowed, tell_apart
+from multistate.io.coded_columns import Column, first_rows, joint_codes, narrowed, tell_apart
 from multistate.io.labelled_cells import Labelled
+from multistate.io.own_dimensions import PROJECTION
 from multistate.io.read_options import Options, option
 from multistate.io.stated_totals import check_totals
 from multistate.io.words import STAYERS, VALUES, is_total, words
@@ -39,6 +40,8 @@ from multistate.labels.names import (
     listing,
     show,
 )
+
+PROJECTED_EVENTS = PROJECTION - {"population"}
 
 
 @dataclass
@@ -186,6 +189,15 @@ def _with_stayers(entries: Entries, stayers: Array, options: Options) -> Array:
     return np.asarray(~on_diagonal & ~(stayers & (origin == TOTAL)))
 
 
+def _could_be_dimension(column: Column, table: Labelled) -> bool:
+    """Whether whole numbers tell the rows apart with few labels. Counts do that with many."""
+    rows, down = len(table.lines), list(table.down.values())
+    if len(column.texts) >= rows or not all(map(str.isdigit, column.texts)):
+        return False
+    most = np.unique(joint_codes(down, rows), return_counts=True)[1].max() if down else rows
+    return len(column.texts) <= 2 * most and tell_apart([*down, column], rows)
+
+
 def _refuse_repeats(
     table: Labelled, axes: dict[str, Axis], flat: Array, lines: Array, options: Options
 ) -> Exception:
@@ -195,14 +207,15 @@ def _refuse_repeats(
         f"{dim}={show(axis.labels[c])}" for (dim, axis), c in zip(axes.items(), at, strict=True)
     )
     problem = f"this repeats {cell or 'the one value'} of line {lines[(flat == flat[k]).argmax()]}."
-    rows = len(table.lines)
+    for (dim, axis), c in zip(axes.items(), at, strict=True):
+        if (label := axis.labels[c]) in options.description.totals.get(dim, ()):
+            return options.error(
+                f"{problem} The label {label!r} stands for more than one total, so it cannot be "
+                f"kept. Leave it out with {option('labels', {label: None})}.",
+                lines[k],
+            )
     for title, column in table.others.items():
-        codes = len(column.texts) < rows and all(map(str.isdigit, column.texts))
-        if (
-            codes
-            and words(title) not in VALUES
-            and tell_apart([*table.down.values(), column], rows)
-        ):
+        if words(title) not in VALUES and _could_be_dimension(column, table):
             return options.error(
                 f"{problem} The column {title!r} tells the rows apart: make it a dimension with "
                 f"{option('columns', {title: title})}. If it is none, add the rows up with "
@@ -271,8 +284,23 @@ def _check_stated(array: xr.DataArray, entries: Entries, totals: Array, options:
     check_totals(array, codes, values, lines, short, options)
 
 
+def _lacks_only_last_year(array: xr.DataArray) -> bool:
+    if array.sizes.get(YEAR, 0) < 2:
+        return False
+    return bool((array.isnull() == (array[YEAR] == array[YEAR].values[-1])).all())
+
+
 def _warn_of_unknown(array: xr.DataArray, entries: Entries, used: Array, options: Options) -> None:
-    if np.isnan(array.values.min(initial=0)):
+    if not np.isnan(array.values.min(initial=0)):
+        return
+    if array.name in PROJECTED_EVENTS and _lacks_only_last_year(array):
+        warn(
+            f"{options.name}: {array.name!r} is NaN for the last year, "
+            f"{show(array[YEAR].values[-1])}. In a projection that is as it should be, since no "
+            "step starts then.",
+            MissingDataWarning,
+        )
+    else:
         marked = (used & np.isnan(entries.values)).any(axis=1)
         where = f" from line {entries.lines[marked.argmax(), 0]} on" if marked.any() else ""
         marks = f" The mark {listing(options.missing)} counts as missing." * bool(options.missing)

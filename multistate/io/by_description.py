@@ -12,6 +12,7 @@ from multistate.io.cells import IrregularError, Rows
 from multistate.io.describing import assign_roles, choose_table, tables_in
 from multistate.io.direction import warn_of_assumption
 from multistate.io.grids import Grid, cut
+from multistate.io.idle_entries import report_idle_entries
 from multistate.io.labelled_cells import labelled
 from multistate.io.own_dimensions import once_each, own_block, without_repeats
 from multistate.io.proposal import Proposal
@@ -49,6 +50,7 @@ def in_force(proposal: Proposal, options: Options) -> Options:
 
 def follow(page: Rows, grid: Grid, proposal: Proposal, options: Options) -> xr.DataArray:
     """The variable that a complete proposal describes."""
+    given = options.description
     options, description = in_force(proposal, options), proposal.description
     table = labelled(grid, description, options)
     block = own_block(table)
@@ -56,7 +58,8 @@ def follow(page: Rows, grid: Grid, proposal: Proposal, options: Options) -> xr.D
     for text, category in proposal.warnings:
         warn(f"{options.name}: {text}", category)
     if proposal.assumed:
-        warn_of_assumption(array, options)
+        warn_of_assumption(array, proposal, options)
+    report_idle_entries(given, page, grid, array, options)
     truths = {"true", "false"}
     if all(
         c.head(1)[0].lower() in truths and set(map(str.lower, c.texts)) <= truths

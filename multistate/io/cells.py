@@ -2,7 +2,7 @@
 
 import datetime
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
 
@@ -45,7 +45,8 @@ class Rows:
     """Rows of text, each with its line number.
 
     `delimiter` is None if the cells were stored apart. `exact` holds the variables of a table
-    that `write_table` marked. With `bulk`, these are only the first and the last rows.
+    that `write_table` marked. With `bulk`, these are only the first and the last rows. Some
+    formats state a `title`, and the `titles` and `units` of columns.
     """
 
     cells: list[list[str]]
@@ -55,6 +56,9 @@ class Rows:
     bulk: Bulk | None = None
     sheet: str | None = None
     sheets: tuple[str, ...] = ()
+    title: str = ""
+    titles: dict[str, str] = field(default_factory=dict)
+    units: dict[str, str] = field(default_factory=dict)
 
 
 def cell_text(value: Any) -> str:

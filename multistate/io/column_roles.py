@@ -10,8 +10,9 @@ from multistate.io import words as usual
 from multistate.io.across import Level, header_levels, header_rows, places_across, stray_columns
 from multistate.io.addresses import spans_text
 from multistate.io.coded_columns import Column, count_distinct, tell_apart
-from multistate.io.direction import OTHER, side_of_rows
+from multistate.io.direction import OTHER, evidence, pointed_side, side_of_rows
 from multistate.io.grids import Grid
+from multistate.io.header_periods import split_periods
 from multistate.io.numbers import is_marker, looks_numeric
 from multistate.io.proposal import Proposal
 from multistate.io.read_options import Options, inspect_hint, option
@@ -23,6 +24,7 @@ from multistate.labels.spelling import parse_age, parse_year
 
 # The columns of labels, each with its dimension if it names one.
 Labels = dict[int, str | None]
+_DATES = {"date", "datum", "fecha", "data", "census", "census year", "reference year"}
 
 
 def _levels(grid: Grid, k: int) -> int:
@@ -246,21 +248,39 @@ def _check_header(
         )
 
 
+def _side(
+    grid: Grid, level: Level, before: str | None, values: list[int], options: Options
+) -> tuple[str, str, bool]:
+    """As `side_of_rows`, given the side that the rows' title names and the user's word."""
+    assert level.mirror is not None
+    title, place = grid.title(level.mirror), (grid, level.mirror, level.row, values)
+    if before in MATRIX and (
+        stated_role(title, options) or all(side == before for side, _ in evidence(*place))
+    ):
+        return before, f"{title!r} heads the rows", False
+    if options.across in MATRIX or (level.named and before not in MATRIX):
+        return OTHER[level.dim], f"the columns are said to be {level.dim}s", False
+    return side_of_rows(*place, pointed_side(title) or (before if before in MATRIX else ORIGIN))
+
+
 def _orient(
-    grid: Grid, level: Level, labels: Labels, values: list[int], proposal: Proposal
+    grid: Grid,
+    level: Level,
+    labels: Labels,
+    values: list[int],
+    proposal: Proposal,
+    options: Options,
 ) -> None:
     """Settle which end of a move the places across are, and so those down the side."""
     assert level.mirror is not None
     before = labels[level.mirror]
-    if before in MATRIX:
+    if before in MATRIX and proposal.roles.get(level.mirror) == before:  # The layout has said.
         side, reason = before, f"{grid.title(level.mirror)!r} heads the rows"
-    elif level.named:
-        side, reason = OTHER[level.dim], f"the columns are said to be {level.dim}s"
     else:
-        side, reason = side_of_rows(grid, level.mirror, level.row, values) or (ORIGIN, "")
-        if side == DESTINATION:
-            proposal.state(order=MATRIX)
-    proposal.direction, proposal.assumed = proposal.direction or reason or None, not reason
+        side, reason, proposal.assumed = _side(grid, level, before, values, options)
+    if side == DESTINATION and before not in MATRIX and not level.named:
+        proposal.state(order=MATRIX)
+    proposal.direction = reason if proposal.assumed else proposal.direction or reason
     level.dim = OTHER[side]
     labels |= {
         k: side for k, role in labels.items() if k == level.mirror or (before and role == before)
@@ -274,19 +294,101 @@ def _sides(down: dict[str, int], across: dict[str, int]) -> dict[str, int]:
     return {OTHER[min(sides)] if dim == STATE else dim: k for dim, k in down.items()}
 
 
+def _strays(grid: Grid, levels: list[Level], values: list[int], options: Options) -> list[int]:
+    """The columns that are on no dimension across."""
+    across = {level.dim: level.labels for level in levels}
+    strays = stray_columns(across)
+    undated = YEAR in across and all(parse_year(text) is None for text in across[YEAR])
+    if undated and options.value not in grid.titles:
+        strays = ~np.isin(range(len(values)), list(split_periods(across[YEAR])))
+        if strays.all():
+            raise options.error(
+                f"{option('across', YEAR)} cannot be applied, as none of {listing(across[YEAR])} "
+                f"holds one period. Choose one with {option('value')}, or name another dimension.",
+                grid.line,
+            )
+    return [k for k, stray in zip(values, strays, strict=True) if stray]
+
+
 def _describe_across(
-    grid: Grid, levels: list[Level], values: list[int], proposal: Proposal
+    grid: Grid, levels: list[Level], values: list[int], proposal: Proposal, options: Options
 ) -> None:
     """The rows that name variables, and the columns that are on no dimension across."""
     alike = not tell_apart([Column(level.labels) for level in levels], len(values))
     rows = header_rows(grid, values)
     varying = [r for r in rows if len(set(rows[r])) > 1 and r not in [x.row for x in levels]]
-    strays = np.array(values)[stray_columns({level.dim: level.labels for level in levels})]
     proposal.state(
         across={level.dim: grid.header_lines[level.row] for level in levels},
         names=[grid.header_lines[r] for r in varying if alike],
-        beside=spans_text(grid.at[k] for k in strays),
+        beside=spans_text(grid.at[k] for k in _strays(grid, levels, values, options)),
     )
+
+
+def _is_no_amount(grid: Grid, k: int, options: Options) -> bool:
+    """Whether a column of numbers holds years, as under "Jahr"; or codes, beside labels across."""
+    if (title := grid.title(k)) == options.value:
+        return False
+    if translated(title) == YEAR or words(title) in _DATES:
+        return all(re.fullmatch(r"(1[5-9]|2[01])\d\d", text) for text in grid.columns[k].texts)
+    return bool(options.across and re.search(r"\b(code|fips)$|. id$", words(title)))
+
+
+def _set_aside(
+    grid: Grid, columns: list[int], labels: Labels, proposal: Proposal, options: Options
+) -> None:
+    """Make labels of numbers that are no amounts. One that never changes is only told of."""
+    for k in columns:
+        title, (first, *others) = grid.title(k), grid.columns[k].texts
+        if others and translated(title) and not (options.translate or _apart(grid, [*labels])):
+            # The table is then read again with its headers translated.
+            raise options.error(f"name the column {title!r} with {option('columns')}.", grid.line)
+        if others or not labels:
+            labels[k] = None
+        else:
+            dim = YEAR if parse_year(first) and YEAR not in labels.values() else title
+            proposal.warn(
+                f"the column {title!r} is {first} throughout, and was left out. Keep it with "
+                f"{option('columns', {title: dim})}, or confirm with "
+                f"{option('columns', {title: None})}."
+            )
+
+
+def _check_across(grid: Grid, labels: Labels, values: list[int], options: Options) -> None:
+    """Say why `across` made no dimension of several columns."""
+    if options.across and options.value is None and len(values) > 1:
+        down = [grid.title(k) for k, dim in labels.items() if dim == options.across]
+        cause = f"it runs down, under {down[0]!r}" if down else "the headers are all the same"
+        raise options.error(
+            f"{option('across', options.across)} cannot be applied, as {cause}. Name another "
+            f"dimension, or choose one of {listing(map(grid.title, values))} with "
+            f"{option('value')}.",
+            grid.line,
+        )
+
+
+def _run_across(
+    grid: Grid, labels: Labels, values: list[int], proposal: Proposal, options: Options
+) -> None:
+    """Describe what runs across, and move the columns that hold no amounts out of `values`."""
+    aside = [k for k in values if _is_no_amount(grid, k, options)]
+    amounts = [k for k in values if k not in aside] or values
+    headed = values if options.value in grid.titles else amounts
+    levels = header_levels(grid, labels, headed, options.across or proposal.across, options)
+    _check_header(grid, labels, headed, levels, any(labels.values()), options)
+    for level in (level for level in levels if level.mirror is not None):
+        _orient(grid, level, labels, headed, proposal, options)
+    if levels:
+        _describe_across(grid, levels, headed, proposal, options)
+        amounts = headed
+    else:
+        _numeric_dimensions(grid, labels, values)
+    _set_aside(grid, [k for k in values if k not in amounts], labels, proposal, options)
+    values[:] = [k for k in values if k in amounts]
+    if not levels:
+        _check_across(grid, labels, values, options)
+        proposal.state(
+            stayers=spans_text(grid.at[k] for k in _stayers(grid, labels, values, options))
+        )
 
 
 def guess_roles(grid: Grid, proposal: Proposal, options: Options) -> None:
@@ -298,18 +400,7 @@ def guess_roles(grid: Grid, proposal: Proposal, options: Options) -> None:
             f"separator, or {inspect_hint()}.",
             grid.line,
         )
-    named = any(labels.values())
-    levels = header_levels(grid, labels, values, options.across or proposal.across, options)
-    _check_header(grid, labels, values, levels, named, options)
-    for level in (level for level in levels if level.mirror is not None):
-        _orient(grid, level, labels, values, proposal)
-    if levels:
-        _describe_across(grid, levels, values, proposal)
-    else:
-        _numeric_dimensions(grid, labels, values)
-        proposal.state(
-            stayers=spans_text(grid.at[k] for k in _stayers(grid, labels, values, options))
-        )
+    _run_across(grid, labels, values, proposal, options)
     across = dict(proposal.description.across)
     down = _sides(_dimensions_down(grid, labels, values, proposal, options), across)
     if both := set(down) & set(across):

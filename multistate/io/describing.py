@@ -144,7 +144,7 @@ def _without_text(grid: Grid, proposal: Proposal, options: Options) -> None:
 
 
 def _direct(proposal: Proposal, stated: bool, options: Options) -> None:
-    """Let the user's word on the direction win, and note whether `across` took effect."""
+    """Let the user's word on the direction win."""
     description = proposal.description
     matrix = set(MATRIX) & set(description.across) and set(MATRIX) & set(description.down or ())
     wanted = options.across if stated and options.across in MATRIX else None
@@ -156,8 +156,29 @@ def _direct(proposal: Proposal, stated: bool, options: Options) -> None:
         proposal.description = description if wanted in description.across else _turned(description)
         proposal.direction, proposal.assumed = "you say so", False
     proposal.state(direction=None)
-    if options.across in proposal.description.across:
+
+
+def _take_across(grid: Grid, stated: bool, proposal: Proposal, options: Options) -> None:
+    """Apply `across` to roles that were not guessed, and note whether it took effect."""
+    description, dim = proposal.description, options.across
+    free = stated and grid.header_lines and not (description.across or description.stayers)
+    if free and dim and dim not in (description.down or ()) and options.value not in grid.titles:
+        proposal.state(across={dim: grid.line})
+    if dim in proposal.description.across:
         options.used.add("across")
+
+
+def _keep_given(grid: Grid, stated: bool, proposal: Proposal, options: Options) -> None:
+    """Put back the entries of the user's description over which a layout or a guess wrote."""
+    given, description = options.description, proposal.description
+    proposal.state(
+        order=given.order or description.order,
+        digits={**description.digits, **given.digits},
+        flags=tuple(dict.fromkeys([*description.flags, *given.flags])),
+    )
+    if stated and given.down is None and given.ignore:
+        idle = {*grid.among(description.ignore), *grid.among(given.ignore)}
+        proposal.state(ignore=spans_text(grid.at[k] for k in idle))
 
 
 def _note_scale(grid: Grid, proposal: Proposal, options: Options) -> None:
@@ -165,6 +186,10 @@ def _note_scale(grid: Grid, proposal: Proposal, options: Options) -> None:
     description = proposal.description
     headings = [text for row in grid.header[:-1] for text in row]
     headings += [x for x in grid.titles if options.value in (None, x)][:50]
+    units = [unit for title, unit in grid.units.items() if options.value in (None, title)]
+    if len(set(units)) == 1:
+        headings.insert(0, units[0])
+        proposal.state(unit=description.unit or units[0])
     if proposal.stated_scale is None and (found := stated_scale([*grid.captions, *headings])):
         proposal.stated_scale = found[0]
         proposal.state(unit=description.unit or found[1][:120])
@@ -214,7 +239,10 @@ def assign_roles(grid: Grid, proposal: Proposal, options: Options) -> None:
     else:
         _by_affixes(grid, proposal, options)
         _use_usual(grid, proposal, options)
+        proposal.roles |= dict.fromkeys(grid.among(options.description.ignore), "")
         known = options.with_defaults(proposal.description.settings)
         guess_roles(_trimmed_grid(grid, proposal), proposal, known)
+    _keep_given(grid, stated, proposal, options)
     _direct(proposal, stated, options)
+    _take_across(grid, stated, proposal, options)
     _note_scale(grid, proposal, options)

@@ -202,7 +202,7 @@ def parse_description(source: Any) -> Description:
 def toml_value(value: Any) -> str:
     """A value as TOML writes it on one line."""
     if isinstance(value, Mapping):
-        return "{" + ", ".join(toml_entry(key, entry) for key, entry in value.items()) + "}"
+        return "{" + ", ".join(toml_entry(str(key), entry) for key, entry in value.items()) + "}"
     if isinstance(value, list | tuple):
         return "[" + ", ".join(map(toml_value, value)) + "]"
     if isinstance(value, str):

@@ -8,7 +8,7 @@ import xarray as xr
 from multistate.io.addresses import letter, spans_text
 from multistate.io.aggregates import find_aggregates
 from multistate.io.cells import Rows
-from multistate.io.direction import example_flow
+from multistate.io.direction import OTHER, assumed_side, example_flow
 from multistate.io.grids import Grid
 from multistate.io.labelled_cells import (
     labels_across,
@@ -35,6 +35,16 @@ def top_rows(page: Rows) -> list[str]:
         f"{line:>3} " + " ".join(f"{text[:13]:<13}" for text in row)
         for line, row in zip(["", *page.lines], [letters, *rows], strict=False)
     ]
+
+
+def stated(page: Rows) -> list[str]:
+    """The titles and units that the file's format holds."""
+    lines = [page.title] * bool(page.title)
+    for name in list(page.titles | page.units)[:20]:
+        title, unit = page.titles.get(name, name), page.units.get(name)
+        if parts := [title] * (title not in ("", name)) + [f"unit {unit!r}"] * bool(unit):
+            lines.append(f"{name!r}: {', '.join(parts)}")
+    return lines
 
 
 def header(grid: Grid, proposal: Proposal) -> str:
@@ -94,7 +104,11 @@ def direction(proposal: Proposal) -> list[str]:
     if not set(MATRIX) <= {*down, *description.across, *proposal.usual.values()}:
         return []
     if proposal.assumed:
-        return [f"ASSUMED: rows are origins. If not, use {option('across', ORIGIN)}."]
+        side = assumed_side(proposal)
+        return [
+            f"ASSUMED: rows are {side}s, since {proposal.direction}. If they are {OTHER[side]}s, "
+            f"use {option('across', side)}."
+        ]
     rows = [f"rows are {side}s, since " for side in MATRIX if {side} == down.keys() & set(MATRIX)]
     return ["".join(rows) + (proposal.direction or "the headers name origin and destination")]
 

@@ -1,7 +1,7 @@
 """Cut the cells that a description names out of a sheet, as a header and columns."""
 
 import re
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -21,7 +21,8 @@ class Grid:
     """A table with no empty row or column.
 
     `header` is by row and column. `at` holds each column's position in the sheet, and `captions`
-    and `notes` the text above and below the table.
+    and `notes` the text above and below the table. `units` are by title, where a format states
+    them.
     """
 
     header: Array
@@ -32,6 +33,7 @@ class Grid:
     captions: list[str]
     notes: list[str]
     top: int
+    units: dict[str, str] = field(default_factory=dict)
 
     @property
     def line(self) -> int:
@@ -212,9 +214,10 @@ def cut(page: Rows, description: Description, options: Options) -> Grid:
         [columns[k] for k in kept],
         lines,
         [area.left + k for k in kept],
-        captions(page, area.top),
+        [*filter(None, [page.title]), *captions(page, area.top)],
         [" ".join(filter(None, row)) for row in notes],
         area.top,
+        page.units,
     )
     _check_fit(page, grid, description, options)
     return grid

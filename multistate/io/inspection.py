@@ -137,6 +137,7 @@ def _choose_table(page: Rows, report: Inspection, options: Options) -> Options:
 
 def _of_page(page: Rows, report: Inspection, options: Options) -> xr.DataArray:
     report.topics = {key: report.topics[key] for key in report.topics.keys() & {"Sheets"}}
+    report.add("Titles", *findings.stated(page))
     report.add("Top rows", *findings.top_rows(page))
     chosen = _choose_table(page, report, options)
     tables, proposal, grid = located(page, chosen)

@@ -11,9 +11,10 @@ from multistate.io.addresses import position
 from multistate.io.coded_columns import Column, joined, joint_codes
 from multistate.io.description import Description
 from multistate.io.grids import Grid
+from multistate.io.header_periods import split_periods
 from multistate.io.read_options import Options, inspect_hint
 from multistate.kernels.matrices.stacks import Array
-from multistate.labels.names import DESTINATION, MATRIX, ORIGIN, listing
+from multistate.labels.names import DESTINATION, MATRIX, ORIGIN, YEAR, listing
 
 
 @dataclass
@@ -92,6 +93,16 @@ def _header_row(grid: Grid, line: int, options: Options) -> int:
     return grid.header_lines.index(line)
 
 
+def _beside_periods(grid: Grid, description: Description, options: Options) -> dict[int, str]:
+    """What each header of values holds besides its period, as "POP" in "POP2020"."""
+    if YEAR not in description.across:
+        return {}
+    rows = header_rows(grid, value_columns(grid, description, options))
+    texts = rows.get(_header_row(grid, description.across[YEAR], options), ())
+    splits = split_periods([trimmed(text, description) for text in texts])
+    return {at: rest for at, (_, rest) in splits.items()}
+
+
 def variable_names(grid: Grid, description: Description, options: Options) -> dict[int, str]:
     """The variable in each column of values."""
     values = value_columns(grid, description, options)
@@ -105,11 +116,12 @@ def variable_names(grid: Grid, description: Description, options: Options) -> di
     beside, names = grid.among(description.beside), {}
     # A matrix does not name its variable, so the user may.
     unnamed = (None if beside else options.value) or "count"
+    rests = _beside_periods(grid, description, options)
     for at, k in enumerate(values):
         if k in beside:
             own = [rows[r][at] for r in rows] if naming else [grid.title(k)]
         else:
-            own = [rows[r][at] for r in naming]
+            own = [*(rows[r][at] for r in naming), rests.get(at, "")]
         name = " ".join(dict.fromkeys(filter(None, own)))
         names[k] = name or (unnamed if labelled else "" if grid.header_lines else grid.letter(k))
     return names
@@ -124,6 +136,8 @@ def labels_across(
     for dim, line in description.across.items():
         row = rows.get(_header_row(grid, line, options), [""] * len(values))
         texts = np.array([trimmed(text, description) for text in row], dtype=object)
+        for at, (period, _) in split_periods(texts).items() if dim == YEAR else ():
+            texts[at] = period
         if dim in MATRIX and (other := down.get(ORIGIN if dim == DESTINATION else DESTINATION)):
             # They may be spelt as in a column that only describes the one down the side.
             sides = [other, *(grid.columns[k] for k in grid.among(description.ignore)[:3])]

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -56,7 +56,11 @@ _SYNTAX = {
 }
 # With no space before them, only after what is plainly a number: "1b" is likelier a label.
 _FLAGS = re.compile(r"(?:(?<=[\d:]) |(?<=\d{3}|\d[.,]\d)|(?<=[.,]\d\d)|(?<=^:))[bcdefnprsuz]{1,3}$")
-_FLAGGED = re.compile(r"[-+]?\d[\d.,' ]*?( ?(?:[*†‡#]+|[A-Za-z]|[(\[]\w{1,2}[)\]]))")
+_FLAGGED = re.compile(
+    r"[-+]?\d[\d.,' ]*?( ?(?:[*†‡#]+|[A-Za-z]|[(\[](?:\w{1,2}|note \d+)[)\]]|[⁰¹²³⁴-⁹]+[)⁾]?)"
+    r"| \w{1,2}\)| ?[a-z][)/])"
+)
+_MULTIPLES = ("k", "K", "m", "M", "B")  # "12k" is not 12.
 _BELOW = re.compile(r"< ?\d+")
 
 
@@ -127,20 +131,33 @@ def _decimal_mark(
     )
 
 
-def _advice(text: str, written: Iterable[str]) -> str:
+def _advice(text: str, written: Mapping[str, int], options: Options) -> str:
     """The way out for a cell that is no number, which must not throw a number away."""
     if marks := _conventions(text):
         return f"Correct it, or read all with {option('decimal', marks[0])}."
-    if not (own := _FLAGGED.fullmatch(text)):
-        return f"Correct it; or if it marks a missing value, use {option('missing', [text])}."
-    flagged = (_FLAGGED.fullmatch(other) for other in written if not _conventions(other))
-    flags = sorted({found[1].strip() for found in flagged if found})
-    return f"If {own[1].strip()!r} is a flag to ignore, say so with {describing(flags=flags)}."
+    found = {x: _FLAGGED.fullmatch(x) for x in written if not _conventions(x)}
+    flags = {x: own[1].strip() for x, own in found.items() if own}
+    flags = {x: flag for x, flag in flags.items() if flag not in _MULTIPLES}
+    if text in flags:
+        every = sorted({*flags.values(), *options.description.flags})
+        return f"If {flags[text]!r} is a flag to ignore, say so with {describing(flags=every)}."
+    if re.search(r"\d", text) and not re.fullmatch(r"[<≤]=? ?\d+|#\D+0!", text):
+        return "Write it in the file as a plain number, or leave it empty if it is unknown."
+    mark = f"it marks a missing value, use {option('missing', [*options.missing, text])}."
+    first = min((line for x, line in written.items() if _conventions(x)), default=0)
+    if written[text] < first and re.search(r"\w{4}", text):
+        lines = ",".join(filter(None, [options.description.skip_rows, str(written[text])]))
+        return (
+            f"If this line is a heading, leave it out with {describing(skip_rows=lines)}. If {mark}"
+        )
+    return f"Correct it; or if {mark}"
 
 
 def _without_flag(text: str, flags: Sequence[str]) -> str:
-    for flag in flags:
-        if text.endswith(flag) and looks_numeric(bare := text.removesuffix(flag).rstrip()):
+    for flag in sorted(flags, key=len, reverse=True):
+        # The flag "1)" must not take the last digit of "1301)".
+        ending = f" {flag}" if flag[:1].isdecimal() else flag
+        if text.endswith(ending) and looks_numeric(bare := text.removesuffix(ending).rstrip()):
             return bare
     return text
 
@@ -152,7 +169,7 @@ def _written_numbers(written: dict[str, int], mark: str, options: Options) -> di
         if not _SYNTAX[mark].fullmatch(plain):
             raise options.error(
                 f"{text!r} is not a number with the decimal mark {mark!r}. "
-                + _advice(text, written),
+                + _advice(text, written, options),
                 line,
             )
         digits = re.sub(rf"[^\deE+\-{mark}]", "", plain).replace(",", ".")

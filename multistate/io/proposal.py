@@ -14,8 +14,8 @@ class Proposal:
     Until then `roles` holds what is known of single columns, by their position in the grid ("" to
     ignore one), and `across` the dimension of the lowest header row. `usual` holds dimensions that
     `read_table` leaves under their own headers, and the commands rename. `direction` is the
-    evidence for which end of a move is which. `remarks` are for `inspect_table`, and reading
-    gives the `warnings`.
+    evidence for which end of a move is which, or why that is `assumed`. `remarks` are for
+    `inspect_table`, and reading gives the `warnings`.
     """
 
     description: Description

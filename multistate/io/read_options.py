@@ -142,10 +142,14 @@ class Options:
             if self.value is None
             else f"there is no value column {show(self.value)}"
         )
+        # Only a table of cells with nothing across yet can have its columns taken as labels.
+        free = self.description.down is not None and not (self.description.across or self.across)
+        hint = f" If they are the labels of one dimension, name it with {option('across')}." * free
+        if self.across and self.across not in self.description.across:
+            hint = f" They are variables in this layout, so {option('across')} cannot be applied."
         raise self.choice(
             SeveralValuesError,
-            f"{has}; found {listing(candidates, 12)}. Choose with {option('value')}. If they are "
-            f"the labels of one dimension, name it with {option('across')}.",
+            f"{has}; found {listing(candidates, 12)}. Choose with {option('value')}.{hint}",
             candidates,
             line,
         )

@@ -179,7 +179,16 @@ def data_rows(data: bytes, options: Options) -> Rows:
     """The rows of a file's contents."""
     if format_of(data):
         table = read_format(data, options)
-        return replace(frame_rows(table.named_frame(options), options), sheets=tuple(table.tables))
+        stated: dict[str, Any] = {
+            "title": table.title,
+            "titles": table.titles,
+            "units": table.units,
+        }
+        rows = replace(frame_rows(table.named_frame(options), options), **stated)
+        if bulk := rows.bulk:
+            whole = bulk.whole
+            bulk.whole = lambda: replace(whole(), **stated)
+        return replace(rows, sheets=tuple(table.tables))
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         return workbook_rows(data, options)
     return _parquet_rows(data, options) if data.startswith(b"PAR1") else _text_rows(data, options)

@@ -4,10 +4,15 @@ import re
 from collections.abc import Iterable
 
 _NOT_PER = r"(?<!per )(?<!je )(?<!pour )(?<!por )(?<!pro )"
+_TIMES = r"(?<![\w.,])(?<!000 )[x×] ?"
+_END = r"(?![ ,.]?\d)"
 _SCALES = {
-    1000: rf"{_NOT_PER}\b(thousands|(in|en) (1[ ,.]?000|tausend|tsd|milliers|miles)|migliaia"
-    r"|miles de|milhares)\b|\((thousand|1[ ,.]?000|x ?1[ ,.]?000|000s?)\)|['’]000s?\b",
-    1_000_000: rf"{_NOT_PER}\b(in|en) (millions|millionen|millones|milioni)\b|\(millions?\)",
+    1000: rf"{_NOT_PER}\b(thousands|(in|en|i) (1[ ,.]?000{_END}|tausend|tsd|milliers|miles)"
+    r"|migliaia|miles de|milhares|duizenden|duizendtallen|tusental|tuhatta|w tys\w*)\b"
+    rf"|\((thousand|1[ ,.]?000|000s?)\)|['’]000s?\b|{_TIMES}1[ ,.]?000{_END}"
+    r"|(^|\(|, )(1[ ,.]?000|thousand) (persons|people|person(en|er|nes|as))\b",
+    1_000_000: rf"{_NOT_PER}\b(in|en) (millions|millionen|millones|milioni|mio|miljoenen)\b"
+    rf"|\(millions?\)|({_TIMES}|\bin )(1[ ,.]?000[ ,.]?000{_END}|(1 )?(mln|miljoen|million)\b)",
 }
 _MONEY = re.compile(r"money|dollar|euro\b|euros|pounds|income|[$€£]", re.I)
 

@@ -15,12 +15,12 @@ _PLACE = (
     "|alue|wojewodztwo|powiat|province|state|area|la|county|country|ref area"
 )
 _ORIGIN = (
-    "herkunft(s[a-z]+)?|wegzugs(ort|land|gebiet)|origine|provenance|depart|anterieure?|precedente"
+    "herkunft(s[a-z]*)?|wegzugs(ort|land|gebiet)?|origine|provenance|depart|anterieure?|precedente"
     "|origen|procedencia|anterior|provenienza|origem|herkomst|vertrek|fraflytting[a-z]*"
     "|fraflytning[a-z]*|utflyttnings[a-z]+|lahto[a-z]+|poprzedniego"
 )
 _DESTINATION = (
-    "ziel([a-z]+)?|zuzugs(ort|land|gebiet)|arrivee|actuelle|destino|actual|destinazione|atual"
+    "ziel([a-z]+)?|zuzugs(ort|land|gebiet)?|arrivee|actuelle|destino|actual|destinazione|atual"
     "|bestemming|vestiging|tilflytting[a-z]*|tilflytning[a-z]*|inflyttnings[a-z]+|tulo(alue|maa)"
     "|obecnego"
 )
@@ -43,6 +43,13 @@ _SIDES = {
     DESTINATION: rf"\b({_DESTINATION}|destinations?|dest|current|now|arrival|receiving|nach)\b"
     rf"|^to\b|\bto$|^in ?({_PLACE})\b|\bmov\w+ in$",
 }
+# All else that a heading may hold, if it is to name places and not the table or its numbers.
+_ABOUT_PLACES = (
+    rf"{_PLACE}|{_FILLER}|(state|province|area|place|district|zone|location|division|territory)s?"
+    r"|count(r)?ies|municipality|city|local|authority|prefecture|address|home|usual|different"
+    r"|other|continued|rows?|columns?|in|at|or|and|the|a|to|from|out|mov\w+|liv\w+|census"
+    r"|years?|months?|one|five|ten|\d+"
+)
 
 
 def plain_words(text: str) -> str:
@@ -73,3 +80,11 @@ def side_named(text: str) -> str | None:
         if len(sides) == 1:
             return sides[0]
     return None
+
+
+def only_names_places(text: str) -> bool:
+    """Whether a heading is like "State of birth", and unlike "Migrants by destination"."""
+    text = plain_words(re.split(r"[\\/]", text)[0])
+    for sign in _SIDES.values():
+        text = re.sub(sign, " ", text)
+    return all(re.fullmatch(_ABOUT_PLACES, word) for word in text.split())

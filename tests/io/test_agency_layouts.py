@@ -28,6 +28,16 @@ def saved(tmp_path):
     [
         "Current residence,A,B|A,0,7|B,5,0",
         ",Residence five years ago,|,A,B|A,0,7|B,5,0",
+        "Destination (columns),A,B|A,0,5|B,7,0",
+        "Destination →,A,B|A,0,5|B,7,0",
+        "Origin (across),A,B|A,0,7|B,5,0",
+        "To → / From ↓,A,B|A,0,5|B,7,0",
+        "↓ Destination → Origin,A,B|A,0,7|B,5,0",
+        "Destination (columns) / Origin (rows),A,B|A,0,5|B,7,0",
+        ",Herkunfts-Bundesland,|,A,B|A,0,7|B,5,0",
+        "Region,A,B|A,0,7|B,5,0|Note: columns show the region of origin",
+        "Moves to the row region from the column region||,A,B|A,0,7|B,5,0",
+        "Wanderungen (Zeilen: Zielland)||,A,B|A,0,7|B,5,0",
         "Zielland,A,B|A,0,7|B,5,0",
         "Provincia de procedencia,A,B|A,0,5|B,7,0",
         "OutRegion,A,B|A,0,5|B,7,0",
@@ -44,7 +54,21 @@ def test_direction_from_evidence(saved, lines):
     assert_same(ms.read_table(saved(lines)), PAIR)
 
 
-@pytest.mark.parametrize("corner", ["", "region", "Flows"])
+@pytest.mark.parametrize(
+    "corner",
+    [
+        "",
+        "region",
+        "Flows",
+        "Migrants by destination",
+        "Current estimates",
+        "Origin → destination",
+        "The first column shows the origin||region",
+        ",Migrants by origin,|",
+        ",Origin,|Origin",
+        "Rows are destinations||Origin",
+    ],
+)
 def test_an_assumed_direction_is_told_and_can_be_settled(saved, corner):
     table, (told,) = attempt(path := saved(f"{corner},A,B|A,0,5|B,7,0"))
     assert "7 from 'B' to 'A'" in told
@@ -59,6 +83,18 @@ LAYOUTS = {
         "|,,,Total,,A,,,B,|,Estimate,MOE,Estimate,MOE,Estimate,MOE,,Estimate,MOE"
         "|United States2,99,1,12,1,5,1,United States2,7,1"
         "|A,40,1,7,1,0,1,A,7,1|B,59,1,5,1,5,1,B,0,1",
+        PAIR,
+    ),
+    "ONS time series": (
+        "Title,Net migration|CDID,ABCD|PreUnit,|Unit,1|Release date,23-05-2021|Important notes,"
+        "|2019,10|2020,11",
+        PLACES.sel(state="A", drop=True),
+    ),
+    "UN stock as a list": (
+        'Index,"Region, country or area of destination",Location code of destination,'
+        '"Region, country or area of origin",Location code of origin,2020'
+        "|1,WORLD,900,WORLD,900,12|2,WORLD,900,A,4,5|3,WORLD,900,B,8,7"
+        "|4,A,4,WORLD,900,7|5,A,4,B,8,7|6,B,8,WORLD,900,5|7,B,8,A,4,5",
         PAIR,
     ),
     "IRS inflow": (

@@ -230,7 +230,8 @@ def test_a_dash_can_mean_unknown_and_an_absent_table_is_not_zero(read):
             "line 11.*3800.*3701.5.*total_rows='drop'",
             {"total_rows": "drop"},
         ),
-        (CLEAN.replace("900", "9oo"), "line 2: '9oo'.*missing=", {"missing": ["9oo"]}),
+        (CLEAN.replace("900", "9oo"), "line 2: '9oo'.*plain number", None),
+        (CLEAN.replace("900", "k.A."), "line 2: 'k.A.'.*missing=", {"missing": ["k.A."]}),
         (
             "age,n\n0-4,1\nnot stated,2\n",
             "line 3: 'not stated'.*labels=",

@@ -29,6 +29,8 @@ LAYOUTS = {
     "Eurostat TSV": eurostat.propose_tsv,
     "ONS, moves between areas": ons.propose_moves,
     "ONS, estimates by area": ons.propose_estimates,
+    "ONS, time series": ons.propose_series,
+    "Nomis, bulk table": ons.propose_census,
     "Nomis": ons.propose_nomis,
     "ABS TableBuilder": tablebuilder.propose,
     "GENESIS, flat file": genesis.propose_flat,
@@ -42,7 +44,7 @@ LAYOUTS = {
 
 def own_tables(page: Rows, area: Range) -> list[Found]:
     """The tables of a layout whose header follows rules of its own. Empty for any other."""
-    return statcan.displayed_tables(page, area)
+    return statcan.displayed_tables(page, area) or ons.series_tables(page, area)
 
 
 def recognise(grid: Grid, proposal: Proposal, options: Options) -> None:

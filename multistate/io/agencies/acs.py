@@ -29,9 +29,9 @@ def _as_list(grid: Grid, proposal: Proposal, options: Options) -> bool:
 def _matrix(grid: Grid, row: int, values: list[int], proposal: Proposal) -> None:
     labels = dict(zip(values, header_rows(grid, values)[row], strict=True))
     places = grid.columns[0].texts
-    evidence = side_of_rows(grid, 0, row, [k for k in values if labels[k]])
-    side, proposal.direction = evidence or (ORIGIN, None)
-    proposal.assumed = evidence is None
+    side, proposal.direction, proposal.assumed = side_of_rows(
+        grid, 0, row, [k for k in values if labels[k]]
+    )
     # There is a total for other states and one for abroad, and neither is that of the row.
     idle = [k for k in range(1, len(grid.at)) if k not in labels or is_total(labels[k])]
     proposal.state(
@@ -58,7 +58,16 @@ def propose(grid: Grid, proposal: Proposal, options: Options) -> bool:
     if len(values) == 2:
         return _as_list(grid, proposal, options)
     places, rows = grid.columns[0].texts, header_rows(grid, values)
-    row = next((r for r in rows if places_across(rows[r][rows[r] != ""], places)), None)
+    # A file that is cut short has few of the places down its side.
+    shared = {r: set(rows[r]) & set(places) - {""} for r in rows}
+    row = next(
+        (
+            r
+            for r in rows
+            if places_across(rows[r][rows[r] != ""], places) or 2 * len(shared[r]) >= len(places)
+        ),
+        None,
+    )
     pages = [k for k in range(1, len(kinds)) if k not in values]
     if row is None or any(set(grid.columns[k].texts) - {"", *places} for k in pages):
         return False
