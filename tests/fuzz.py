@@ -1,6 +1,6 @@
-"""Damage files at random, and read them: there must be a result or a `MultistateError`.
+"""Damage files and descriptions at random: reading must give a result or a `MultistateError`.
 
-    python -m tests.fuzz --seconds 300 [--seed 1] [--keep FOLDER] [FILE ...]
+    python -m tests.fuzz --seconds 300 [--seed 1] [--descriptions] [--keep FOLDER] [FILE ...]
 
 Files that you name are damaged besides the built-in ones. Any other exception, a crash, a hang
 or a huge allocation is listed, and its input kept. It needs Linux.
@@ -24,6 +24,7 @@ import warnings
 from pathlib import Path
 
 import multistate as ms
+from multistate.io.description import SETTINGS, Description, toml_entry
 from multistate.io.formats.recognition import format_of
 from tests.sample_files import MOVES, WRITERS
 
@@ -51,6 +52,56 @@ NUMBERS = [
     b"\xff\xff\xff\x7f",
     b"\0\0\0\0",
     b"\x80\0\0\0",
+]
+DESCRIBED = [
+    *TEXTS[:4],
+    "y2_statefips,y1_statefips,y1_state,n1\n01,96,AL,7\n01,04,AZ,7\n4,1,AL,5\n",
+    "from,to,age,n,stayers\nA,B,0,5,50\nB,A,0,7,70\n",
+    "Now in,Population,,A year ago,,,\n,,,A,,B,\n,Estimate,MOE,Estimate,MOE,Estimate,MOE\n"
+    "A,40,1,0,1,7,1\nB,59,1,5,1,0,1\n",
+]
+KEYS = [*Description.__annotations__, *SETTINGS, "format"]
+NAMES = [
+    "origin",
+    "destination",
+    "age",
+    "year",
+    "state",
+    "age_width",
+    "count",
+    "A",
+    "B",
+    "Total",
+    "",
+]
+ATOMS = [
+    *NAMES,
+    *[
+        "C",
+        "ZZZZ",
+        "A+B",
+        "A+A",
+        "B:",
+        "C:A",
+        "A:B,D",
+        "2:3",
+        "1:",
+        "A1:B2",
+        "B2:",
+        "A9:A1",
+        "A3:",
+        "A0:",
+        ":",
+        ",",
+        "(",
+        ".*",
+        ".",
+        "drop",
+        "keep",
+        "sum",
+    ],
+    *("rows are destinations", "utf-16", "hex", "\0", "²", "a{99999999999}"),
+    *(-1, 0, 1, 2, 3, 4, 99, 10**8, 10**400, 0.5, float("nan"), float("inf"), True, None),
 ]
 
 
@@ -97,10 +148,44 @@ def damaged(files, seed):
     return bytes(data)
 
 
-def fault(path, seed):
+def _entry(rng, old):
+    """Anything that an entry of a description might be; often the `old` one with one change."""
+    if isinstance(old, dict) and rng.random() < 0.8:
+        key = rng.choice([*old, *NAMES])
+        kept = {k: v for k, v in old.items() if rng.random() < 0.9}
+        return kept | {key: _entry(rng, rng.choice([None, *old.values()]))}
+    if old is not None and rng.random() < 0.8:
+        if isinstance(old, list):
+            return [*old, rng.choice(ATOMS)][rng.randrange(2) :]
+        return rng.choice([x for x in ATOMS if type(x) is type(old)] or ATOMS)
+    atom, name = rng.choice(ATOMS), rng.choice(NAMES)
+    return rng.choice([atom, atom, atom, [atom], [], {}, {name: atom}, {name: [atom]}, {0: atom}])
+
+
+def misdescribed(path, seed):
+    """Write a table, and return its description with a few changes, as a mapping or as TOML."""
+    rng = random.Random(seed)
+    path.write_text(rng.choice(DESCRIBED), "utf-8")
+    whole = ms.inspect_table(path).description
+    entries = {k: v for k, v in whole.items() if k != "expect"} if rng.random() < 0.7 else {}
+    for _ in range(rng.choice([1, 1, 2, 3])):
+        key = rng.choice(rng.choice([KEYS, [*entries] or KEYS]))
+        entries[key] = _entry(rng, whole.get(key))
+    if rng.random() < 0.7:
+        return entries
+    text = "\n".join(toml_entry(*x) for x in entries.items() if "{0:" not in str(x)).encode()
+    (toml := path.with_suffix(".toml")).write_bytes(rng.choice([text, damaged([text], seed)]))
+    return toml
+
+
+def fault(path, seed, describe=False):
     """What is wrong with how the file is read, or None."""
     table = {"max_cells": 1e6, "aggregates": random.Random(seed).choice(["warn", "drop"])}
-    for read, options in ((ms.read_table, table), (ms.inspect_table, table), (ms.read_records, {})):
+    readers = [(ms.read_table, table), (ms.inspect_table, table), (ms.read_records, {})]
+    if describe:
+        table["description"] = misdescribed(path, seed)
+        readers.pop()
+    for read, options in readers:
         try:
             str(read(path, **LIMITS, **options))
         except ms.MultistateError as error:
@@ -121,7 +206,7 @@ def _work(connection, path):
     size = int(Path("/proc/self/statm").read_text().split()[0]) * resource.getpagesize()
     resource.setrlimit(resource.RLIMIT_AS, (size + MOST_MEMORY,) * 2)
     while True:
-        connection.send(fault(path, connection.recv()))
+        connection.send(fault(path, *connection.recv()))
 
 
 def _started(files, folder):
@@ -139,7 +224,7 @@ def _started(files, folder):
     return worker, ours
 
 
-def fuzz(seeds, others=()):
+def fuzz(seeds, others=(), describe=False):
     """For each seed, what went wrong or None, and the file. A crash ends only a worker."""
     with tempfile.TemporaryDirectory() as name:
         files = samples(folder := Path(name), others)
@@ -147,7 +232,7 @@ def fuzz(seeds, others=()):
         try:
             for seed in seeds:
                 (folder / "damaged").write_bytes(data := damaged(files, seed))
-                connection.send(seed)
+                connection.send((seed, describe))
                 try:
                     problem = connection.recv() if connection.poll(PATIENCE) else "a hang"
                 except (EOFError, OSError):
@@ -155,6 +240,10 @@ def fuzz(seeds, others=()):
                 if problem in ("a hang", "a crash"):
                     worker.kill()
                     worker, connection = _started(files, folder)
+                if problem and describe:
+                    stated = misdescribed(folder / "damaged", seed)
+                    stated = stated.read_bytes() if isinstance(stated, Path) else stated
+                    data = (folder / "damaged").read_bytes() + f"\n{stated!r}\n".encode()
                 yield seed, problem, data
         finally:
             worker.kill()
@@ -165,11 +254,12 @@ def main():
     parser.add_argument("files", nargs="*")
     parser.add_argument("--seconds", type=float, default=300)
     parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--descriptions", action="store_true", help="damage these, not files")
     parser.add_argument("--keep", type=Path, default=Path(tempfile.gettempdir(), "fuzz"))
     given = parser.parse_args()
     end, tried, faults = time.monotonic() + given.seconds, 0, 0
     seeds = itertools.takewhile(lambda _: time.monotonic() < end, itertools.count(given.seed))
-    for seed, problem, data in fuzz(seeds, given.files):
+    for seed, problem, data in fuzz(seeds, given.files, given.descriptions):
         tried += 1
         if problem:
             faults += 1
