@@ -9,6 +9,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from multistate.errors import MultistateError, warn
+from multistate.exits.age_shares import warn_if_shares_vary
 from multistate.exits.episodes import Episodes, as_episodes
 from multistate.exits.estimators import open_groups, over_states
 from multistate.exits.exit_blocks import Drawn
@@ -153,6 +154,8 @@ def fit_destination(
     sampling = sampling_of(coded, errors, cluster, weights, formula)
     options = LogitOptions(formula, origin, reference, sharing, sampling)
     models = destination_models(coded, options, wanted, groups)
+    if groups is not None and not uses(formula, AGE):
+        warn_if_shares_vary(models, groups[0], sampling.survey, "Add age to `formula`.")
     result = destination_result(
         models, drawn_together(models.spreads, count, random), count, groups
     )
@@ -234,7 +237,8 @@ def fit_state(
         Model the state reached from each `origin` at this age, with the covariates of this age.
     pooled
         With `from_age`, one logit for all origins, in which the previous state is the covariate
-        `origin`: "origin + sex" (Willekens 2004).
+        `origin`: "origin + sex" (Willekens 2004). Those in a state that no one leaves stay in it,
+        and are not in the logit.
     reference, shared
         As in `fit_destination`.
     errors, cluster, weights, draws, seed
@@ -267,8 +271,11 @@ def fit_state(
     sharing = sharing_of(shared, [formula], {ORIGIN}, {*MATRIX} if by_origin else {DESTINATION})
     sampling = sampling_of(coded, errors, cluster, weights, formula)
     cases = _state_cases(coded, age, from_age)
-    rows, seen = cases.covariates(), None
+    rows, seen, final = cases.covariates(), None, np.arange(0)
     if from_age is not None and pooled:
+        # Those in a state that no one leaves, such as death, have no outcome to model.
+        final = np.setdiff1d(cases.origin, coded.origin[coded.destination >= 0])
+        cases = cases.take(~np.isin(cases.origin, final))
         rows, wanted, seen = _with_previous_state(cases, wanted)
     if not by_origin:
         cases.origin[:] = 0
@@ -293,6 +300,7 @@ def fit_state(
     found = found.reshape(len(shares), -1, len(starts), len(coded.states))
     whole = np.full((*found.shape[:2], *shares.shape[2:]), np.nan)
     whole[:, :, starts] = found
+    whole[:, :, final] = np.eye(len(coded.states))[final]
     result = result.assign(probabilities=((DRAW, PROFILE, *MATRIX), whole))
     result = finished(result.assign_coords({ORIGIN: coded.states}), None, profiles, count)
     report_unknown(result["probabilities"].isel({ORIGIN: starts}))

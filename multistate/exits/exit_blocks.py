@@ -67,6 +67,7 @@ class Model:
     shape: dict[str, Hashable] = field(default_factory=dict)
     held: list[str] = field(default_factory=list)
     early: list[Array] = field(default_factory=list)  # Rows whose move counts in the group before.
+    lone: list[float] = field(default_factory=list)  # Cox's age groups that rest on too few units.
 
 
 def _each(names: list[Hashable]) -> list[Sum]:
@@ -105,6 +106,7 @@ def cox_model(exit: Exit, ages: Array, copies: Array | None, sampling: Sampling)
     )
     block = Block(likelihood, [effects], own.rows, [np.zeros(columns.shape[1])])
     early: list[Array] = []
+    lone: list[float] = []
 
     def in_stratum(fit: JointFit, code: int, rows: Array) -> tuple[Spread, Callable[..., Array]]:
         there = (stratum == code) & (own.stop >= ages[0])
@@ -114,8 +116,12 @@ def cox_model(exit: Exit, ages: Array, copies: Array | None, sampling: Sampling)
         levels, means = steps.levels(best)
         spread = Spread(levels, np.diag(1 / steps.moves))
         if sampling.clusters is not None and len(levels):
-            scores = steps.scores(np.append(levels, best))[:, : len(levels)]
-            spread.make_robust(sampling, [(part.rows, scores, np.eye(len(levels)))])
+
+            def scores(logs: Array) -> Array:
+                return steps.scores(np.append(logs, best))[:, : len(levels)]
+
+            spread.make_robust(sampling, [(part.rows, scores, each := np.eye(len(levels)))])
+            lone.extend(ages[steps.live][spread.rests_on_few(each)].tolist())
 
         def rates(drawn: Drawn) -> Array:
             # Larger effects among those at risk leave a smaller baseline for the same moves.
@@ -140,7 +146,7 @@ def cox_model(exit: Exit, ages: Array, copies: Array | None, sampling: Sampling)
 
         return [spread for spread, _ in parts.values()], rates
 
-    return Model(exit, block, predictor, early=early)
+    return Model(exit, block, predictor, early=early, lone=lone)
 
 
 def piecewise_model(exit: Exit, ages: Array) -> Model:
@@ -257,15 +263,40 @@ def curve_model(exit: Exit, kind: str, groups: tuple[Array, Array], unit: float)
     )
 
     def predictor(fit: JointFit, wanted: Covariates) -> Any:
-        def rates(drawn: Drawn) -> Array:
+        def exact(parameters: Array) -> Array:
             pairs = zip(predictors, designs(wanted), strict=True)
-            level, *shape = (fit.predicted(*pair, drawn[fit.spread]) for pair in pairs)
+            level, *shape = (fit.predicted(*pair, parameters) for pair in pairs)
             return _mean_rates(curve, level, shape, groups)
+
+        def rates(drawn: Drawn) -> Array:
+            if kind in ("exponential", "gompertz"):  # Their log rates are linear as they are.
+                return exact(drawn[fit.spread])
+            return _linearised(exact, fit.spread, drawn[fit.spread])
 
         return [], rates
 
     block = Block(likelihood, predictors, own.rows, starts)
     return Model(exit, block, predictor, terms, shape_terms, baseline.held)
+
+
+def _linearised(rates: Callable[[Array], Array], spread: Spread, drawn: Array) -> Array:
+    """Rates by profile, age and draw, with their logarithms linear in the parameters `drawn`.
+
+    A peaked curve fits about as well all along a bent ridge of parameters. Normal draws leave
+    that ridge, and their own curves fit nothing.
+    """
+    best = spread.parameters[None]
+    point, step = rates(best), 1e-5 * np.eye(best.size)
+    if np.array_equal(drawn, best):
+        return point
+    with np.errstate(all="ignore"):
+        slopes = np.log(rates(best + step) / rates(best - step)) / 2e-5
+    slopes[~np.isfinite(slopes)] = 0.0
+    # Where a curve dies away, its logarithm can fall far but not rise far. So a variance above 1
+    # grows only as that of a lognormal with the rate's own linearised variance does.
+    variance = ((slopes @ spread.covariance) * slopes).sum(axis=-1, keepdims=True).clip(min=1)
+    slopes *= np.sqrt((1 + np.log(variance)) / variance)
+    return np.asarray(point * np.exp(slopes @ (drawn - best).T))
 
 
 def _mean_rates(curve: Any, level: Array, shape: list[Array], groups: tuple[Array, Array]) -> Array:

@@ -27,7 +27,7 @@ from multistate.exits.exit_blocks import (
     piecewise_model,
 )
 from multistate.exits.fit_options import Sharing, Strata, shared_across
-from multistate.exits.fit_tables import Reported, labelled, tabulated
+from multistate.exits.fit_tables import Reported, labelled, report_lone, tabulated
 from multistate.exits.profiles import PROFILE, design_for, naming_origins, report_references
 from multistate.kernels.likelihoods.risk_sets import exposure
 from multistate.kernels.matrices.stacks import Array
@@ -48,7 +48,6 @@ class ExitOptions:
     sharing: Sharing
     strata: Strata | None
     ties: str
-    survey: bool
     sampling: Sampling
 
 
@@ -150,7 +149,9 @@ class ExitModels:
         if options.baseline != "cox":
             return curve_model(exit, options.baseline, options.groups, options.sampling.unit)
         every = self.episodes.weight
-        people = not options.survey and (np.abs(every - every.round()) <= 1e-6 * every).all()
+        people = (
+            not options.sampling.survey and (np.abs(every - every.round()) <= 1e-6 * every).all()
+        )
         copies = weight.round() if people else np.ones(len(weight))
         tied = copies if options.ties == "efron" else None
         return cox_model(exit, options.groups[0], tied, options.sampling)
@@ -214,6 +215,14 @@ class ExitModels:
         rates = np.zeros((*self.size, len(self.wanted_strata), len(ages), max(draws, 1)))
         for cell, rows, predict in self._predictions:
             rates[cell][rows] = predict(drawn)
+        lone = [
+            f"origin={own.states[model.exit.cell[0]]!r}, age={age:g}"
+            for model in self.models
+            for age in model.lone
+        ]
+        if lone and draws:
+            where = "; ".join(list(dict.fromkeys(lone))[:6])
+            report_lone(f"the baseline at {where}", "Use wider groups in `ages`.")
         for code in np.unique(self.wanted_strata).tolist():
             part = own if strata is None else own.take(strata.code[own.rows] == code)
             for i in set(self.left) - set(np.unique(part.origin).tolist()):

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from multistate.errors import MultistateError, warn
+from multistate.errors import AssumptionWarning, MultistateError, warn
 from multistate.exits.episode_times import refuse_rows
 from multistate.exits.episodes import Episodes
 from multistate.kernels.matrices.stacks import Array
@@ -21,6 +21,7 @@ from multistate.regression.covariances import (
 )
 from multistate.regression.design_matrix import Design, parts_of, uses
 from multistate.regression.joint_fits import Sampling
+from multistate.regression.term_orders import is_below
 
 Shared = str | Sequence[str] | Mapping[str, str | Sequence[str]]
 Sharing = dict[frozenset[str], set[str]]  # For a part of a formula, the dimensions that share it.
@@ -57,9 +58,10 @@ def sampling_of(
     weight, people = np.zeros(len(frame)), np.ones(len(frame))
     weight[episodes.rows] = episodes.weight
     mean = float(episodes.weight.mean())
-    unit = mean if weights == "survey" else min(mean, 1.0)
+    survey = weights == "survey"
+    unit = mean if survey else min(mean, 1.0)
     if kind == "model":
-        return Sampling(None, weight, people, unit)
+        return Sampling(None, weight, people, unit, weight, survey)
     by_person = cluster is None or (isinstance(cluster, str) and cluster == "person")
     if kind == "robust":
         clusters = np.arange(len(frame))
@@ -67,10 +69,10 @@ def sampling_of(
         clusters = pd.factorize(_column(episodes, "person" if by_person else cluster, "cluster"))[0]
         if np.ptp(clusters[episodes.rows]) == 0:
             check_clusters(1)
-    if weights != "survey" and (kind == "robust" or by_person):
+    if not survey and (kind == "robust" or by_person):
         # The people that a row stands for are independent of one another.
-        return Sampling(clusters, np.sqrt(weight), np.maximum(weight, 1.0), unit)
-    return Sampling(clusters, weight, people, unit)
+        return Sampling(clusters, np.sqrt(weight), np.maximum(weight, 1.0), unit, weight, survey)
+    return Sampling(clusters, weight, people, unit, weight, survey)
 
 
 def sharing_of(
@@ -99,7 +101,28 @@ def sharing_of(
             )
         for part in parts:
             sharing.setdefault(part, set()).update(dims)
+    for formula in dict.fromkeys(formulas):
+        _warn_of_unshared_relatives(sharing, parts_of(formula), possible)
     return sharing
+
+
+def _warn_of_unshared_relatives(
+    sharing: Sharing, parts: Mapping[frozenset[str], str], possible: set[str]
+) -> None:
+    """A term that is shared without its powers and interactions is shared at one point only."""
+    pairs = [
+        (parts[low], parts[high])
+        for low in parts
+        for high in parts
+        if (sharing.get(low, set()) & possible) - sharing.get(high, set()) and is_below(low, high)
+    ]
+    if pairs:
+        lower, higher = (listing(dict.fromkeys(names)) for names in zip(*pairs, strict=True))
+        warn(
+            f"{lower} is shared but {higher} is not, so the fit depends on where a covariate is 0, "
+            f"or on its reference category. Add {higher} to `shared`.",
+            AssumptionWarning,
+        )
 
 
 def shared_across(sharing: Sharing, design: Design) -> list[set[str]]:

@@ -15,7 +15,7 @@ from multistate.regression.joint_fits import JointFit, Sum
 
 Cell = tuple[int, int]
 Variables = dict[str, tuple[tuple[str, ...], Array]]
-CHECKS = ("_unknown", "_stationary", "_units")
+CHECKS = ("_unknown", "_stationary", "_units", "_lone")
 
 
 @dataclass(frozen=True)
@@ -33,12 +33,14 @@ def tabulated(reports: Sequence[Reported], terms: Sequence[Hashable], shape: Cel
     values, errors = np.full((2, *shape, size), np.nan)
     covariance, unknown = np.full((*shape, size, size), np.nan), np.zeros((*shape, size), bool)
     converged, stationary = np.ones((2, *shape), bool)
+    lone = np.zeros_like(unknown)
     units, named = np.full(shape, np.inf), set()
     for report in reports:
         found, cell = report.fit.estimate(list(report.sums.values())), report.cell
         at = [position[term] for term in report.sums]
         values[cell][at], errors[cell][at] = found.coefficient, found.standard_error
         unknown[cell][at] = np.isnan(found.coefficient)
+        lone[cell][at] = report.fit.rests_on_few(list(report.sums.values()))
         covariance[cell][np.ix_(at, at)] = found.covariance
         converged[cell] &= report.fit.maximum.converged
         units[cell] = min(units[cell], report.fit.spread.count if at else np.inf)
@@ -61,6 +63,7 @@ def tabulated(reports: Sequence[Reported], terms: Sequence[Hashable], shape: Cel
         "_unknown": ((*MATRIX, TERM), unknown),
         "_stationary": (MATRIX, stationary),
         "_units": (MATRIX, units),
+        "_lone": ((*MATRIX, TERM), lone & np.isfinite(errors)),
     }
 
 
@@ -71,11 +74,25 @@ def labelled(variables: Variables, states: list[Hashable], terms: list[str]) -> 
     return xr.Dataset(variables, {dim: labels[dim] for dim in labels if dim in present})
 
 
-def checked(result: xr.Dataset, *, terms: bool = True) -> xr.Dataset:
-    """Warn of what is amiss, and drop the `CHECKS`. Unknown `terms` need not harm predictions."""
+def report_lone(what: str, remedy: str) -> None:
+    """Warn that the model's errors stand in for a sandwich."""
+    warn(
+        f"Too few persons or clusters bear on {what} for robust or clustered errors, which would "
+        f"be far too small. The model's own stand in there, and may be too small too. {remedy}",
+        AssumptionWarning,
+    )
+
+
+def checked(result: xr.Dataset, *, terms: bool = True, errors: bool = True) -> xr.Dataset:
+    """Warn of what is amiss, and drop the `CHECKS`.
+
+    Unknown `terms` need not harm predictions, and `errors` do not without draws.
+    """
     report_fit(
         result["standard_error"], result["_stationary"], result["_unknown"] if terms else None
     )
+    if errors and result["_lone"].any():
+        report_lone(cells(result["_lone"], most=6), "Merge categories or age groups.")
     units = result["_units"]
     if (units.values < FEW_CLUSTERS).any():
         warn(

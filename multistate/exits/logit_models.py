@@ -67,6 +67,7 @@ class LogitModels:
         if not chosen.any():
             raise MultistateError("There are no cases to model. Check `origin` and the ages.")
         cases, self.states = cases.take(chosen), cases.states
+        self.cases = cases
         with naming_origins(cases if options.by_origin else None):
             self.design = design = design_for(options.formula, rows[chosen])
             self.wanted = None if wanted is None else design.at(wanted)
@@ -88,6 +89,12 @@ class LogitModels:
             self.blocks[i] = seen, Block(likelihood, predictors, cases.rows[own], [start])
         self.fits = fit_blocks([block for _, block in self.blocks.values()], options.sampling)
         self.spreads = list(dict.fromkeys(fit.spread for fit in self.fits.values()))
+
+    def fitted(self, origin: int) -> Array:
+        """The shares of an origin with several outcomes, by outcome and case."""
+        block = self.blocks[origin][1]
+        parameters = self.fits[block].own(block).reshape(len(block.predictors), -1)
+        return np.asarray(np.exp(log_shares(parameters @ block.predictors[0].basis.columns.T)))
 
     def shares(self, drawn: Drawn, draws: int) -> Array:
         """By draw, row wanted, origin and destination; 0 from an origin with no cases."""

@@ -7,6 +7,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from multistate.errors import MultistateError, warn
+from multistate.exits.age_shares import warn_if_shares_vary
 from multistate.exits.choice_models import destination_models, destination_result
 from multistate.exits.episodes import Episodes, as_episodes
 from multistate.exits.estimators import open_groups
@@ -27,7 +28,9 @@ from multistate.kernels.matrices.stacks import Array
 from multistate.labels.ages import age_groups
 from multistate.labels.checks import choice, report_unused
 from multistate.labels.names import AGE, DESTINATION, MATRIX, ORIGIN, label, listing
+from multistate.regression.design_matrix import uses
 from multistate.regression.joint_fits import drawn_together
+from multistate.wording import either
 
 BASELINES = ("exponential", "piecewise", "gompertz", "cox", "rogers-castro", "coale-mcneil")
 TIES = ("efron", "breslow")
@@ -172,9 +175,9 @@ def fit_exit(
     wanted = as_profiles(profiles, *formulas, strata=layers.columns if layers else ())
     several = {ORIGIN: origin is None, DESTINATION: cause_specific}
     sharing = sharing_of(shared, [formula], {*MATRIX}, {dim for dim in MATRIX if several[dim]})
-    sampling, survey = sampling_of(coded, errors, cluster, weights, *formulas), weights == "survey"
+    sampling = sampling_of(coded, errors, cluster, weights, *formulas)
     options = ExitOptions(
-        formula, baseline, cause_specific, groups, shapes, sharing, layers, ties, survey, sampling
+        formula, baseline, cause_specific, groups, shapes, sharing, layers, ties, sampling
     )
     models = ExitModels(coded, origins(coded, origin), options, wanted)
     result = checked(models.result(drawn_together(models.spreads, count, random), count))
@@ -206,7 +209,9 @@ def predict_rates(
     """Rates by origin, destination and age for given `profiles`, ready for `life_table`.
 
     They are the exit rates of `fit_exit` times the shares of `fit_destination`. Those two give the
-    coefficients and their covariance.
+    coefficients and their covariance. The shares are the same at all ages unless
+    `destination_formula` has `age`; with death as a destination, use `fit_exit` with
+    `cause_specific`.
 
     Parameters
     ----------
@@ -245,16 +250,21 @@ def predict_rates(
     formulas, layers = [formula, where, *shapes.values()], strata_of(at_risk, strata)
     wanted = as_profiles(profiles, *formulas, strata=layers.columns if layers else ())
     sharing = sharing_of(shared, [formula, where], {ORIGIN}, {*MATRIX})
-    sampling, survey = sampling_of(coded, errors, cluster, weights, *formulas), weights == "survey"
-    options = ExitOptions(
-        formula, baseline, False, groups, shapes, sharing, layers, ties, survey, sampling
-    )
+    sampling = sampling_of(coded, errors, cluster, weights, *formulas)
+    options = ExitOptions(formula, baseline, False, groups, shapes, sharing, layers, ties, sampling)
     leaving = ExitModels(at_risk, origins(coded, None), options, wanted)
     logit = LogitOptions(where, None, None, sharing, sampling)
     going = destination_models(coded, logit, wanted, groups)
+    if not uses(where, AGE):
+        way = either(
+            "the 'rates' of `fit_exit(..., baseline='piecewise', cause_specific=True)`",
+            "--cause-specific",
+        )
+        advice = f"For an age pattern of each move, use {way}."
+        warn_if_shares_vary(going, groups[0], sampling.survey, advice)
     drawn = drawn_together([*leaving.spreads, *going.spreads], count, random)
     exits, shares = (
-        finished(checked(result, terms=False), None, profiles, count)
+        finished(checked(result, terms=False, errors=count > 0), None, profiles, count)
         for result in (
             leaving.result(drawn, count),
             destination_result(going, drawn, count, groups),

@@ -25,11 +25,26 @@ from multistate.labels.checks import (
     report_unused,
 )
 from multistate.labels.intake import take_in
-from multistate.labels.names import AGE, MATRIX
+from multistate.labels.names import AGE, MATRIX, ORIGIN
 from multistate.lifetable.columns import ORDINARY, build_table, chosen_variables, starting
 from multistate.lifetable.mortality import Separation, spans, table_mortality, with_clock
 from multistate.lifetable.steps import TABLE, age_steps, sorted_with_widths
 from multistate.wording import either
+
+DEAD = ("dead", "death", "died")
+
+
+def _warn_of_dead_state(rates: xr.DataArray) -> None:
+    for state in rates[ORIGIN].values.tolist():
+        if str(state).lower() in DEAD and not (rates.sel({ORIGIN: state}) > 0).any():
+            way = either(
+                f"`rates.sel(destination={state!r}, drop=True)`", f"life-histories --death {state}"
+            )
+            warn(
+                f"The years in the state {state!r} count as years of life. Keep only the living "
+                f"states in `rates`, and take `mortality` from {way}.",
+                AssumptionWarning,
+            )
 
 
 def life_table(
@@ -119,6 +134,8 @@ def life_table(
         table = _ordinary(deaths, clock, method, repair, radix, variables or ORDINARY)
         return table.assign_attrs(method=method)
     moves, deaths = take_in(rates=moves, mortality=deaths)
+    if any(str(state).lower() in DEAD for state in moves[ORIGIN].values):
+        moves = checked(_warn_of_dead_state, moves, whole=moves.dims)
     (moves, deaths), widths = sorted_with_widths(rates=moves, mortality=deaths)
     step = age_steps(moves, deaths, widths, method, repair, clock)
     cohort, start = starting(step[1], radix, start_distribution)

@@ -39,8 +39,8 @@ def warn_unless_frequencies(weight: Array) -> None:
     """For weights whose kind was not stated: warn if they cannot be numbers of people."""
     if (np.abs(weight - np.round(weight)) > 1e-6 * weight).any():
         problem = "are not whole numbers"
-    elif len(weight) >= 30 and weight.min() >= 20 and np.ptp(weight) > 0:
-        problem = f"are all {weight.min():g} or more"
+    elif len(weight) >= 30 and np.median(weight) >= 20 and np.ptp(weight) > 0:
+        problem = f"have a median of {np.median(weight):g}"
     else:
         return
     warn(

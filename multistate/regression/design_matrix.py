@@ -1,7 +1,7 @@
 """The columns that a formula makes of a table, and the same columns for new rows."""
 
 import re
-from collections.abc import Hashable, Iterator
+from collections.abc import Hashable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
@@ -24,16 +24,59 @@ def uses(formula: str, column: Hashable) -> bool:
     return re.search(rf"(?<![\w.]){re.escape(str(column))}(?![\w(])", str(formula)) is not None
 
 
+def _which(data: pd.DataFrame, bad: Array) -> str:
+    """Some rows, by person if they are people's."""
+    count = f"{bad.sum()} of {len(data)} rows"
+    if "person" in data:
+        return f"{count} (person {listing(pd.unique(data['person'][bad]).tolist(), 3)})"
+    return f"{count} (the first is {data[bad].iloc[:1].to_dict('records')[0]})"
+
+
+def _missing(text: str, data: pd.DataFrame) -> str | None:
+    """Our words for formulaic's complaint, `text`, if that is of missing values."""
+    if (found := re.search(r"`(.*)` contains null", text)) is None:
+        return None
+    for name in data:
+        if uses(found[1], name) and (bad := data[name].isna().to_numpy()).any():
+            return (
+                f"The covariate {name!r} has a missing value in {_which(data, bad)}. Fill it in, "
+                "make the unknown a category of its own, or leave those out."
+            )
+    return f"The term {found[1]!r} is not a number in some rows. Correct it, or its covariates."
+
+
+def _new_category(data: pd.DataFrame, known: Sequence[tuple[str, Any]]) -> str:
+    """Name the values that are not among the `known` categories of a factor."""
+    for code, categories in known:
+        for name in data:
+            if re.fullmatch(rf"(C\()?`?{re.escape(str(name))}`?([,)].*)?", code) and (
+                new := [value for value in data[name].unique().tolist() if value not in categories]
+            ):
+                return (
+                    f"No row in the model has {name} = {listing(new)}, so its effect is unknown. "
+                    f"Choose from {listing(categories, 20)}."
+                )
+    return (
+        f"A value of {listing(code for code, _ in known) or 'a covariate'} is not among the "
+        "model's categories. Use only those, or add it to any `levels` in `formula`."
+    )
+
+
 @contextmanager
-def _applying(data: pd.DataFrame) -> Iterator[None]:
+def _applying(data: pd.DataFrame, spec: Any = None) -> Iterator[None]:
     from formulaic.errors import DataMismatchWarning, FormulaicError
 
     try:
         with reading("formulaic", fatal=(DataMismatchWarning,)):  # A new category is no reference.
             yield
-    except (DataMismatchWarning, FormulaicError, ValueError, TypeError, SyntaxError) as error:
+    except DataMismatchWarning as error:
+        states = {} if spec is None else spec.encoder_state
+        known = [(k, s["categories"]) for k, (_, s) in states.items() if "categories" in s]
+        raise MultistateError(_new_category(data, known)) from error
+    except (FormulaicError, ValueError, TypeError, SyntaxError) as error:
         raise MultistateError(
-            f"`formula` cannot be applied: {str(error).splitlines()[0]} The columns are "
+            _missing(str(error), data)
+            or f"`formula` cannot be applied: {str(error).splitlines()[0]} The columns are "
             f"{listing(data.columns, 20)}, and those in use must have no missing value."
         ) from error
 
@@ -111,7 +154,7 @@ class Design:
             return np.empty((len(rows), 0))
         if any("(" in code or "." in code for code in self.codes):
             self._check_row_by_row()
-        with _applying(rows):
+        with _applying(rows, self.spec):
             matrix = self._coded(rows)
         return _finite(matrix, self.terms, rows)
 
@@ -130,7 +173,8 @@ class Design:
             )
 
 
-def _parsed(formula: str, data: pd.DataFrame) -> Any:
+def parse_formula(formula: str, data: pd.DataFrame) -> Any:
+    """The terms of a right-hand side, as formulaic holds them."""
     from formulaic import Formula, SimpleFormula
 
     if not isinstance(formula, str):
@@ -148,7 +192,7 @@ def _parsed(formula: str, data: pd.DataFrame) -> Any:
 
 def parts_of(formula: str) -> dict[frozenset[str], str]:
     """The parts of a formula but its intercept: the factors of each, and its text."""
-    terms = (term for term in _parsed(formula, pd.DataFrame()) if str(term) != "1")
+    terms = (term for term in parse_formula(formula, pd.DataFrame()) if str(term) != "1")
     return {frozenset(factor.expr for factor in term.factors): str(term) for term in terms}
 
 
@@ -157,7 +201,7 @@ def build_design(formula: str, data: pd.DataFrame) -> Design:
     from formulaic import SimpleFormula, model_matrix
     from formulaic.parser.types import Factor, Term
 
-    parsed = _parsed(formula, data)
+    parsed = parse_formula(formula, data)
     factors = {factor.expr: factor for term in parsed for factor in term.factors}
     codes, fixed, spelled = list(factors), dict[str, Any](), {}
     rows = _prepared(data, codes)

@@ -5,7 +5,7 @@ design in its own basis, whose coefficients are sums of named ones. Blocks that 
 coefficient are fitted together, in a second basis that is made of the first ones.
 """
 
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Protocol
 
@@ -15,9 +15,11 @@ from multistate.kernels.matrices.stacks import Array
 from multistate.regression.bases import Basis, orthogonalised
 from multistate.regression.covariances import influence
 from multistate.regression.estimates import Estimate, drawn, mapped_back
+from multistate.regression.lone_units import Part, unseen_errors
 from multistate.regression.newton import maximise
 
 Sum = Mapping[Hashable, float]  # Named coefficients, each with its factor.
+Scores = Callable[[Array], Array]
 
 
 class RowLikelihood(Protocol):
@@ -59,21 +61,25 @@ class Sampling:
     factor: Array
     people: Array
     unit: float
+    weight: Array
+    survey: bool
 
 
 class Spread:
     """Estimated parameters and their covariance.
 
     If that is a sandwich, `influence` is by cluster and parameter, for the `clusters` present, and
-    `count` is the number of independent units behind it.
+    `count` is the number of independent units behind it. `unseen`, by parameter and direction, is
+    the root of what was added to it where a single unit decides.
     """
 
     def __init__(self, parameters: Array, inverse: Array) -> None:
         self.parameters, self.covariance, self.count = parameters, inverse, np.inf
         self.clusters: Array | None = None
         self.influence = np.empty((0, len(parameters)))
+        self.unseen = np.empty((len(parameters), 0))
 
-    def make_robust(self, sampling: Sampling, parts: Sequence[tuple[Array, Array, Array]]) -> None:
+    def make_robust(self, sampling: Sampling, parts: Sequence[tuple[Array, Scores, Array]]) -> None:
         """Use a sandwich. A part has rows, their scores, and the map from our parameters."""
         assert sampling.clusters is not None
         people = np.zeros(sampling.clusters.max() + 1)
@@ -82,13 +88,27 @@ class Spread:
         self.clusters, self.count = np.flatnonzero(people), people.sum()
         place = np.cumsum(people > 0) - 1
         self.influence = np.zeros((len(self.clusters), len(self.parameters)))
+        inverse, coded = self.covariance, []
         for rows, scores, local in parts:
-            codes = place[sampling.clusters[rows]]
-            moves = influence(local @ self.covariance, scores, sampling.factor[rows], codes)
+            codes, weight = place[sampling.clusters[rows]], sampling.weight[rows]
+            with np.errstate(all="ignore"):
+                found = scores(local @ self.parameters)
+            moves = influence(local @ inverse, found, sampling.factor[rows], codes)
             self.influence[: len(moves)] += moves
+            inflation = weight if sampling.survey else np.ones(len(rows))
+            coded.append(Part(scores, local, codes, weight, inflation))
         if len(self.clusters) < 2:  # The scores of a single cluster add up to 0.
             self.influence[:] = np.nan
-        self.covariance = self.influence.T @ self.influence
+        with np.errstate(all="ignore"):
+            self.unseen = unseen_errors(
+                coded, self.parameters, inverse, self.influence, people[self.clusters]
+            )
+        self.covariance = self.influence.T @ self.influence + self.unseen @ self.unseen.T
+
+    def rests_on_few(self, contrasts: Array) -> Array:
+        """For `contrasts` by row and parameter, whether `unseen` bears on the error of each."""
+        variance = np.einsum("ij,ij->i", contrasts @ self.covariance, contrasts)
+        return np.asarray(((contrasts @ self.unseen) ** 2).sum(axis=1) > 0.02 * np.abs(variance))
 
 
 class JointFit:
@@ -111,8 +131,7 @@ class JointFit:
         self.maximum = maximise(self._likelihood, self._start(), unit=sampling.unit)
         self.spread = Spread(self.maximum.parameters, self.maximum.inverse)
         if sampling.clusters is not None:
-            with np.errstate(all="ignore"):
-                parts = [(b.rows, b.likelihood.scores(self.own(b)), self.local[b]) for b in blocks]
+            parts = [(b.rows, b.likelihood.scores, self.local[b]) for b in blocks]
             self.spread.make_robust(sampling, parts)
 
     def _matrix(self, sums: Sequence[Sum]) -> Array:
@@ -162,6 +181,12 @@ class JointFit:
         known: Any = ~np.isnan(back).any(axis=1) & (back.any(axis=1) | ~matrix.any(axis=1))
         return mapped_back(self.maximum, np.nan_to_num(back), known, self.spread.covariance)
 
+    def rests_on_few(self, sums: Sequence[Sum]) -> Array:
+        """For some sums of coefficients, whether too few units bear on each for a sandwich."""
+        if not self.spread.unseen.size:
+            return np.zeros(len(sums), bool)
+        return self.spread.rests_on_few(np.nan_to_num(self._shown(self._matrix(sums))))
+
     def predicted(self, predictor: Predictor, rows: Array, parameters: Array) -> Array:
         """A predictor for new `rows` of its design, by row and draw of the `parameters`."""
         basis = predictor.basis
@@ -205,6 +230,8 @@ def drawn_together(spreads: Sequence[Spread], draws: int, random: Any) -> dict[S
 
 def _shared(one: Spread, other: Spread) -> Array:
     """The covariance of two sets of parameters, from the clusters that bear on both."""
+    if one is other:
+        return one.covariance
     assert one.clusters is not None
     assert other.clusters is not None
     at = np.searchsorted(other.clusters, one.clusters).clip(max=len(other.clusters) - 1)

@@ -21,7 +21,7 @@ from multistate.kernels.margins.contingency import Margin
 from multistate.kernels.matrices.stacks import Array
 from multistate.labels.names import MATRIX, listing
 from multistate.regression.bases import orthogonalised
-from multistate.regression.design_matrix import INTERCEPT, Design, _parsed, build_design
+from multistate.regression.design_matrix import INTERCEPT, Design, build_design, parse_formula
 
 Block = list[tuple[str, bool]]  # The factors of some columns, and whether each is in contrasts.
 
@@ -151,7 +151,7 @@ class AbsorbedDesign:
     """
 
     def __init__(self, formula: str, rows: pd.DataFrame) -> None:
-        parsed = list(_parsed(formula, rows))
+        parsed = list(parse_formula(formula, rows))
         offered = {f.expr: f for term in parsed for f in term.factors}
         self.factors = {k: made for k, f in offered.items() if (made := _factor(f, rows))}
         codes = [[f.expr for f in term.factors if f.expr != "1"] for term in parsed]
