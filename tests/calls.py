@@ -416,7 +416,7 @@ def _exits(w):
             | {"pooled": True},
         ),
         "predict_rates": Call(
-            by_age | {"formula": "x", "profiles": {"x": 0}},
+            by_age | {"formula": "x", "destination_formula": "x + age", "profiles": {"x": 0}},
             {
                 "formula": "I(1 - x):z",
                 "ages": [0, 30],

@@ -116,7 +116,9 @@ CALLS = {
     "moves_from_transitions": lambda d: ms.moves_from_transitions(d.one, 5),
     "nelson_aalen": lambda d: ms.nelson_aalen(d.episodes, AGES),
     "neutral_flows": lambda d: ms.neutral_flows(d.one),
-    "predict_rates": lambda d: ms.predict_rates(d.episodes, "town", ages=AGES, profiles=d.profiles),
+    "predict_rates": lambda d: ms.predict_rates(
+        d.episodes, "town", ages=AGES, profiles=d.profiles, destination_formula="town + age"
+    ),
     "probabilities_from_counts": lambda d: d.p,
     "probability_uncertainty": lambda d: ms.probability_uncertainty(d.one),
     "project_flows": lambda d: ms.project_flows(d.flows, [2005, 2015]),
