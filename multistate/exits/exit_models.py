@@ -48,7 +48,6 @@ class ExitOptions:
     sharing: Sharing
     strata: Strata | None
     ties: str
-    weights: str | None
     sampling: Sampling
 
 
@@ -63,27 +62,6 @@ def _effects(design: Design, values: Any) -> Any:
 
 def _terms(design: Design) -> list[str]:
     return list(_effects(design, np.array(design.terms, dtype=object)))
-
-
-def _whole(weight: Array) -> bool:
-    return bool((np.abs(weight - weight.round()) <= 1e-6 * weight).all())
-
-
-def _tie_gap(exit: Exit) -> float:
-    """About what share of an effect hangs on whether Efron's rule counts rows or people."""
-    own, gap = exit.episodes, 0.0
-    for code in np.unique(exit.covariates.stratum[exit.moved]):
-        there = exit.covariates.stratum == code
-        times, slot = np.unique(own.stop[there & exit.moved], return_inverse=True)
-        people, rows = np.bincount(slot, own.weight[there & exit.moved]), np.bincount(slot)
-        entered, left = (
-            np.bincount(
-                np.searchsorted(times, t[there], "right"), own.weight[there], len(times) + 1
-            )
-            for t in (own.start, own.stop)
-        )
-        gap += people**2 / (entered - left).cumsum()[:-1] @ (1 / rows - 1 / people) / 2
-    return float(gap / (own.weight @ exit.moved))
 
 
 class ExitModels:
@@ -120,19 +98,6 @@ class ExitModels:
                 self.spreads += further
                 self._predictions.append((model.exit.cell, rows, rates))
         self._report_repairs()
-        self._report_ties()
-
-    def _report_ties(self) -> None:
-        options, weight = self.options, self.episodes.weight
-        open_to_doubt = (options.baseline, options.ties, options.weights) == ("cox", "efron", None)
-        if not (open_to_doubt and weight.max() > 1 and _whole(weight)):
-            return
-        if any(_tie_gap(model.exit) > 0.01 for model in self.models if self.terms):
-            warn(
-                "Efron's rule counts each tied row once, whatever its weight, which matters here. "
-                "Set `weights` to 'frequency' if a row is so many people, or else to 'survey'.",
-                AssumptionWarning,
-            )
 
     def _set_up(self, own: Episodes) -> None:
         options, rows = self.options, own.covariates()
@@ -183,7 +148,10 @@ class ExitModels:
             return piecewise_model(exit, options.groups[0])
         if options.baseline != "cox":
             return curve_model(exit, options.baseline, options.groups, options.sampling.unit)
-        people = options.weights == "frequency" and _whole(self.episodes.weight)
+        every = self.episodes.weight
+        people = (
+            not options.sampling.survey and (np.abs(every - every.round()) <= 1e-6 * every).all()
+        )
         copies = weight.round() if people else np.ones(len(weight))
         tied = copies if options.ties == "efron" else None
         return cox_model(exit, options.groups[0], tied, options.sampling)

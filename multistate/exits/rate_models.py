@@ -144,9 +144,8 @@ def fit_exit(
     cluster
         The column of the independent units, such as households. By default, the person.
     weights
-        What the column `weight` is: "frequency", a number of people, or "survey". By default they
-        are numbers of people, with a warning if they do not look like it; but Efron's rule counts
-        each tied row once, as R's `coxph` does, unless "frequency" is given.
+        What the column `weight` is: "frequency", a number of people, or "survey". The default is
+        "frequency", with a warning if the weights do not look like it.
     draws, seed
         Draw the predictions so many times from the estimates' normal distribution, along the
         dimension `draw`.
@@ -178,7 +177,7 @@ def fit_exit(
     sharing = sharing_of(shared, [formula], {*MATRIX}, {dim for dim in MATRIX if several[dim]})
     sampling = sampling_of(coded, errors, cluster, weights, *formulas)
     options = ExitOptions(
-        formula, baseline, cause_specific, groups, shapes, sharing, layers, ties, weights, sampling
+        formula, baseline, cause_specific, groups, shapes, sharing, layers, ties, sampling
     )
     models = ExitModels(coded, origins(coded, origin), options, wanted)
     result = checked(models.result(drawn_together(models.spreads, count, random), count))
@@ -252,9 +251,7 @@ def predict_rates(
     wanted = as_profiles(profiles, *formulas, strata=layers.columns if layers else ())
     sharing = sharing_of(shared, [formula, where], {ORIGIN}, {*MATRIX})
     sampling = sampling_of(coded, errors, cluster, weights, *formulas)
-    options = ExitOptions(
-        formula, baseline, False, groups, shapes, sharing, layers, ties, weights, sampling
-    )
+    options = ExitOptions(formula, baseline, False, groups, shapes, sharing, layers, ties, sampling)
     leaving = ExitModels(at_risk, origins(coded, None), options, wanted)
     logit = LogitOptions(where, None, None, sharing, sampling)
     going = destination_models(coded, logit, wanted, groups)

@@ -11,7 +11,7 @@ import xarray as xr
 from numpy.testing import assert_allclose
 
 import multistate as ms
-from tests.exits.careers import careers, peaked
+from tests.exits.careers import careers
 
 LIVES = careers()
 SURVEY = LIVES.assign(weight=LIVES.design)
@@ -172,28 +172,11 @@ def test_a_row_of_weight_k_is_k_people(baseline, errors):
     copies = copies.assign(person=4 * copies.person + copies.groupby(level=0).cumcount())
     options = {"origin": "a", "errors": errors} | ({"baseline": baseline} if baseline else {})
     ours, right = (
-        (ms.fit_exit if baseline else ms.fit_destination)(rows, FORMULA, **options, **more)
-        for rows, more in (
-            (LIVES.assign(weight=LIVES["size"]), {"weights": "frequency"}),
-            (copies, {}),
-        )
+        (ms.fit_exit if baseline else ms.fit_destination)(rows, FORMULA, **options)
+        for rows in (LIVES.assign(weight=LIVES["size"]), copies)
     )
     for name in ("coefficient", "covariance", "log_likelihood"):
         assert_allclose(ours[name], right[name], rtol=1e-8)
-
-
-def test_cox_counts_tied_rows_once_unless_told_that_they_are_people():
-    # coxph(S ~ x + sex, a, weights = size)
-    fit = ms.fit_exit(LIVES.assign(weight=LIVES["size"]), FORMULA, baseline="cox", origin="a")
-    assert_allclose(fit.coefficient, [0.31305101, 0.30070178], atol=2e-8)
-    rows = peaked().assign(stop=lambda rows: 5 * np.ceil(rows.stop / 5))
-    keys = ["origin", "destination", "start", "stop", "sex"]
-    table = rows.groupby(keys, dropna=False).size().reset_index(name="weight")
-    table, options = table.assign(person=table.index), {"baseline": "cox", "origin": "a"}
-    with pytest.warns(ms.AssumptionWarning, match="tied row once.*'frequency'"):
-        ms.fit_exit(table, "sex", **options)
-    told = ms.fit_exit(table, "sex", weights="frequency", **options)
-    assert_allclose(told.coefficient, ms.fit_exit(rows, "sex", **options).coefficient)
 
 
 @pytest.mark.parametrize("baseline", ["cox", "gompertz"])
