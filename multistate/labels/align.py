@@ -222,10 +222,13 @@ def _refuse_misnamed_states(array: xr.DataArray, earlier: xr.DataArray, name: st
         return
     for dim in set(array.dims) & set(array.indexes) - set(earlier.dims) - {AGE, YEAR, DRAW}:
         if array.indexes[dim].isin(earlier.indexes[ORIGIN]).all():
+            names = MATRIX if dim == STATE else (STATE,)
             raise LabelError(
                 f"`{name}` has its states along {show(dim)}. Rename that to "
-                "'state'; or for a covariate, to 'origin' or 'destination'."
-                + either("", f" Use --column {dim}=state.")
+                + " or ".join(
+                    either(repr(new), f"{new}, with --column {dim}={new}") for new in names
+                )
+                + "."
             )
 
 
