@@ -44,7 +44,7 @@ def annual_sums(counts: xr.DataArray) -> xr.DataArray:
     """The sum of each calendar year, or NaN if some of its periods are absent."""
     require_dims(counts, "the table", YEAR)
     starts = counts[YEAR].values
-    if starts.dtype.kind not in "iuf" or not np.isfinite(starts).all():
+    if starts.dtype.kind not in "iuf" or not (np.abs(starts) < 10_000).all():
         raise LabelError(
             f"`annual` takes periods labelled by their start, such as 1990.25, not "
             f"{listing(starts, 2)}."

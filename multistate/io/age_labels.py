@@ -3,14 +3,22 @@
 import itertools
 import math
 import re
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from multistate.errors import AssumptionWarning, warn
+from multistate.io.covers import Overlap, finest_cover, spare_words
 from multistate.io.read_options import Options, option
-from multistate.labels.names import AGE, listing
-from multistate.labels.spelling import in_whole_years, is_above, parse_age
+from multistate.labels.names import AGE
+from multistate.labels.spelling import OLDEST, in_whole_years, is_above, parse_age, unflagged
+
+# The words of the age labels that every release has read as numbers.
+_USUAL_WORDS = re.compile(
+    "years?|yrs?|old|of|age[ds]?|ans|años|anni|jahren?|[yx]?(ge|lt)?|over|above|plus|and|or|more"
+    "|older|up|et|más|e|più|und|mehr|älter|under|below|less|than|to|à|a|bis|unter|open|inf"
+)
 
 
 class Group(NamedTuple):
@@ -20,6 +28,12 @@ class Group(NamedTuple):
     high: float
     label: str
     line: int
+
+
+def are_usual_ages(labels: Sequence[str]) -> bool:
+    """Whether labels are worded as "0-4" and "85 and over" are, not as names such as "U18"."""
+    found = re.findall(r"[^\W\d_]+", " ".join(labels).casefold())
+    return all(map(_USUAL_WORDS.fullmatch, found))
 
 
 def _whole_years(labels: dict[str, int], options: Options) -> bool:
@@ -56,6 +70,18 @@ def _in_context(group: Group, others: list[Group]) -> Group:
     return group
 
 
+def _advice(unknown: list[str]) -> str:
+    """What to do with labels that are no ages. One that speaks of an age is not to be lost."""
+    plain = {label: unflagged(label) for label in unknown if parse_age(unflagged(label))}
+    if unknown[0] in plain:
+        return f"Say what it means, as with {option('labels', {AGE: plain})}."
+    if any(int(number) <= OLDEST for number in re.findall(r"(?<![-\d])\d{1,9}", unknown[0])):
+        return f"Give it such a name with {option('labels')}."
+    return (
+        f"Say what it means, or leave it out, with {option('labels', {AGE: {unknown[0]: None}})}."
+    )
+
+
 def _groups(labels: dict[str, int], options: Options) -> list[Group]:
     whole, groups = _whole_years(labels, options), []
     bounds = {label: parse_age(label, whole=whole) for label in labels}
@@ -63,10 +89,9 @@ def _groups(labels: dict[str, int], options: Options) -> list[Group]:
     end = max((own for own in ends if own < math.inf), default=0.0)
     for label, line in labels.items():
         if (pair := (end, math.inf) if label.upper() == "Y_OPEN" else bounds[label]) is None:
+            unknown = [x for x in labels if bounds[x] is None and x.upper() != "Y_OPEN"]
             raise options.error(
-                f"{label!r} is no age such as '5-9' or '85+'. Say what it means, or leave it out, "
-                f"with {option('labels', {AGE: {label: None}})}.",
-                line,
+                f"{label!r} is no age such as '5-9' or '85+'. {_advice(unknown)}", line
             )
         groups.append(Group(*pair, label, line))
     return [_in_context(own, groups) if own.high == math.inf else own for own in groups]
@@ -94,31 +119,39 @@ def _overlap(groups: list[Group]) -> tuple[int, tuple[Group, Group] | None]:
     return shift, None
 
 
-def _broad(groups: list[Group]) -> list[Group]:
-    """The groups besides the finest that cover all the ages with no gap. Empty if none do."""
-    for shift in (0, 1):
-        ends = [own.low + 1 if math.isnan(own.high) else own.high - shift for own in groups]
-        # For each age that is reached, the most groups that lead to it.
-        paths: dict[float, list[Group]] = {min(own.low for own in groups): []}
-        for own, end in sorted(zip(groups, ends, strict=True), key=lambda pair: pair[0].low):
-            if own.low in paths and len(paths[own.low]) >= len(paths.get(end, ())):
-                paths[end] = [*paths[own.low], own]
-        if finest := paths.get(max(ends)):
-            broad = [own for own in groups if own not in finest]
-            if all(own.high - own.low > 1 + shift for own in broad) and len(finest) > 1:
-                return broad
-    return []
+def _spare(groups: list[Group]) -> list[str]:
+    """The labels besides the finest groups that cover all the ages. Empty if none do."""
+    covers = (
+        finest_cover(
+            {
+                own.label: (own.low, own.low + 1 if math.isnan(own.high) else own.high - shift)
+                for own in groups
+                if own.high - shift != own.low
+            }
+        )
+        for shift in (0, 1)
+    )
+    finest = max(covers, key=len)
+    return [own.label for own in groups if finest and own.label not in finest]
 
 
-def _without_broad(groups: list[Group], a: Group, b: Group, options: Options) -> list[Group]:
-    broad = _broad(groups)
-    if broad and options.aggregates == "drop":
-        return [own for own in groups if own not in broad]
+def overlapping_ages(labels: Sequence[str]) -> Overlap | None:
+    """The overlap among those of some labels that are ages, if there is one."""
+    groups = [Group(*pair, label, 0) for label in labels if (pair := parse_age(label))]
+    groups = [_in_context(own, groups) if own.high == math.inf else own for own in groups]
+    pair = _overlap(groups)[1]
+    return Overlap((pair[0].label, pair[1].label), _spare(groups)) if pair else None
+
+
+def _without_spare(groups: list[Group], a: Group, b: Group, options: Options) -> list[Group]:
+    spare = _spare(groups)
+    if spare and options.aggregates == "drop":
+        return [own for own in groups if own.label not in spare]
     advice = f"Leave one out with {option('labels', {AGE: {a.label: None}})}."
-    if broad:
+    if spare:
         advice = (
-            f"Leave out the broad groups ({listing(own.label for own in broad)}) with "
-            f"{option('aggregates', 'drop')}, or others with {option('labels')}."
+            f"Leave out {spare_words(spare)} with {option('aggregates', 'drop')}, or others with "
+            f"{option('labels')}."
         )
     raise options.error(
         f"the age groups {a.label!r} and {b.label!r} overlap. {advice}", max(a.line, b.line)
@@ -133,7 +166,7 @@ def age_groups(labels: dict[str, int], options: Options) -> tuple[dict[str, floa
     groups = _groups(labels, options)
     shift, pair = _overlap(groups)
     while pair:
-        groups = _without_broad(groups, *pair, options)
+        groups = _without_spare(groups, *pair, options)
         shift, pair = _overlap(groups)
     lows = sorted({own.low for own in groups})
     stated = {own.low: own.high - shift - own.low for own in groups if not math.isnan(own.high)}

@@ -7,6 +7,8 @@ Brunei, and "Africa" is a place like any other in a table of continents.
 import re
 from collections.abc import Iterable, Iterator
 
+from multistate.io.british_areas import larger_areas
+from multistate.io.country_groups import european_groups, world_bank_groups
 from multistate.io.words import words
 
 Found = Iterator[tuple[str, str]]
@@ -16,17 +18,6 @@ def _split(text: str, separator: str | None = None) -> frozenset[str]:
     return frozenset(text.split(separator))
 
 
-_EU_GROUP = re.compile(
-    r"(EU|EA|EEA)(\d\d?(_\d{4})?)?|EFTA|European Free Trade Association"
-    r"|(European Union|Euro area|European Economic Area)( *[-–(].*)?"
-)
-_EU_MEMBERS = _split(
-    "AT BE BG CY CZ DE DK EE EL ES FI FR HR HU IE IT LT LU LV MT NL PL PT RO SE SI SK Austria "
-    "Belgium Bulgaria Croatia Cyprus Czechia Denmark Estonia Finland France Germany Greece Hungary "
-    "Ireland Italy Latvia Lithuania Luxembourg Malta Netherlands Poland Portugal Romania Slovakia "
-    "Slovenia Spain Sweden"
-)
-_EFTA_MEMBERS = _split("CH IS LI NO Switzerland Iceland Liechtenstein Norway")
 _SECOND_VERSIONS = {
     "FX": "FR",
     "DE_TOT": "DE",
@@ -74,27 +65,9 @@ _UN_GROUP = re.compile(
     r"|land ?locked developing countries.*|small island developing states.*"
     r"|((high|upper|middle|lower|low|and) )+income countries|no income group available"
 )
-# By the first three characters, the kinds of area that each kind is made of.
-_GSS = {
-    "K02": "K0[34]|[EWSN]..",
-    "K03": "K04|[EWS]..",
-    "K04": "[EW]..",
-    "E92": "E[01].",
-    "E12": "E(0.|1[013])",
-    "E13": "E09",
-    "E11": "E08",
-    "E10": "E07",
-    "W92": "W0.",
-    "S92": "S[01].",
-    "N92": "N0.",
-}
 
 
-def _eurostat(labels: set[str]) -> Found:
-    for label in filter(_EU_GROUP.fullmatch, labels):
-        efta = label.startswith(("EFTA", "European Free"))
-        if len(labels & (_EFTA_MEMBERS if efta else _EU_MEMBERS)) > (3 if len(label) == 2 else 1):
-            yield label, "a group of Eurostat's"
+def _second_versions(labels: set[str]) -> Found:
     for label in labels & _SECOND_VERSIONS.keys():
         if _SECOND_VERSIONS[label] in labels:
             yield label, "Eurostat's second version of a country"
@@ -142,16 +115,21 @@ def _irs(labels: set[str]) -> Found:
         )
 
 
-def _ons(labels: set[str]) -> Found:
-    coded = [label for label in labels if re.match(r"[EWSNK][0-9]{8}\b", label)]
-    kinds = {label[:3] for label in coded}
-    for label in coded:
-        if (parts := _GSS.get(label[:3])) and any(re.fullmatch(parts, kind) for kind in kinds):
-            yield label, "a larger area of the ONS's"
+def _groups(labels: set[str], sure: bool) -> dict[str, str]:
+    found = [(larger_areas(labels), "a larger area of the ONS's")]
+    if len(labels) <= 1000:
+        found.append((world_bank_groups(labels), "a group of the World Bank's"))
+    found.append((european_groups(labels), "a group of Eurostat's"))
+    return {label: what for own, what in found for label in own if own[label] == sure}
 
 
 def coded_aggregates(labels: Iterable[str]) -> dict[str, str]:
     """The places that are known to hold others among `labels`, each with what it is."""
     own = set(labels)
-    systems = (_eurostat, _un_codes, _un_names, _irs, _ons)
-    return {label: what for system in systems for label, what in system(own)}
+    systems = (_second_versions, _un_codes, _un_names, _irs)
+    return _groups(own, True) | {label: what for system in systems for label, what in system(own)}
+
+
+def possible_aggregates(labels: Iterable[str]) -> set[str]:
+    """The places of a higher level than others among `labels`, which they may or may not hold."""
+    return set(_groups(set(labels), False))

@@ -9,8 +9,11 @@ import numpy as np
 import xarray as xr
 
 from multistate.errors import warn
-from multistate.io.agency_codes import coded_aggregates
+from multistate.io.agency_codes import coded_aggregates, possible_aggregates
+from multistate.io.country_groups import countries_among, is_world
+from multistate.io.nested_codes import children, upper_levels
 from multistate.io.read_options import Options, option
+from multistate.io.repeating_labels import are_versions, of_which, overlap_among
 from multistate.io.words import is_total, words
 from multistate.kernels.margins.hidden_sums import (
     EVERY_RUN,
@@ -31,11 +34,13 @@ from multistate.labels.names import (
     YEAR,
     listing,
 )
+from multistate.wording import either
 
 Known = Mapping[str, Collection[str]]
 SUM, DIVISION = "the sum of others", "a second division of the whole"
 OVERLAP = "the sum of those that replace it, in the few cells that have both"
-MOST_SAMPLED = 100_000
+PART, COVERED = "a part of the label above it", "an age group or period that the others cover"
+MOST_SAMPLED, MOST_WORDED = 100_000, 5000
 _TOTAL_WORD = re.compile(
     r"\b(total\w{0,2}|tot|sum|all[ea]?|both|whole|world|\w*gesamt|ambos|tod[oa]s|tous|tutti|beide"
     r"|yhteensä|i alt|samtliga|riket|ogółem|razem|celkem|spolu|összesen|ukupno|всего|итого)\b"
@@ -64,6 +69,30 @@ def _filled(array: xr.DataArray, dim: str) -> Array:
     return np.asarray((high > 0) | (low < 0))
 
 
+def _has_text(array: xr.DataArray, dim: str) -> bool:
+    return array[dim].dtype.kind in "OUT" and array.sizes[dim] <= MOST_WORDED
+
+
+def _world(array: xr.DataArray, dim: str, labels: list[str]) -> list[str]:
+    """The world among its parts. In a matrix it may be the rest of the world; Welt is a village."""
+    if dim in MATRIX or not _has_text(array, dim) or len(labels) < 2:
+        return []
+    if not (named := list(filter(is_world, labels))):
+        return []
+    largest = labels[int(np.nansum(_sample(array, dim)[0], axis=1).argmax())]
+    return named if largest in named or countries_among(labels) else []
+
+
+def _nested(array: xr.DataArray, dim: str, labels: list[str]) -> list[str]:
+    if not (below := children(labels)):
+        return []
+    cells = _sample(array, dim)[0]
+    if dim in MATRIX:
+        filled = _filled(array, dim)
+        below = {k: parts for k, parts in below.items() if filled[parts].any()}
+    return upper_levels(labels, below, cells)
+
+
 def _by_code(array: xr.DataArray, dim: str, known: Collection[str]) -> dict[str, str]:
     """The labels that a code or name shows to be aggregates, in the order of the table."""
     if array.sizes[dim] > OUTLINE and not known:
@@ -71,7 +100,9 @@ def _by_code(array: xr.DataArray, dim: str, known: Collection[str]) -> dict[str,
     coded = coded_aggregates(labels := _labels(array, dim))
     if coded and dim in MATRIX:
         coded = coded_aggregates(np.array(labels)[_filled(array, dim)].tolist())
-    found = dict.fromkeys(known, "the agency's code for a total") | coded
+    found = dict.fromkeys(known, "the agency's code for a total")
+    found |= dict.fromkeys(_world(array, dim, labels), "the whole world")
+    found |= dict.fromkeys(_nested(array, dim, labels), "a level above other codes") | coded
     return {label: found[label] for label in labels if label in found}
 
 
@@ -110,11 +141,22 @@ def _sums(array: xr.DataArray, dim: str, skipped: Collection[str]) -> list[Sum]:
 
 
 def _along(array: xr.DataArray, dim: str, known: Collection[str]) -> Iterator[Aggregate]:
+    labels, worded = _labels(array, dim), _has_text(array, dim)
+    if worded and (overlap := overlap_among(dim, labels)) and overlap.spare:
+        yield from (Aggregate(dim, label, COVERED) for label in overlap.spare)
+        known = [label for label in known if label not in overlap.spare]
+        array = array.drop_sel({dim: overlap.spare})
+        labels = _labels(array, dim)
     coded = _by_code(array, dim, known)
+    sums = _sums(array, dim, coded) if len(labels) - len(coded) > 2 else []
+    # Where the parts make up the label above them, that is the one to go.
+    summed = {(labels[row], labels[k]) for rows, parts in sums for row in rows for k in parts}
+    parts_of = of_which(labels) if worded else {}
+    partial = [label for label, above in parts_of.items() if (above, label) not in summed]
+    if partial:
+        coded |= dict.fromkeys(partial, PART)
+        sums = _sums(array, dim, coded) if len(labels) - len(coded) > 2 else []
     yield from (Aggregate(dim, label, what) for label, what in coded.items())
-    if array.sizes[dim] - len(coded) < 3 or not (sums := _sums(array, dim, coded)):
-        return
-    labels = _labels(array, dim)
     for rows, parts in sums:
         names = tuple(labels[k] for k in parts)
         yield from (Aggregate(dim, labels[k], DIVISION if rows[1:] else SUM, names) for k in rows)
@@ -161,6 +203,49 @@ def find_aggregates(array: xr.DataArray, known: Known | None = None) -> list[Agg
     return found
 
 
+def _doubts_along(array: xr.DataArray, dim: str, labels: list[str]) -> Iterator[tuple[str, str]]:
+    def without(some: list[str]) -> str:
+        rule = {STATE if dim in MATRIX else dim: dict.fromkeys(some)}
+        return option("labels", rule) if len(some) <= 6 else option("labels")
+
+    if are_versions(dim, labels):
+        pick = either(f"`.sel({{{dim!r}: {labels[0]!r}}})`", f"--select {dim}={labels[0]}")
+        pick = without(labels[1:]) if len(labels) < 5 else pick
+        yield (
+            f"the labels of {dim} ({listing(labels)}) are versions of the same figures",
+            f"Do not add them up: take one, as with {pick}",
+        )
+    elif overlap := overlap_among(dim, labels):
+        yield (
+            f"the labels {overlap.pair[0]!r} and {overlap.pair[1]!r} of {dim} overlap",
+            f"A sum would count people twice. Leave one out with {option('labels')}",
+        )
+    elif len(labels) > 1:
+        possible = possible_aggregates(labels)
+        if larger := [label for label in labels if label in possible or is_world(label)]:
+            yield (
+                f"{listing(larger)} may hold some of the other places",
+                f"If so, a sum counts people twice: leave those out with {without(larger)}",
+            )
+
+
+def find_doubts(array: xr.DataArray, found: Sequence[Aggregate]) -> dict[str, str]:
+    """What may count people twice besides the aggregates `found`, each with advice.
+
+    Nothing shows which labels should go, so none is ever dropped.
+    """
+    doubts: dict[str, str] = {}
+    for dim in map(str, array.dims):
+        if dim in (AGE, YEAR, DRAW, SCENARIO) or dim not in array.indexes or not array.size:
+            continue
+        if array[dim].dtype.kind in "OUT" and array.sizes[dim] <= OUTLINE:
+            kept = ~is_aggregate(array, dim, found)
+            kept &= _filled(array, dim) if dim in MATRIX else True
+            labels = np.array(_labels(array, dim))[kept].tolist()
+            doubts.update(_doubts_along(array, dim, labels))
+    return doubts
+
+
 def is_aggregate(array: xr.DataArray, dim: str, found: Sequence[Aggregate]) -> Array:
     """Which labels of a dimension count others again throughout."""
     own = {each.label for each in found if each.dim == dim and each.evidence != OVERLAP}
@@ -203,6 +288,10 @@ def settle_aggregates(
     found = find_aggregates(array, known)
     if options.total_rows == "keep":
         found = [each for each in found if not is_total(each.label, each.dim)]
+    for doubt, advice in find_doubts(array, found).items():
+        warn(
+            f"{options.name}: {doubt}. {advice}. {option('aggregates', 'keep')} keeps all quietly."
+        )
     if options.aggregates == "drop":
         return _without(array, found), found
     if found:

@@ -14,6 +14,7 @@ from multistate.io.axes import (
     DROPPED,
     TOTAL,
     Axis,
+    check_sides,
     check_spelling,
     interpreted,
     side_by_side,
@@ -143,6 +144,8 @@ def _square(axes: dict[str, Axis], down: dict[str, Column], options: Options) ->
     one_sided = set(origin.labels) ^ set(reached)
     doubtful = [state for state in states if state in one_sided]
     check_spelling({s: lines[s] for s in states}, doubtful, options, _apart(axes, down, MATRIX))
+    if set(MATRIX) <= set(down) and not staying:
+        check_sides(origin.labels, reached, options)
     return stayers
 
 

@@ -17,7 +17,7 @@ from multistate.io.read_options import Options, option
 from multistate.io.words import is_total, spelling_key, words
 from multistate.io.year_labels import period_starts, plain_number
 from multistate.kernels.matrices.stacks import Array
-from multistate.labels.names import AGE, MATRIX, SEX, STATE, YEAR
+from multistate.labels.names import AGE, MATRIX, SEX, STATE, YEAR, listing
 from multistate.labels.periods import unaccented
 
 TOTAL, DROPPED = -1, -2
@@ -133,6 +133,16 @@ def interpreted(dim: str, axis: Axis, options: Options) -> Axis:
     if all(float(label).is_integer() for label in axis.labels):
         axis.labels = [int(label) for label in axis.labels]
     return axis
+
+
+def check_sides(origins: list[str], destinations: list[str], options: Options) -> None:
+    """Warn of a list of pairs that may have names on one side and codes on the other."""
+    if min(len(origins), len(destinations)) > 1 and not set(origins) & set(destinations):
+        warn(
+            f"{options.name}: no origin ({listing(origins, 3)}) is among the destinations "
+            f"({listing(destinations, 3)}), so all are taken as different places. If they are the "
+            f"same ones under other names or codes, match them with {option('labels')}."
+        )
 
 
 def _are_namesakes(label: str, other: str) -> bool:

@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from multistate.io.addresses import letter, spans_text
-from multistate.io.aggregates import find_aggregates
+from multistate.io.aggregates import find_aggregates, find_doubts
 from multistate.io.cells import Rows
 from multistate.io.direction import OTHER, assumed_side, example_flow
 from multistate.io.grids import Grid
@@ -155,9 +155,12 @@ def marks(grid: Grid, proposal: Proposal, options: Options) -> str:
 
 def aggregates(array: xr.DataArray, known: Mapping[str, Sequence[str]]) -> list[str]:
     """The labels that count others again."""
-    found = find_aggregates(array, known) if array.dtype.kind == "f" and not array.chunks else []
+    if array.dtype.kind != "f" or array.chunks:
+        return ["none found"]
+    found = find_aggregates(array, known)
     lines = [f"{each.dim} {each.label!r}: {each.evidence}" for each in found[:12]]
-    return lines + [f"and {len(found) - 12} more"] * (len(found) > 12) or ["none found"]
+    lines += [f"and {len(found) - 12} more"] * (len(found) > 12)
+    return [*lines, *find_doubts(array, found)] or ["none found"]
 
 
 def first_cells(array: xr.DataArray) -> list[str]:

@@ -11,6 +11,7 @@ import pandas as pd
 import xarray as xr
 
 from multistate.errors import MissingDataWarning, ReadError, warn
+from multistate.io.age_labels import are_usual_ages
 from multistate.io.axes import Axis, interpreted, relabelled
 from multistate.io.cells import cell_text
 from multistate.io.netcdf import UNDECODED, lazy_variable, open_netcdf
@@ -221,7 +222,8 @@ def _as_in_tables(array: xr.DataArray, dim: str, options: Options) -> xr.DataArr
         return array.assign_coords({dim: labels}) if array[dim].dtype.kind in "iuf" else array
     if dim not in (AGE, YEAR) or array[dim].dtype.kind not in "OU":
         return array
-    if dim == YEAR and not are_whole_years(labels):  # Quarters that were written as text stay so.
+    # Quarters and names of age groups that were written as text stay so.
+    if not (are_whole_years if dim == YEAR else are_usual_ages)(labels):
         return array
     try:
         axis = interpreted(dim, Axis(labels, np.arange(len(labels)), [1] * len(labels)), options)

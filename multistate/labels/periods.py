@@ -28,6 +28,9 @@ _PARTS = {
     1: "m|mm|month|monat|mes|mois",
 }
 _NO_MEANING = {"de", "del", "of", "st", "nd", "rd", "th", "er", "e", "eme", "o", "re", "年", "日"}
+_YEAR_ENDING = re.compile(
+    r"(?:ye|(?:year|12 months) (?:ending|ended|to))(?: 3[01]| 2[89])? ([a-z]+)[ -]([12]\d{3})"
+)
 
 
 class Period(NamedTuple):
@@ -113,4 +116,7 @@ def parse_period(label: str, *, day_first: bool = True) -> Period | None:
         return None
     if found := re.fullmatch(r"([12]\d{3})\.? ?([1-4])/([24])", text):
         return _part(int(found[1]), int(found[2]), 12 // int(found[3]))
+    if found := _YEAR_ENDING.fullmatch(text):
+        month = _month(found[1])
+        return Period(int(found[2]) - 1 + month / 12, 1.0) if month else None
     return _in_numbers(text, day_first) or _in_words(text)

@@ -63,6 +63,18 @@ _YEAR = re.compile(
     r"(?:(?:year|yr|[xy])[ _]?)?([12]\d{3}(?:\.\d{1,17})?)"
     r"(?: ?(?:-|/|to|_) ?(?:\d{2}|[12]\d{3})| ([12]\d{3})|[年년])?"
 )
+# What agencies put after a label: a mark for "provisional" or "revised", or a footnote's.
+_FLAG = re.compile(
+    r"(?: ?(?:[*†‡¹²³]+|[(\[](?:[pre]|\d|note \d+|yr\d{4})[)\]]|\(?(?:provisional|provisoire"
+    r"|provvisorio|preliminary|revised|vorl[aä]ufig|voorlopig|prov\.|prel\.)\)?)"
+    r"|(?<=\d{4}) ?[pr])$",
+    re.I,
+)
+
+
+def unflagged(label: str) -> str:
+    """A label without a mark such as those of "2023*", "2023 (p)" and "2020 [YR2020]"."""
+    return _FLAG.sub("", label) if len(label) < 80 else label
 
 
 def _from_date(text: str) -> tuple[int, int] | None:
@@ -156,7 +168,7 @@ def parse_age(label: str, *, whole: bool = True) -> tuple[float, float] | None:
 
 def parse_whole_year(label: str) -> float | None:
     """The start of a year or of a span of years such as "1985-90", or None."""
-    found = _YEAR.fullmatch(unaccented(label))
+    found = _YEAR.fullmatch(unaccented(unflagged(label)))
     return float(found[1]) if found and found[2] in (None, found[1]) else None
 
 
@@ -164,5 +176,6 @@ def parse_year(label: str) -> float | None:
     """The start of a year, a span of years, a quarter, a month or a date; or None."""
     if (year := parse_whole_year(label)) is not None:
         return year
+    label = unflagged(label)
     period = parse_period(label) or parse_period(label, day_first=False)
     return period.start if period else None

@@ -8,6 +8,7 @@ import xarray as xr
 import multistate as ms
 from multistate.io.agency_codes import coded_aggregates
 from multistate.io.aggregates import find_aggregates
+from tests.io.advice import advised
 
 
 def people(places, years=3, seed=0):
@@ -43,6 +44,24 @@ def read(tmp_path):
         ("origin,destination,n|96,05,930|97,05,900|98,05,30|01,05,610|57,05,30", "IRS", 640),
         ("sex,0-4,5-9|Hombres,512,530|Ambos,1001,1033|Mujeres,489,503", "'Ambos' equals", 2034),
         ("area,n|E92000001,999|E12000001,99|E06000001,9|S92000003,50", "ONS", 59),
+        ("area,n|E12000007,90|E12000008,80|E09000001,7|E10000003,60|E07000008,5", "ONS", 92),
+        ("geo,n|EU27_2020,4464|DE,830|UK,666|NO,53", "Eurostat", 1549),
+        ("geo,n|EA19,3400|EU15,4100|SE,103|PL,380", "'EU15' is", 3883),
+        ("country,n|Angola,33|Africa Eastern and Southern,685|World,7820|Peru,34", "Bank", 67),
+        ("country,n|DEU,83|HIC,1240|EMU,342|WLD,7820|IND,1396", "Bank", 1479),
+        ("Land,n|Deutschland,83|Welt,7820|Indien,1396", "'Welt' is the whole", 1479),
+        ("geo,n|LU,613|LU0,613|LU00,613|SI,2080|SI03,1094", "level above", 1707),
+        ("area,2019,2020|11,3669,3664|11000,3669,3664|12,2521,2531", "level above", 12385),
+        ("Perioden,n|2022 1e kwartaal,41|2022 2e kwartaal,39|2022 H1,80", "2022 H1", 80),
+        ("Altersgruppe,n|unter 15,150|unter 5,48|15 und mehr,790|unbekannt,3", "unter 5", 943),
+        ("band,n|0-14,150|15+,790|0-4,48|5-14,102", "'0-14'", 940),
+        ("region,n|North,12|South,45|of which: City,11|East,23|Total,80", "of which", 80),
+        ("region,n|Nord,12|Sud,45|dont Ville,11|di cui Porto,3|Est,23", "dont Ville", 80),
+        (
+            "region,2019,2020|Land,8146,8322|darunter Stadt,911,950|Nord,3579,3700|Ost,4567,4622",
+            "darunter",
+            16468,
+        ),
     ],
 )
 def test_the_advice_gives_the_right_sum(read, lines, named, total):
@@ -50,6 +69,51 @@ def test_the_advice_gives_the_right_sum(read, lines, named, total):
         assert read(lines).sum() > total
     assert read(lines, aggregates="drop").sum() == total
     assert read(lines, aggregates="keep").sum() > total
+
+
+@pytest.mark.parametrize(
+    "labels",
+    [
+        "E09000001|E09000002|E12000001|E12000008|W92000004",
+        "E07000026|E10000003",
+        "EA19|SE|DK",
+        "European Union (excluding Spain)|Spain|France",
+        "Germany|South Asia",
+        "High income|Low income",
+        "SE1|SE11|SE12",
+        "DE|DEU|ES|EST",
+        "davon Nord|davon Ost",
+        "U1|U2|U3",
+        "1-2|1-3|2-3",
+    ],
+)
+def test_labels_that_hold_no_others_stay(read, labels):
+    rows = [f"{label},{7**k}" for k, label in enumerate(labels.split("|"))]
+    assert read("|".join(["area,n", *rows]), aggregates="drop").size == len(rows)
+
+
+@pytest.mark.parametrize(
+    ("lines", "cause", "whole", "total"),
+    [
+        ("area,n|E12000001,99|E02000001,9|S92000003,50", "may hold", 158, 59),
+        ("country,n|High income,1240|Chile,19", "may hold", 1259, 19),
+        ("origin,destination,n|A,B,5|B,A,7|A,World,30", "may hold", 42, 12),
+        ("agedef,sex,n|COMPLET,F,5|COMPLET,M,7|REACH,F,6|REACH,M,8", "versions", 26, 12),
+        ("unit,sex,n|NR,F,50|NR,M,150|PC,F,25|PC,M,75", "versions", 300, 200),
+        ("variant,sex,n|Medium,F,5|Medium,M,7|High,F,6|High,M,8", "versions", 26, 12),
+    ],
+)
+def test_a_doubt_is_named_and_nothing_is_dropped(read, lines, cause, whole, total):
+    with pytest.warns(ms.MultistateWarning, match=cause) as caught:
+        assert read(lines, aggregates="drop").sum() == whole
+    assert "'drop'" not in str(caught[0].message)
+    assert read(lines, **advised(caught[0].message)[0]).sum() == total
+    assert read(lines, aggregates="keep").sum() == whole
+
+
+def test_inspection_names_an_overlap_that_no_choice_mends(tmp_path):
+    (path := tmp_path / "ages.csv").write_text("Alter,n\n0-17,5\n15-64,9\n65+,3")
+    assert "'0-17' and '15-64' of Alter overlap" in str(ms.inspect_table(path))
 
 
 def test_a_country_is_found_though_a_region_is_new(read):

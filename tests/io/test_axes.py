@@ -8,6 +8,7 @@ import pytest
 import xarray as xr
 
 import multistate as ms
+from tests.io.advice import advised
 
 
 def read(dim, labels, /, **options):
@@ -113,7 +114,8 @@ def test_label_for_one_dimension_on_the_command_line(command):
 )
 def test_namesakes_are_no_misspellings(pair):
     rows = pd.DataFrame({"origin": pair, "destination": ["Arden", "Brill"], "n": [40, 70]})
-    assert ms.read_table(rows).sizes["origin"] == 4
+    with pytest.warns(ms.MultistateWarning, match="no origin"):
+        assert ms.read_table(rows).sizes["origin"] == 4
 
 
 def test_names_that_stand_side_by_side_are_two_places():
@@ -129,3 +131,62 @@ def test_names_that_stand_side_by_side_are_two_places():
 def test_periods_that_were_written_as_text_come_back_so(tmp_path, periods):
     ms.write_table(xr.DataArray([1.0, 2.0], {"year": periods}), path := tmp_path / "table.csv")
     assert ms.read_table(path).year.values.tolist() == periods
+
+
+@pytest.mark.parametrize(
+    ("labels", "years"),
+    [
+        ("202010|202101", [2020.75, 2021]),
+        ("20201|20202", [2020, 2020.25]),
+        ("20191231|20201231", [2019, 2020]),
+        ("201011|201112|201213", [2010, 2011, 2012]),
+        ("YE Jun 2021|Year ending June 2022", [2020.5, 2021.5]),
+        ("2021 (r)|2022p|2023*|2024 [YR2024]", [2021, 2022, 2023, 2024]),
+        ("2023Q1|2023Q2 (p)", [2023, 2023.25]),
+        ("2010-2015|2015-2020|2020|2021", [2010, 2015, 2020, 2021]),
+    ],
+)
+def test_periods_with_flags_or_no_separator(labels, years):
+    assert read("year", labels.split("|")).year.values.tolist() == years
+
+
+@pytest.mark.parametrize(
+    ("dim", "labels", "kept"),
+    [
+        ("year", "2019|2020|2021|2019-2021", [2019, 2020, 2021]),
+        ("year", "2010-2015|2015-2020|2010-2020", [2010, 2015]),
+        ("year", "2010-2014|2015-2019|2010-2019", [2010, 2015]),
+        ("year", "2021|2022|2022Q3", [2021, 2022]),
+        ("year", "2022|Census 2023|mid-2024", [2022, 2023, 2024]),
+        ("age", "0-14|0-4|15-64|65+|85+", [0, 15, 65]),
+        ("age", "Y_LT1|Y_LT5|Y5-9|Y_GE10", [0, 5, 10]),
+        ("age", "15-19|20-24|15-24|30-34", [15, 20, 30]),
+        ("age", "0-4|5-9 (1)|10+*", [0, 5, 10]),
+    ],
+)
+def test_the_advice_loses_nobody(dim, labels, kept):
+    with pytest.raises(ms.ReadError) as refusal:
+        read(dim, labels.split("|"))
+    assert read(dim, labels.split("|"), **advised(refusal.value)[0])[dim].values.tolist() == kept
+
+
+def test_rolling_years():
+    labels = ["YE Jun 2021", "YE Dec 2021", "YE Jun 2022"]
+    with pytest.warns(ms.MultistateWarning, match="overlap.*aggregates='drop'"):
+        assert read("year", labels).sum() == 3
+    assert read("year", labels, aggregates="drop").year.values.tolist() == [2020.5, 2021.5]
+    assert read("year", labels, aggregates="keep").sum() == 3
+
+
+def test_names_on_one_side_and_codes_on_the_other():
+    rows = pd.DataFrame({"origin": ["N", "S"], "destination": ["2", "1"], "n": [40, 70]})
+    with pytest.warns(ms.MultistateWarning, match="no origin.*labels="):
+        ms.read_table(rows)
+    assert ms.read_table(rows, labels={"1": "N", "2": "S"}).values.tolist() == [[0, 40], [70, 0]]
+
+
+@pytest.mark.parametrize("suffix", ["csv", "xlsx", "parquet"])
+def test_names_of_ages_come_back_as_they_were_written(tmp_path, suffix):
+    ages = ["U18", "18-64", "O64"]
+    ms.write_table(xr.DataArray([1.0, 2.0, 4.0], {"age": ages}), path := tmp_path / f"t.{suffix}")
+    assert ms.read_table(path).age.values.tolist() == ages
