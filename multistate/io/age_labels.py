@@ -137,7 +137,7 @@ def _spare(groups: list[Group]) -> list[str]:
 
 def overlapping_ages(labels: Sequence[str]) -> Overlap | None:
     """The overlap among those of some labels that are ages, if there is one."""
-    groups = [Group(*pair, label, 0) for label in labels if (pair := parse_age(label))]
+    groups = [Group(*ends, label, 0) for label in labels if (ends := parse_age(label))]
     groups = [_in_context(own, groups) if own.high == math.inf else own for own in groups]
     pair = _overlap(groups)[1]
     return Overlap((pair[0].label, pair[1].label), _spare(groups)) if pair else None

@@ -140,6 +140,12 @@ def _sums(array: xr.DataArray, dim: str, skipped: Collection[str]) -> list[Sum]:
     return hidden_sums(cells, expected, diagonal)
 
 
+def _partial(labels: list[str], sums: list[Sum]) -> list[str]:
+    """The "of which" labels. Where they make up the label above them, that is the one to go."""
+    summed = {(labels[row], labels[k]) for rows, parts in sums for row in rows for k in parts}
+    return [label for label, above in of_which(labels).items() if (above, label) not in summed]
+
+
 def _along(array: xr.DataArray, dim: str, known: Collection[str]) -> Iterator[Aggregate]:
     labels, worded = _labels(array, dim), _has_text(array, dim)
     if worded and (overlap := overlap_among(dim, labels)) and overlap.spare:
@@ -149,11 +155,7 @@ def _along(array: xr.DataArray, dim: str, known: Collection[str]) -> Iterator[Ag
         labels = _labels(array, dim)
     coded = _by_code(array, dim, known)
     sums = _sums(array, dim, coded) if len(labels) - len(coded) > 2 else []
-    # Where the parts make up the label above them, that is the one to go.
-    summed = {(labels[row], labels[k]) for rows, parts in sums for row in rows for k in parts}
-    parts_of = of_which(labels) if worded else {}
-    partial = [label for label, above in parts_of.items() if (above, label) not in summed]
-    if partial:
+    if worded and (partial := _partial(labels, sums)):
         coded |= dict.fromkeys(partial, PART)
         sums = _sums(array, dim, coded) if len(labels) - len(coded) > 2 else []
     yield from (Aggregate(dim, label, what) for label, what in coded.items())

@@ -95,8 +95,8 @@ def larger_areas(labels: Iterable[str]) -> dict[str, bool]:
         parts = _COUNTRIES.get(code[:3], "")
         if present & _HELD.get(code, set()) or any(re.fullmatch(parts, kind) for kind in kinds):
             found[label] = True
-        elif (parts := _SMALLER.get(code[:3])) and any(
-            re.fullmatch(parts, kind) for kind in (unplaced if code in _HELD else kinds)
+        elif (smaller := _SMALLER.get(code[:3])) and any(
+            re.fullmatch(smaller, kind) for kind in (unplaced if code in _HELD else kinds)
         ):
             found[label] = False
     return found

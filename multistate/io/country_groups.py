@@ -146,7 +146,7 @@ def european_groups(labels: Collection[str]) -> dict[str, bool]:
     if not groups:
         return {}
     present = countries_among(labels) | {_EUROSTAT[x] for x in labels if x in _EUROSTAT}
-    found = {}
+    found: dict[str, bool] = {}
     for group in groups:
         own = _members(group)
         held = len(own & present)
@@ -160,10 +160,19 @@ def european_groups(labels: Collection[str]) -> dict[str, bool]:
     return found
 
 
+def _bank_groups(labels: Collection[str]) -> dict[str, int]:
+    """The labels that name one of the World Bank's groups, with its position in the list."""
+    matches = {label: _BANK_GROUP.fullmatch(_key(label)) for label in labels}
+    return {x: int(str(found.lastgroup)[1:]) for x, found in matches.items() if found}
+
+
+def _bank_members(k: int) -> set[str]:
+    return {code for own in _WORLD_BANK[k][2].split() for code in _IN.get(own, [own])}
+
+
 def world_bank_groups(labels: Collection[str]) -> dict[str, bool]:
     """The World Bank's groups that hold others among `labels` (True), or may do so (False)."""
-    matches = {label: _BANK_GROUP.fullmatch(_key(label)) for label in labels}
-    groups = {x: int(str(found.lastgroup)[1:]) for x, found in matches.items() if found}
+    groups = _bank_groups(labels)
     present, world = countries_among(labels), any(map(is_world, labels))
     if not groups or not (present or world or any(len(label) > 3 for label in groups)):
         return {}
@@ -172,8 +181,7 @@ def world_bank_groups(labels: Collection[str]) -> dict[str, bool]:
     one_division = any(set(groups.values()) <= set(own) for own in (_REGIONS, _INCOMES))
     found = {}
     for label, k in groups.items():
-        members = {x for own in _WORLD_BANK[k][2].split() for x in _IN.get(own, [own])}
-        if members & present:
+        if _bank_members(k) & present:
             found[label] = issued
         elif issued and (
             (len(groups) > 1 and not one_division and not present)
