@@ -136,6 +136,7 @@ def outcome(words):
 
 
 @pytest.mark.parametrize("line", LINES)
+@pytest.mark.slow
 def test_each_flag_changes_the_result_or_is_reported(folder, line):
     with contextlib.chdir(folder):
         words = line.split()

@@ -35,6 +35,7 @@ def result(name):
 
 
 @pytest.mark.parametrize("name", CALLS)
+@pytest.mark.slow
 def test_every_result(tmp_path, name):
     data = result(name)
     for suffix in FORMATS:
