@@ -48,6 +48,10 @@ _EU = (
 _EUROSTAT = dict(own.split(":") for own in f"{_EU} IS:ISL LI:LIE NO:NOR CH:CHE".split())
 _UNION, _EFTA = list(_EUROSTAT.values())[:-4], list(_EUROSTAT.values())[-4:]
 _EURO = "AUT BEL DEU ESP FIN FRA IRL ITA LUX NLD PRT GRC SVN CYP MLT SVK EST LVA LTU HRV BGR"
+# The sizes that name one version. Others may mean later members: the ONS's EU2, EU8 and EU14.
+_UNSTATED = 99
+_UNION_SIZES = {12, 15, 25, 27, 28, _UNSTATED}
+_EURO_SIZES = {11, 12, 13, *range(15, 22), _UNSTATED}
 _EU_GROUP = re.compile(
     r"(EU|EA|EEA)(-?\d\d?(_\d{4})?)?|EFTA|European Free Trade Association"
     r"|(European Union|Euro area|European Economic Area)( *[-–(].*)?"
@@ -83,7 +87,7 @@ _WORLD_BANK = [
     ("TSA", "south asia ida ibrd", "SAS"),
     ("ARB", "arab world", "ARE DZA EGY IRQ JOR MAR SAU SDN TUN"),
     ("CEB", "central europe and the baltics", "BGR CZE EST HRV HUN LTU LVA POL ROU SVK SVN"),
-    ("EMU", "euro area", _EURO[:-4]),
+    ("EMU", "euro area", " ".join(_EURO.split()[:19])),
     ("EUU", "european union", " ".join(_UNION).replace("GBR", "")),
     ("OED", "oecd members", "AUS CAN CHE DEU ESP FRA GBR ITA JPN KOR MEX NLD POL SWE TUR USA"),
     ("IBT", "ida ibrd total", _SOUTH),
@@ -126,14 +130,17 @@ def countries_among(labels: Collection[str]) -> set[str]:
 
 
 def _members(group: str) -> set[str]:
-    """Those of one of Eurostat's groups. Where its version is not stated, those of any."""
+    """Those of one of Eurostat's groups, in the largest version named; none if that is unknown."""
     if group.startswith(("EFTA", "European Free")):
         return set(_EFTA)
-    count = int(found[0]) if (found := re.search(r"(?<!\d)\d\d?(?!\d)", group)) else 99
+    count = max(map(int, re.findall(r"(?<!\d)\d\d?(?!\d)", group)), default=_UNSTATED)
     if group.startswith(("EA", "Euro area")):
-        return set(_EURO.split()[:count])
+        return set(_EURO.split()[:count]) if count in _EURO_SIZES else set()
     extra = _EFTA[:3] if group.startswith(("EEA", "European Economic")) else []
-    count -= len(extra)
+    if count != _UNSTATED and "EU" not in group:  # "(EU28 and IS, LI, NO)" counts the Union only.
+        count -= len(extra)
+    if count not in _UNION_SIZES:
+        return set()
     if count == 27 and re.search("_2020|from 2020", group):
         return {*_UNION, *extra} - {"GBR"}
     unsure = count > 28 or (count == 27 and "2007" not in group)
@@ -152,6 +159,8 @@ def european_groups(labels: Collection[str]) -> dict[str, bool]:
         held = len(own & present)
         if len(group) == 2:  # Also the codes of a continent and of an area.
             found |= {group: True} if held > 3 else {}
+        elif not own:
+            found |= {group: False} if present.intersection(_UNION) else {}
         elif held:
             # Beside one country, a plain "European Union" may be the rest of it.
             found[group] = held > 1 or bool(re.search(r"\d|EFTA", group))
