@@ -14,9 +14,11 @@ from multistate.kernels.likelihoods.roundoff import INSTANT
 from multistate.kernels.matrices.stacks import Array
 from multistate.labels.align import nearest_hint
 from multistate.labels.names import DESTINATION, ORIGIN, listing, show
+from multistate.wording import either
 
 COLUMNS = ("person", ORIGIN, DESTINATION, "start", "stop")
 CENSORED = -1
+NO_STATES = ("censored", "cens", "nan", "none", "null", "<na>", "n/a", "missing")
 
 
 @dataclass(frozen=True)
@@ -68,6 +70,9 @@ def _coded_states(frame: pd.DataFrame) -> tuple[list[Any], Array, Array]:
     if isinstance(frame[ORIGIN].dtype, pd.CategoricalDtype):
         ordered = [state for state in frame[ORIGIN].cat.categories.tolist() if state in states]
         states = list(dict.fromkeys([*ordered, *states]))
+    if marks := [s for s in states if str(s).casefold() in NO_STATES and s not in left.tolist()]:
+        way = either("make it a missing value", f"use --missing {marks[0]}")
+        warn(f"The destination {show(marks[0])} counts as a move. If it marks censoring, {way}.")
     position = {state: k for k, state in enumerate(states)}
     codes = (
         np.array([*(position.get(s, CENSORED) for s in found.tolist()), CENSORED])

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from multistate.errors import MultistateError
+from multistate.errors import MultistateError, warn
 from multistate.kernels.matrices.stacks import Array
 from multistate.labels.names import listing
 from multistate.regression.bases import orthogonalised
@@ -17,6 +17,7 @@ from multistate.regression.library_warnings import reading
 from multistate.regression.summaries_in_formulas import with_fixed_summaries
 
 INTERCEPT = "Intercept"
+HANDLES_MISSING = re.compile(r"\b(isna|isnull|notna|notnull|isnan|isfinite|fillna|nan_to_num)\b")
 
 
 def uses(formula: str, column: Hashable) -> bool:
@@ -32,17 +33,23 @@ def _which(data: pd.DataFrame, bad: Array) -> str:
     return f"{count} (the first is {data[bad].iloc[:1].to_dict('records')[0]})"
 
 
-def _missing(text: str, data: pd.DataFrame) -> str | None:
+def _missing(text: str) -> str | None:
     """Our words for formulaic's complaint, `text`, if that is of missing values."""
     if (found := re.search(r"`(.*)` contains null", text)) is None:
         return None
+    return f"The term {found[1]!r} is not a number in some rows. Correct it, or its covariates."
+
+
+def _refuse_missing(data: pd.DataFrame, codes: list[str]) -> None:
+    """Refuse an unknown covariate, which a comparison such as `x > 0` would take as false."""
+    plain = " ".join(code for code in codes if not HANDLES_MISSING.search(code))
+    plain = re.sub(r"""(?<!Q\()(["'])[^"'()]*\1""", "", plain)  # Quoted text names no column.
     for name in data:
-        if uses(found[1], name) and (bad := data[name].isna().to_numpy()).any():
-            return (
+        if uses(plain, name) and (bad := data[name].isna().to_numpy()).any():
+            raise MultistateError(
                 f"The covariate {name!r} has a missing value in {_which(data, bad)}. Fill it in, "
                 "make the unknown a category of its own, or leave those out."
             )
-    return f"The term {found[1]!r} is not a number in some rows. Correct it, or its covariates."
 
 
 def _new_category(data: pd.DataFrame, known: Sequence[tuple[str, Any]]) -> str:
@@ -75,7 +82,7 @@ def _applying(data: pd.DataFrame, spec: Any = None) -> Iterator[None]:
         raise MultistateError(_new_category(data, known)) from error
     except (FormulaicError, ValueError, TypeError, SyntaxError) as error:
         raise MultistateError(
-            _missing(str(error), data)
+            _missing(str(error))
             or f"`formula` cannot be applied: {str(error).splitlines()[0]} The columns are "
             f"{listing(data.columns, 20)}, and those in use must have no missing value."
         ) from error
@@ -101,8 +108,33 @@ def _prepared(data: pd.DataFrame, codes: list[str]) -> pd.DataFrame:
     used = [name for name in data if uses(" ".join(codes), name)]
     if repeated := [name for name in used if data[name].ndim > 1]:
         raise MultistateError(f"There are several columns {listing(repeated[:1])}. Keep one.")
+    _refuse_missing(data, codes)
     rows = data[used].reset_index(drop=True)
     return pd.DataFrame({k: _plain(rows[k], uses(labelling, k)) for k in used}, index=rows.index)
+
+
+def _as_fitted(column: "pd.Series[Any]", fitted: "pd.Series[Any]") -> "pd.Series[Any]":
+    """New values spelled as the fitted ones are: True and 1 alike, and times in the same unit."""
+    if fitted.dtype.kind in "mM" and column.dtype.kind == fitted.dtype.kind:
+        return column.astype(fitted.dtype)
+    ours, theirs = (
+        pd.api.types.infer_dtype(np.asarray(values.dropna().head(1000), dtype=object))
+        for values in (column, fitted)
+    )
+    if column.isna().any() or (ours == "boolean") == (theirs == "boolean"):
+        return column
+    if theirs == "boolean":
+        return column.astype(bool) if column.isin([0, 1]).all() else column
+    return column.astype(int) if theirs in ("integer", "floating") else column
+
+
+def _warn_of_bare_powers(formula: str) -> None:
+    """In a formula a power crosses a term with itself, which changes nothing."""
+    outside = re.sub(r"`[^`]*`|\{.*?\}", "", formula)
+    while (shorter := re.sub(r"\([^()]*\)", "[]", outside)) != outside:
+        outside = shorter
+    if found := re.search(r"(\w+)\s*(?:\*\*|\^)\s*(\d+)", outside):
+        warn(f"{found[0]!r} in `formula` is just {found[1]!r}. Write I({found[1]}**{found[2]}).")
 
 
 def _finite(matrix: Any, terms: list[str], data: pd.DataFrame) -> Array:
@@ -130,6 +162,9 @@ class Design:
     data: pd.DataFrame
 
     def _coded(self, rows: pd.DataFrame) -> Any:
+        rows = rows.copy()
+        for name in self.data.columns.intersection(rows.columns):
+            rows[name] = _as_fitted(rows[name], self.data[name])
         # A number is a label if the fitted column held labels.
         labels = [k for k in self.data.select_dtypes([object, "category"]) if k in rows]
         rows = rows.astype({k: object for k in labels if rows[k].dtype.kind in "biuf"})
@@ -202,6 +237,7 @@ def build_design(formula: str, data: pd.DataFrame) -> Design:
     from formulaic.parser.types import Factor, Term
 
     parsed = parse_formula(formula, data)
+    _warn_of_bare_powers(formula)
     factors = {factor.expr: factor for term in parsed for factor in term.factors}
     codes, fixed, spelled = list(factors), dict[str, Any](), {}
     rows = _prepared(data, codes)
