@@ -21,7 +21,7 @@ from multistate.labels.align import (
     require_dims,
     stayers,
 )
-from multistate.labels.apply import apply_kernel
+from multistate.labels.apply import apply_kernel, checked
 from multistate.labels.checks import (
     as_non_negative,
     as_per_person,
@@ -41,6 +41,7 @@ from multistate.labels.names import (
     listing,
     show,
 )
+from multistate.labels.units import warn_if_named_as_counts, warn_if_named_as_rates
 from multistate.wording import either
 
 
@@ -62,6 +63,8 @@ def _merge_ages(counts: xr.DataArray, ages: Sequence[float]) -> xr.DataArray:
 
 
 def _merge_states(counts: xr.DataArray, states: Mapping[Hashable, Hashable]) -> xr.DataArray:
+    if not isinstance(states, Mapping) or not all(isinstance(s, Hashable) for s in states.values()):
+        raise LabelError("`states` maps each old label to its new one, as in {'NSW': 'East'}.")
     dims = [dim for dim in (*MATRIX, STATE) if dim in counts.dims]
     require_dims(counts, "the table", *(dims or [STATE]))
     for dim in dims:
@@ -134,7 +137,8 @@ def regroup_counts(
     >>> ms.regroup_counts(moves, annual=True).values
     array([10.])
     """
-    table = as_non_negative(counts, "counts")
+    way = either("Average rates with `regroup_rates`.", "For rates, use --from rates.")
+    table = checked(partial(warn_if_named_as_rates, way=way), as_non_negative(counts, "counts"))
     if annual and YEAR in ([over] if isinstance(over, str) else over):
         report_unused("annual", "`over` pools all the years")
         annual = False
@@ -160,7 +164,7 @@ def regroup_rates(
     `population` is the exposure for rates, and the starting population for probabilities. A
     group with no people is NaN. The other arguments are those of `regroup_counts`.
     """
-    values = as_per_person(rates, "rates")
+    values = checked(warn_if_named_as_counts, as_per_person(rates, "rates"))
     values = (
         as_matrix(values, "rates") if DESTINATION in values.dims else as_by_origin(values, "rates")
     )
@@ -197,7 +201,8 @@ def split_ages(counts: xr.DataArray) -> xr.DataArray:
     >>> ms.split_ages(xr.DataArray([3, 7, 9], {"age": [0, 2, 4]})).values.round(3)
     array([1., 2., 3., 4., 9.])
     """
-    table = as_non_negative(counts, "counts")
+    way = "For rates, split the events and the exposure, then divide."
+    table = checked(partial(warn_if_named_as_rates, way=way), as_non_negative(counts, "counts"))
     require_dims(table, "counts", AGE)
     table = by_age(table, "counts")
     widths = age_widths(table)

@@ -1,5 +1,7 @@
 """Sampling error: draws to carry through any calculation, and exact intervals."""
 
+from functools import partial
+
 import numpy as np
 import xarray as xr
 
@@ -15,6 +17,7 @@ from multistate.labels.align import (
     total,
     without_stayers,
 )
+from multistate.labels.apply import checked
 from multistate.labels.checks import (
     as_count,
     as_level,
@@ -35,6 +38,7 @@ from multistate.labels.names import (
     listing,
     other_dims,
 )
+from multistate.labels.units import warn_unless_cases
 
 
 def _persons_per_case(
@@ -112,6 +116,8 @@ def resample(
     draws = as_count(draws, "draws")
     choice(measure, ("moves", "transitions", None), "measure")
     table = as_non_negative(counts, "counts").compute()
+    if sample_size is None:
+        warn_unless_cases(table, "counts")
     if DRAW in table.dims:
         raise LabelError("`counts` has a `draw` dimension already. Resample the observed table.")
     square = set(MATRIX) <= set(table.dims)
@@ -194,6 +200,8 @@ def probability_uncertainty(
 
     tail = (1 - as_level(level)) / 2
     table = with_stayers(transitions, population)
+    if sample_size is None:
+        table = checked(partial(warn_unless_cases, name="transitions"), table, whole=MATRIX)
     cases = table / _persons_per_case(table, sample_size)
     trials = total(cases, DESTINATION)
     trials = trials.where(trials != 0)

@@ -23,6 +23,9 @@ SAMPLE_CELLS = 100_000
 GOLDEN_RATIO = (5**0.5 - 1) / 2  # Its multiples fall evenly along every dimension.
 
 COUNTED = {"mortality": "--deaths", "fertility": "--births", "emigration": "--emigrants"}
+# What results and agencies call their columns, for slips that the values cannot show.
+NAMES_OF_RATES = ("rate", "rates", "mortality", "fertility", "probabilities", "mx", "qx", "asfr")
+NAMES_OF_COUNTS = ("count", "counts", "moves", "deaths", "births", "migrants", "population")
 AS_CENSUS = either("`probabilities_from_counts` and `to_rates`", "--transitions")
 
 
@@ -102,6 +105,10 @@ def _like_probabilities(rates: xr.DataArray) -> bool:
 
 def warn_unless_loss_rates(rates: xr.DataArray, name: str) -> None:
     """Per cent, per 1,000, counts or a life table's q(x) in place of mortality or emigration."""
+    if str(rates.name).casefold() in ("qx", "nqx", "death_probability") and rates.max() <= 1:
+        way = either("measure='probabilities' in `life_table`", "--death-probabilities")
+        warn(f"`{name}` is named {rates.name!r}, as a life table's q(x) is. If it is, use {way}.")
+        return
     if rates.values.max() <= HIGH_RATE:  # The usual case, at a fraction of the cost.
         return
     limit = xr.DataArray(HIGH_RATE)
@@ -167,7 +174,7 @@ def warn_unless_fertility(fertility: xr.DataArray, widths: Array) -> None:
         )
 
 
-def warn_unless_same_units(rates: xr.DataArray) -> None:
+def warn_unless_same_units(rates: xr.DataArray, name: str = "counts") -> None:
     """Rates so high that the counts and the exposure behind them cannot be in the same units."""
     if set(MATRIX) <= set(rates.dims):
         sample = _some_matrices(rates)
@@ -176,8 +183,32 @@ def warn_unless_same_units(rates: xr.DataArray) -> None:
         high = bool((rates.values > 1).mean() > 0.25)
     if high:
         warn(
-            f"`counts` over `exposure` gives rates of up to {float(rates.max()):,.3g} a year. "
+            f"`{name}` over `exposure` gives rates of up to {float(rates.max()):,.3g} a year. "
             "Check that neither is in thousands, and that they are not swapped."
+        )
+
+
+def warn_if_named_as_rates(counts: xr.DataArray, way: str) -> None:
+    """Rates or probabilities where counts are to be added up or shared out."""
+    if str(counts.name).casefold() in NAMES_OF_RATES and counts.max() <= 1:
+        warn(f"`counts` is named {counts.name!r}, but is taken as persons or events. {way}")
+
+
+def warn_if_named_as_counts(rates: xr.DataArray) -> None:
+    """Counts where rates are to be averaged."""
+    if str(rates.name).casefold() in NAMES_OF_COUNTS and rates.max() > 10:
+        way = either("`regroup_counts`", "--from moves or --from transitions")
+        warn(
+            f"`rates` is named {rates.name!r}, but is averaged as rates are. For counts, use {way}."
+        )
+
+
+def warn_unless_cases(counts: xr.DataArray, name: str) -> None:
+    """Rates or probabilities in place of the cases that sampling error comes from."""
+    if counts.max() <= 1 and ((counts > 0) & (counts < 1)).any():
+        warn(
+            f"`{name}` is at most 1, as rates and probabilities are, but is taken as a number of "
+            "cases. Give the counts behind it."
         )
 
 

@@ -13,7 +13,8 @@ from multistate.kernels.margins.absorption import threads_for
 from multistate.labels.align import as_by_origin, require_dims
 from multistate.labels.checks import as_non_negative, refuse, report_unused
 from multistate.labels.intake import Amount, take_in
-from multistate.labels.names import DESTINATION, MATRIX, STATE, cells
+from multistate.labels.names import DESTINATION, MATRIX, ORIGIN, STATE, cells
+from multistate.labels.units import warn_unless_same_units
 from multistate.regression.design_matrix import INTERCEPT, uses
 from multistate.regression.estimates import OTHER_TERM, TERM, report_fit
 from multistate.spatial.companions import picked_for, warn_unless_counts, with_offset
@@ -28,7 +29,10 @@ def _with_exposure(counts: xr.DataArray, exposure: xr.DataArray | None) -> list[
     if DESTINATION in base.dims or not isinstance(exposure, xr.DataArray):
         return with_offset(counts, base, "flows", "exposure")
     years = Amount(as_by_origin(base, "exposure"), base_of="flows")
-    return take_in(flows=Amount(counts), exposure=years)
+    counts, base = take_in(flows=Amount(counts), exposure=years)
+    if counts.sizes[ORIGIN] == counts.sizes[DESTINATION]:
+        warn_unless_same_units(counts / base.where(base > 0), "flows")
+    return [counts, base]
 
 
 def _by_name(covariates: object) -> Mapping[Any, object]:

@@ -103,3 +103,38 @@ def test_a_clean_census_gives_a_life_table_without_warnings(reference, australia
 def test_rates_given_as_moves():
     with pytest.warns(ms.MultistateWarning, match="counts persons"):
         ms.project_population(**US, start=1985, steps=1, measure="moves")
+
+
+MOVES = ms.counts_from_rates(US.rates, US.population)
+FIVE = ms.to_probabilities(US.rates, 5)
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda: ms.life_table(None, US.mortality.rename("qx")), "named 'qx'"),
+        (lambda: ms.regroup_counts(US.rates, ages=[0, 50]), "`regroup_rates`"),
+        (lambda: ms.split_ages(US.mortality), "split the events and the exposure"),
+        (lambda: ms.regroup_rates(MOVES, US.population, over="age"), "`regroup_counts`"),
+        (lambda: ms.resample(FIVE, 2, seed=0), "counts behind it"),
+        (lambda: ms.probability_uncertainty(FIVE), "counts behind it"),
+        (
+            lambda: ms.fit_flow_regression(
+                MOVES,
+                "origin + destination + C(age)",
+                exposure=US.population / 1000,
+                errors="robust",
+            ),
+            "thousands",
+        ),
+    ],
+)
+def test_amounts_and_intensities_mistaken_for_each_other(call, message):
+    with pytest.warns(ms.MultistateWarning) as caught:
+        call()
+    assert any(message in str(warning.message) for warning in caught)
+
+
+def test_regions_given_as_lists_of_their_states():
+    with pytest.raises(ms.LabelError, match="each old label to its new one"):
+        ms.regroup_counts(US.population, states={"West": ["a", "b"]})
