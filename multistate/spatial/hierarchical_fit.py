@@ -196,6 +196,12 @@ def _add_errors(
         fit.drawn = like.copy(data=drawn.reshape(like.shape))
 
 
+def _frame(flows: xr.DataArray, offset: xr.DataArray, terms: list[Term], core: Term) -> Frame:
+    groups = {d: grouping(d, flows) for term in terms for d in term if d not in core}
+    batch = [d for d in dict.fromkeys([*flows.dims, *offset.dims]) if d not in core]
+    return Frame([flows, offset], batch, core, groups)
+
+
 def fit_terms(
     flows: xr.DataArray,
     offset: xr.DataArray,
@@ -211,9 +217,7 @@ def fit_terms(
 
     In a logit of `outcome` the first term fixes the persons at risk, and is not reported.
     """
-    groups = {d: grouping(d, flows) for term in terms for d in term if d not in core}
-    batch = [d for d in dict.fromkeys([*flows.dims, *offset.dims]) if d not in core]
-    frame = Frame([flows, offset], batch, core, groups)
+    frame = _frame(flows, offset, terms, core)
     observed, prior = frame.values(flows), frame.values(offset)
     clusters = errors.groupings(frame.label(observed), [dim for dim in core if dim != outcome])
     margins = [frame.margin(term) for term in terms]

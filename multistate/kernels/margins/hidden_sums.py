@@ -162,15 +162,15 @@ class _Search:
             for order in (pool[::-1], pool):
                 if len(pool) > 30 and not self._has_outline(order, key):
                     continue
-                sure, todo = [], [(node, False) for node in self._outline(order, key)]
-                while todo:
-                    node, vouched = todo.pop()
+                sure, pending = [], [(node, False) for node in self._outline(order, key)]
+                while pending:
+                    node, vouched = pending.pop()
                     # A region with one district shows only by the total above it.
                     vouched |= len(node.under) > 1 and node.evidence > SURE + math.log(
                         2 * len(pool)
                     )
                     sure += [node] * (vouched and bool(node.under))
-                    todo += [(own, vouched) for own in node.under]
+                    pending += [(own, vouched) for own in node.under]
                 best = max(best, sure, key=len)
         for node in best:
             self.accept([node.row], sorted(own.row for own in node.under))
