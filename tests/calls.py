@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass, field
 from functools import cache
+from types import SimpleNamespace
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 
 import multistate as ms
@@ -76,7 +76,7 @@ def world(seed):
     w["one"] = {k: w[k].sel(sex="F", drop=True) for k in ("rates", "mortality", "moves")}
     episodes = ms.simulate_episodes(3 * w["one"]["rates"], 60, seed=seed, end_age=40)
     w["episodes"] = episodes.assign(x=episodes.person % 2, z=episodes.person % 3)
-    return pd.Series(w, dtype=object)
+    return SimpleNamespace(**w)
 
 
 def _conversions(w):
@@ -151,7 +151,7 @@ def _ages_and_repeats(w):
     groups = {"ages": [0, 20], "states": {"A": "B"}, "over": "sex"}
     single = w.five.assign_coords(age=range(len(AGES))).expand_dims(year=range(3))
     single = single.where(single.year > 0, ms.change_interval(single, 1, 2))
-    few = {name: w[name].sel(age=[20, 30]) for name in ("five", "exits", "people", "rates")}
+    few = {name: vars(w)[name].sel(age=[20, 30]) for name in ("five", "exits", "people", "rates")}
     calibration = Call(
         {"probabilities": few["five"], "interval": 5, "exit_rate": few["exits"], "age_at": "move"},
         {

@@ -38,7 +38,7 @@ def _hard_logarithm(matrix: Array) -> tuple[Array, float]:
     _load_logm()
     # The caller judges the result by what it reproduces.
     with hushed("scipy.linalg"), np.errstate(all="ignore"):
-        result: Array = logm(matrix)
+        result: Array = logm(matrix.copy())  # Older SciPy needs a writable one.
     if np.abs(result.imag).max() > 1e-8:
         return result.real, np.nan
     return result.real, min(ROUNDING * (np.abs(result).max() + 1 / inexact), 1e-8)
