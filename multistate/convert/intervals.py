@@ -5,7 +5,7 @@ from functools import partial
 
 import xarray as xr
 
-from multistate.convert.generators import rates_and_mortality
+from multistate.convert.plain import plain_probabilities, plain_rates
 from multistate.convert.repairs import (
     LINEAR_REPAIRS,
     REPAIRS,
@@ -17,17 +17,20 @@ from multistate.convert.repairs import (
 )
 from multistate.errors import MultistateError
 from multistate.kernels.matrices import transitions
-from multistate.labels.align import by_state
+from multistate.labels.align import as_matrix, by_state
 from multistate.labels.apply import apply_kernel, checked
 from multistate.labels.checks import (
     METHODS,
     as_conditional,
+    as_loss_rates,
     as_positive,
     as_probabilities,
+    as_rates,
     choice,
     flag_unknown,
     report_unused,
 )
+from multistate.labels.intake import take_in
 from multistate.labels.names import MATRIX, ORIGIN, label
 from multistate.repeat.repeat_models import (
     CONDITIONAL,
@@ -49,6 +52,20 @@ def _as_convertible(
     if counts is not None and not is_factors(model):
         report_unused("counts", "a repeat-migration `model` takes no weights")
     return as_conditional(probabilities, "probabilities", CONDITIONAL)
+
+
+def _modelled_probabilities(
+    rates: xr.DataArray, mortality: object, interval: float, method: str, model: xr.Dataset
+) -> xr.DataArray:
+    require_exponential(method)
+    if mortality is not None:
+        raise MultistateError("A `model` is for survivors only. Leave out `mortality`.")
+    if is_factors(model):
+        rates = rates / factor(model, "rate_factor", rates, interval=interval)
+        result = valid_probabilities(rates, xr.DataArray(0.0), interval, method, allowed=True)
+    else:
+        result = model_step(rates, interval, model)[0]
+    return flag_unknown(result, whole=True)
 
 
 def to_probabilities(
@@ -89,26 +106,21 @@ def to_probabilities(
            [0.0464, 0.9536]])
     """
     interval = as_positive(interval, "interval")
+    choice(method, METHODS, "method")
     choice(repair, LINEAR_REPAIRS, "repair")
-    rates, deaths = rates_and_mortality(rates, mortality, "rates")
-    if model is not None:
-        require_exponential(method)
-        if mortality is not None:
-            raise MultistateError("A `model` is for survivors only. Leave out `mortality`.")
-        if is_factors(model):
-            rates, model = rates / factor(model, "rate_factor", rates, interval=interval), None
-    if model is None:
-        result = valid_probabilities(rates, deaths, interval, method, allowed=repair is not None)
-    else:
-        result = model_step(rates, interval, model)[0]
-    return label(
-        flag_unknown(result, whole=True),
-        "probabilities",
-        rates,
-        units="1",
-        interval=interval,
-        method=method,
+    rates, deaths = take_in(
+        "rates", rates=as_matrix(rates, "rates"), mortality=as_loss_rates(mortality)
     )
+    result = None
+    if model is not None:
+        result = _modelled_probabilities(as_rates(rates), mortality, interval, method, model)
+    elif method == "exponential":
+        result = plain_probabilities(rates, deaths, interval)
+    if result is None:
+        allowed = repair is not None
+        result = valid_probabilities(as_rates(rates), deaths, interval, method, allowed=allowed)
+        result = flag_unknown(result, whole=True)
+    return label(result, "probabilities", rates, units="1", interval=interval, method=method)
 
 
 def to_rates(
@@ -154,6 +166,12 @@ def to_rates(
            [0.0476, 0.    ]])
     """
     interval = as_positive(interval, "interval")
+    choice(method, METHODS, "method")
+    choice(repair, REPAIRS, "repair")
+    if model is None and counts is None and method == "exponential":
+        probabilities = as_matrix(probabilities, "probabilities")
+        if (rates := plain_rates(probabilities, interval)) is not None:
+            return label(rates, "rates", probabilities, units="1/year", method=method)
     probabilities = _as_convertible(probabilities, method, model, counts)
     if model is None or is_factors(model):
         rates, _ = valid_rates(probabilities, interval, method, repair, counts)

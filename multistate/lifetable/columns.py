@@ -1,7 +1,7 @@
 """The variables of a life table, each computed only if it is asked for."""
 
 from collections.abc import Callable, Sequence
-from functools import cache
+from functools import partial
 
 import xarray as xr
 
@@ -45,6 +45,11 @@ ORDINARY = (
     "life_expectancy",
 )
 OF_RADIX = ("survivors", "deaths", "person_years", "moves")
+MADE_OF = {
+    **{part: [part] for part in kernel.LIVES},
+    **{name: ["person_years"] for name in ("deaths", "moves", "net_migraproduction")},
+    "population_life_expectancy": ["survivors", "life_expectancy_by_residence"],
+}
 
 
 def _check_start(start: xr.DataArray) -> None:
@@ -106,39 +111,32 @@ def build_table(
     """The life table that follows from each age group's probabilities and years lived."""
     probabilities, years = step[0], flag_unknown(step[1])
 
-    @cache
-    def alive() -> xr.DataArray:
-        return apply_kernel(kernel.survivors, [(probabilities, TABLE)], [TABLE])[0]
-
-    @cache
-    def by_residence() -> xr.DataArray:
+    wanted = [part for part in kernel.LIVES if any(part in MADE_OF.get(n, ()) for n in names)]
+    parts: dict[str, xr.DataArray] = {}
+    if wanted:
         inputs = [(probabilities, TABLE), (years, TABLE)]
-        return apply_kernel(kernel.expectancy, inputs, [TABLE])[0]
-
-    @cache
-    def lived() -> xr.DataArray:
-        return matrix_product(alive(), years)
+        found = apply_kernel(partial(kernel.lives, wanted=wanted), inputs, [TABLE] * len(wanted))
+        parts = dict(zip(wanted, found, strict=True))
 
     def moves() -> xr.DataArray:
-        return lived() * as_destination(total(without_stayers(rates), DESTINATION))
-
-    def per_survivor(mix: Callable[[xr.DataArray], xr.DataArray]) -> xr.DataArray:
-        persons = mix(total(alive(), DESTINATION))
-        return mix(matrix_product(alive(), by_residence())) / persons.where(persons > 0)
+        return parts["person_years"] * as_destination(total(without_stayers(rates), DESTINATION))
 
     def of_population() -> xr.DataArray:
         assert start is not None
-        return per_survivor(lambda by_birthplace: total(by_birthplace * start, ORIGIN))
+        alive = parts["survivors"]
+        persons = total(total(alive, DESTINATION) * start, ORIGIN)
+        remaining = matrix_product(alive, parts["life_expectancy_by_residence"])
+        return total(remaining * start, ORIGIN) / persons.where(persons > 0)
 
     formulas: dict[str, Callable[[], xr.DataArray]] = {
         "probabilities": lambda: probabilities,
         "death_probability": lambda: (1 - total(probabilities, DESTINATION)).clip(min=0),
-        "survivors": lambda: alive() * cohort,
-        "deaths": lambda: lived() * as_destination(mortality) * cohort,
-        "person_years": lambda: lived() * cohort,
+        "survivors": lambda: parts["survivors"] * cohort,
+        "deaths": lambda: parts["person_years"] * as_destination(mortality) * cohort,
+        "person_years": lambda: parts["person_years"] * cohort,
         "survivorship": lambda: survivorship(probabilities, years, widths),
-        "life_expectancy": lambda: per_survivor(lambda by_birthplace: by_birthplace),
-        "life_expectancy_by_residence": by_residence,
+        "life_expectancy": lambda: parts["life_expectancy"],
+        "life_expectancy_by_residence": lambda: parts["life_expectancy_by_residence"],
         "moves": lambda: moves() * cohort,
         "net_migraproduction": lambda: total(moves(), AGE),
         "population_life_expectancy": of_population,

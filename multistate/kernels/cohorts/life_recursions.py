@@ -1,7 +1,12 @@
 """The recursions of a multistate life table. Ages are on the axis before the matrices."""
 
+from collections.abc import Sequence
+from functools import partial
+
 import numpy as np
 
+from multistate.kernels.core.twins import map_twins
+from multistate.kernels.matrices.blocks import UNWANTED
 from multistate.kernels.matrices.stacks import (
     Array,
     diagonal,
@@ -9,9 +14,13 @@ from multistate.kernels.matrices.stacks import (
     has_unknown,
     inverse,
     off_diagonal,
+    row_sums,
     times_vector,
 )
 from multistate.kernels.matrices.transitions import forward
+
+LIVES = ("survivors", "person_years", "life_expectancy_by_residence", "life_expectancy")
+TABLE_CELLS = 400_000  # NumPy takes a block an age at a time, so it needs many tables in one.
 
 
 def _eliminated(rates: Array, mortality: Array) -> Array:
@@ -31,10 +40,8 @@ def _eliminated(rates: Array, mortality: Array) -> Array:
     return rows[..., size + 1 :]
 
 
-def open_group(rates: Array, mortality: Array) -> tuple[Array, Array]:
-    """Years lived, (-Q)^-1, and the states from which death cannot be reached."""
+def _open_block(rates: Array, mortality: Array, years: Array, immortal: Array) -> None:
     system = -generator(rates, mortality)
-    mortality = np.broadcast_to(mortality, system.shape[:-1])
     unknown = has_unknown(system)
     mortal = (mortality > 0) | unknown[..., None]
     while not mortal.all():
@@ -46,9 +53,15 @@ def open_group(rates: Array, mortality: Array) -> tuple[Array, Array]:
     stiff = (mortality < 1e-4 * diagonal(system)).any(axis=-1) & ~unsolved
     exact = _eliminated(-system[stiff], mortality[stiff]) if stiff.any() else 0.0
     system[unsolved | stiff] = np.eye(system.shape[-1])
-    years = np.maximum(np.linalg.inv(system), 0.0)
-    years[unsolved], years[stiff] = np.nan, exact
-    return years, ~mortal
+    np.maximum(np.linalg.inv(system), 0.0, out=years)
+    years[unsolved], years[stiff], immortal[...] = np.nan, exact, ~mortal
+
+
+def open_group(rates: Array, mortality: Array) -> tuple[Array, ...]:
+    """Years lived, (-Q)^-1, and a flag for the states from which death cannot be reached."""
+    size = rates.shape[-1]
+    inputs = [(rates, 2), (np.broadcast_to(mortality, (*mortality.shape[:-1], size)), 1)]
+    return map_twins("open_group", _open_block, inputs, [(size, size), (size,)], states=size)
 
 
 def steps(
@@ -97,21 +110,67 @@ def with_conditional(
     return spread, np.where(even, half[..., None] * (np.eye(spread.shape[-1]) + spread), years)
 
 
-def survivors(probabilities: Array) -> Array:
+def _survivors(probabilities: Array) -> Array:
     """l(x + h) = l(x) P(x), from the identity."""
     alive = np.empty(probabilities.shape)
-    alive[..., 0, :, :] = np.eye(probabilities.shape[-1])
-    for age in range(1, probabilities.shape[-3]):
-        alive[..., age, :, :] = alive[..., age - 1, :, :] @ probabilities[..., age - 1, :, :]
+    alive[:, 0] = np.eye(probabilities.shape[-1])
+    for age in range(1, probabilities.shape[1]):
+        alive[:, age] = alive[:, age - 1] @ probabilities[:, age - 1]
     return alive
 
 
-def expectancy(probabilities: Array, years: Array) -> Array:
+def _expectancy(probabilities: Array, years: Array) -> Array:
     """e(x) = U(x) + P(x) e(x + h), from the oldest group down."""
     remaining = np.array(years, dtype=float, order="C")
-    for age in range(years.shape[-3] - 2, -1, -1):
-        remaining[..., age, :, :] += probabilities[..., age, :, :] @ remaining[..., age + 1, :, :]
+    for age in range(years.shape[1] - 2, -1, -1):
+        remaining[:, age] += probabilities[:, age] @ remaining[:, age + 1]
     return remaining
+
+
+def _lives_block(probabilities: Array, years: Array, *outputs: Array) -> None:
+    """Each array is by problem, age, origin and destination."""
+    survivors, lived, by_residence, by_birthplace = outputs
+    if survivors.size or lived.size or by_birthplace.size:
+        alive = _survivors(probabilities)
+    if by_residence.size or by_birthplace.size:
+        remaining = _expectancy(probabilities, years)
+    if survivors.size:
+        survivors[...] = alive
+    if lived.size:
+        np.matmul(alive, years, out=lived)
+    if by_residence.size:
+        by_residence[...] = remaining
+    if by_birthplace.size:
+        persons = row_sums(alive)[..., None]
+        np.divide(alive @ remaining, np.where(persons > 0, persons, np.nan), out=by_birthplace)
+
+
+def lives(probabilities: Array, years: Array, *, wanted: Sequence[str]) -> tuple[Array, ...]:
+    """Those of `LIVES` that are `wanted`, per person at the first age."""
+    table = years.shape[-3:]
+    results = map_twins(
+        "lives",
+        _lives_block,
+        [(probabilities, 3), (years, 3)],
+        [table if name in wanted else UNWANTED for name in LIVES],
+        states=table[-1],
+        block_cells=TABLE_CELLS,
+    )
+    return tuple(results[LIVES.index(name)] for name in wanted)
+
+
+def _survivorship_block(
+    probabilities: Array, years: Array, ratios: Array, shares: Array, *, pooled: bool
+) -> None:
+    shares[:, -1] = ratios[:, -1, None, None]
+    if years.shape[1] == 1:
+        return
+    now, later = years[:, :-1].copy(), probabilities[:, :-1] @ years[:, 1:]
+    if pooled:
+        now[:, -1] += later[:, -1]
+    shares[:, :-1] = inverse(now) @ later * ratios[:, :-1, None, None]
+    if pooled:
+        shares[:, -1] = shares[:, -2]
 
 
 def survivorship(probabilities: Array, years: Array, *, widths: Array, pooled: bool) -> Array:
@@ -120,16 +179,15 @@ def survivorship(probabilities: Array, years: Array, *, widths: Array, pooled: b
     L is taken per year of age, for unequal groups. Pooled, the open group and the one before
     share T(x)^-1 T(x + h); otherwise the open group is filled from that one alone.
     """
-    is_open = np.isinf(widths[-1])
-    shares = np.full(years.shape, 0.0 if is_open else np.nan)
-    if len(widths) == 1:
-        return shares
-    now, later = years[..., :-1, :, :], probabilities[..., :-1, :, :] @ years[..., 1:, :, :]
-    if is_open and pooled:
-        now = now.copy()
-        now[..., -1, :, :] += later[..., -1, :, :]
-    scale = np.where(np.isinf(widths[1:]), 1.0, widths[:-1] / widths[1:])
-    shares[..., :-1, :, :] = inverse(now) @ later * scale[:, None, None]
-    if is_open and pooled:
-        shares[..., -1, :, :] = shares[..., -2, :, :]
-    return shares
+    is_open = bool(np.isinf(widths[-1]))
+    ratios = np.where(np.isinf(widths[1:]), 1.0, widths[:-1] / widths[1:])
+    ratios = np.append(ratios, 0.0 if is_open else np.nan)  # No group follows the last.
+    return map_twins(
+        "survivorship",
+        partial(_survivorship_block, pooled=is_open and pooled),
+        [(probabilities, 3), (years, 3), (ratios, 1)],
+        [years.shape[-3:]],
+        states=years.shape[-1],
+        settings=(is_open and pooled,),
+        block_cells=TABLE_CELLS,
+    )[0]

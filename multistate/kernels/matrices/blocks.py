@@ -14,6 +14,10 @@ import numpy as np
 
 from multistate.kernels.matrices.stacks import Array
 
+Inputs = Sequence[tuple[Array | float, int]]
+Shapes = Sequence[tuple[int, ...]]
+
+UNWANTED = (0,)  # The shape of an output that a kernel need not compute.
 BLOCK_CELLS = 65_536
 MOST_THREADS = 8  # Beyond this the threads wait for the interpreter lock.
 
@@ -85,43 +89,65 @@ def run_all(task: Callable[[int], None], items: Sequence[int]) -> None:
             other.result()
 
 
-def _block_reader(array: Array, batch: tuple[int, ...], rank: int) -> Callable[[int, int], Array]:
-    """Reads runs of problems from `array` without ever copying the whole of it."""
-    core = array.shape[array.ndim - rank :]
-    full = np.broadcast_to(array, batch + core)
-    try:
-        flat = np.reshape(full, (math.prod(batch), *core), copy=False)
-    except ValueError:
-        return lambda start, stop: full[np.unravel_index(np.arange(start, stop), batch)]
-    return lambda start, stop: flat[start:stop]
+class Stack:
+    """Problems that arrays make together, each given with the number of its own trailing axes.
+
+    The other axes broadcast to the `batch`, along which the problems are counted.
+    """
+
+    def __init__(self, inputs: Inputs) -> None:
+        given = [(np.asarray(array), np.ndim(array) - rank) for array, rank in inputs]
+        self.shapes = [array.shape[lead:] for array, lead in given]
+        self.batch = np.broadcast_shapes(*(array.shape[:lead] for array, lead in given)) or (1,)
+        self.is_single = not any(lead for _, lead in given)
+        self.count = math.prod(self.batch)
+        self.arrays = [np.broadcast_to(x, self.batch + x.shape[lead:]) for x, lead in given]
+
+    def pick(self, problems: Array) -> list[Array]:
+        """Copies of some problems, along one axis."""
+        places = np.unravel_index(problems, self.batch)
+        return [array[places] for array in self.arrays]
+
+    def run(self, start: int, stop: int) -> Iterator[Array]:
+        """Neighbouring problems along one axis, without ever copying a whole array."""
+        for array, shape in zip(self.arrays, self.shapes, strict=True):
+            try:
+                yield np.reshape(array, (self.count, *shape), copy=False)[start:stop]
+            except ValueError:
+                yield array[np.unravel_index(np.arange(start, stop), self.batch)]
+
+    def step(self, outputs: Shapes, block_cells: int | None) -> int:
+        """How many problems make a block."""
+        cells = max(1, *map(math.prod, [*outputs, *self.shapes]))
+        if (
+            block_cells is None
+        ):  # Larger blocks wait less for the interpreter lock, but need memory.
+            block_cells = min(max(self.count * cells // 22, BLOCK_CELLS // 2), 2 * BLOCK_CELLS)
+        return max(1, block_cells // cells)
+
+    def allocate(self, outputs: Shapes) -> list[Array]:
+        """Room for the results, along one axis."""
+        return [np.empty((self.count, *shape)) for shape in outputs]
+
+    def shaped(self, results: Iterable[Array]) -> tuple[Array, ...]:
+        """The results along the axes of the batch."""
+        batch = () if self.is_single else self.batch
+        return tuple(out.reshape(batch + out.shape[1:]) for out in results)
 
 
 def map_blocks(
-    kernel: Callable[..., None],
-    inputs: Iterable[tuple[Array | float, int]],
-    outputs: Sequence[tuple[int, ...]],
-    *,
-    block_cells: int | None = None,
+    kernel: Callable[..., None], inputs: Inputs, outputs: Shapes, *, block_cells: int | None = None
 ) -> tuple[Array, ...]:
     """Call `kernel(*input_blocks, *output_blocks)`, each block with one leading axis.
 
-    `inputs` pairs each array with the number of trailing axes that make one problem; the other
-    axes broadcast. `outputs` holds the shape of each result for one problem.
+    `inputs` are as for `Stack`. `outputs` holds the shape of each result for one problem.
     """
-    arrays = [(np.asarray(array), rank) for array, rank in inputs]
-    batch = np.broadcast_shapes(*(array.shape[: array.ndim - rank] for array, rank in arrays))
-    count = math.prod(batch)
-    readers = [_block_reader(array, batch, rank) for array, rank in arrays]
-    results = [np.empty((count, *shape)) for shape in outputs]
-    shapes = [*outputs, *(array.shape[array.ndim - rank :] for array, rank in arrays)]
-    cells = max(1, *map(math.prod, shapes))
-    if block_cells is None:  # Larger blocks wait less for the interpreter lock, but need memory.
-        block_cells = min(max(count * cells // 22, BLOCK_CELLS // 2), 2 * BLOCK_CELLS)
-    step = max(1, block_cells // cells)
+    stack = Stack(inputs)
+    results, step = stack.allocate(outputs), stack.step(outputs, block_cells)
 
     def task(start: int) -> None:
-        stop = min(start + step, count)
-        kernel(*(read(start, stop) for read in readers), *(out[start:stop] for out in results))
+        stop = min(start + step, stack.count)
+        kernel(*stack.run(start, stop), *(out[start:stop] for out in results))
 
-    run_all(task, range(0, count, step))
-    return tuple(out.reshape(batch + out.shape[1:]) for out in results)
+    run_all(task, range(0, stack.count, step))
+    return stack.shaped(results)

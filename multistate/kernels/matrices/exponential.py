@@ -9,8 +9,8 @@ from functools import cache
 
 import numpy as np
 
+from multistate.kernels.core.twins import map_twins
 from multistate.kernels.matrices import polynomial
-from multistate.kernels.matrices.blocks import map_blocks
 from multistate.kernels.matrices.stacks import Array, diagonal, row_sums, times_vector
 
 # (largest exit rate x interval, highest power, degree): the Poisson tail is below 2e-15.
@@ -101,15 +101,22 @@ def exponential_block(
             result[unknown] = np.nan
 
 
-def exponential(rates: Array, mortality: Array, interval: Array | float) -> Array:
-    """Transition probabilities exp(hQ). The diagonal of `rates` is ignored."""
+def exponential_and_integrals(
+    rates: Array, mortality: Array, interval: Array | float, integrals: int
+) -> tuple[Array, ...]:
+    """exp(hQ), and up to two repeated integrals of it. The diagonal of `rates` is ignored."""
     inputs = [(rates, 2), (mortality, 1), (interval, 0)]
-    return map_blocks(exponential_block, inputs, [rates.shape[-2:]])[0]
+    outputs = [rates.shape[-2:]] * (1 + integrals)
+    return map_twins("exponential", exponential_block, inputs, outputs, states=rates.shape[-1])
+
+
+def exponential(rates: Array, mortality: Array, interval: Array | float) -> Array:
+    """Transition probabilities."""
+    return exponential_and_integrals(rates, mortality, interval, 0)[0]
 
 
 def exponential_with_years(
     rates: Array, mortality: Array, interval: Array | float
 ) -> tuple[Array, ...]:
     """Transition probabilities, and the years lived in each state during the interval."""
-    inputs = [(rates, 2), (mortality, 1), (interval, 0)]
-    return map_blocks(exponential_block, inputs, [rates.shape[-2:]] * 2)
+    return exponential_and_integrals(rates, mortality, interval, 1)

@@ -4,37 +4,23 @@ from functools import partial
 
 import numpy as np
 
+from multistate.kernels.core.twins import map_twins
 from multistate.kernels.matrices import generator_repairs as repairs
 from multistate.kernels.matrices.blocks import map_blocks
-from multistate.kernels.matrices.exponential import exponential_block
+from multistate.kernels.matrices.exponential import exponential_and_integrals
 from multistate.kernels.matrices.linear import linear_block, linear_logarithm_block
 from multistate.kernels.matrices.logarithm import logarithm_block
 from multistate.kernels.matrices.stacks import Array, diagonal, has_unknown, row_sums
 
 # What became of a slice on the way to rates.
 VALID, NEGATIVE, COMPLEX, NOT_CONVERGED, SINGULAR = range(5)
+ANY_DEATHS = 1.0  # The share that the core lets a row lack.
 
 _ROW_REPAIRS = {
     "diagonal": repairs.diagonal_adjustment,
     "weighted": repairs.weighted_adjustment,
     "nearest": repairs.nearest,
 }
-
-
-def _forward_block(
-    rates: Array,
-    mortality: Array,
-    interval: Array,
-    out: Array,
-    lowest: Array,
-    *integrals: Array,
-    method: str,
-) -> None:
-    if method == "linear":
-        linear_block(rates, mortality, interval, out, lowest, *integrals)
-    else:
-        exponential_block(rates, mortality, interval, out, *integrals)
-        lowest[...] = 0.0
 
 
 def forward(
@@ -44,12 +30,11 @@ def forward(
 
     The first integral over the interval is the years lived.
     """
-    matrix = rates.shape[-2:]
-    return map_blocks(
-        partial(_forward_block, method=method),
-        [(rates, 2), (mortality, 1), (interval, 0)],
-        [matrix, (), *[matrix] * integrals],
-    )
+    if method == "linear":
+        matrix, inputs = rates.shape[-2:], [(rates, 2), (mortality, 1), (interval, 0)]
+        return map_blocks(linear_block, inputs, [matrix, (), *[matrix] * integrals])
+    probabilities, *others = exponential_and_integrals(rates, mortality, interval, integrals)
+    return probabilities, np.zeros(probabilities.shape[:-2]), *others
 
 
 def _repaired(
@@ -116,11 +101,12 @@ def backward(
     rate, and the largest error in a probability after it.
     """
     matrix = probabilities.shape[-2:]
-    return map_blocks(
-        partial(_backward_block, method=method, repair=repair),
-        [(probabilities, 2), (weights, 1), (interval, 0)],
-        [matrix, matrix[:1], (4,)],
-    )
+    block = partial(_backward_block, method=method, repair=repair)
+    inputs = [(probabilities, 2), (weights, 1), (interval, 0)]
+    outputs = [matrix, matrix[:1], (4,)]
+    if method == "linear":
+        return map_blocks(block, inputs, outputs)
+    return map_twins("rates", block, inputs, outputs, states=matrix[0], settings=(ANY_DEATHS,))
 
 
 def power(probabilities: Array, exponent: int) -> Array:
