@@ -2,6 +2,9 @@ from typing import Any
 
 from numpy.typing import NDArray
 
+def built_from() -> int | None:
+    """The checksum of the sources, which setup.py gives the compiler."""
+
 def instruction_sets() -> tuple[str, ...]:
     """Those that this processor has, the fastest first."""
 

@@ -156,7 +156,17 @@ static PyObject *instruction_sets(PyObject *module, PyObject *unused) {
     return Py_BuildValue(formats[count - 1], sets[0].name, sets[1].name, sets[2].name);
 }
 
+static PyObject *built_from(PyObject *module, PyObject *unused) {
+    (void)module, (void)unused;
+#ifdef SOURCE_CHECKSUM
+    return PyLong_FromLongLong(SOURCE_CHECKSUM);
+#else
+    return Py_BuildValue("");
+#endif
+}
+
 static PyMethodDef methods[] = {
+    {"built_from", built_from, METH_NOARGS, NULL},
     {"solve", solve, METH_VARARGS, NULL},
     {"instruction_sets", instruction_sets, METH_NOARGS, NULL},
     {NULL, NULL, 0, NULL},

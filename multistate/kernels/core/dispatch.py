@@ -6,6 +6,7 @@ from contextlib import contextmanager
 from functools import cache
 
 from multistate.errors import MultistateError
+from multistate.kernels.core.checksum import source_checksum
 
 VARIABLE = "MULTISTATE_KERNELS"
 NUMPY = "numpy"
@@ -14,12 +15,27 @@ _chosen: list[str] = []
 
 
 @cache
-def available() -> tuple[str, ...]:
-    """The instruction sets that can run here, the fastest first; none if the core is not built."""
+def _obstacle() -> str | None:
+    """Why the core cannot be used, if it cannot."""
     try:
-        from multistate.kernels.core._compiled import instruction_sets
-    except ImportError:
+        from multistate.kernels.core._compiled import built_from
+    except ModuleNotFoundError:
+        return "the compiled core is not built; install again with a C compiler"
+    except ImportError as error:
+        return f"the compiled core does not load; install again. {error}"
+    # In a clone the C can change under the binary. A wheel has no C, and a build by hand no sum.
+    if len({built_from(), source_checksum()} - {None}) > 1:
+        return "the compiled core was built from other sources; install again"
+    return None
+
+
+@cache
+def available() -> tuple[str, ...]:
+    """The instruction sets that can run here, the fastest first; none without a usable core."""
+    if _obstacle():
         return ()
+    from multistate.kernels.core._compiled import instruction_sets
+
     return instruction_sets()
 
 
@@ -36,6 +52,15 @@ def in_use() -> str:
     if _chosen:
         return _chosen[-1]
     return _known(os.environ.get(VARIABLE, "").strip().lower() or (*available(), NUMPY)[0])
+
+
+def description() -> str:
+    """The kernels in use, and why if they are not the fastest."""
+    name = in_use()
+    kernels = "NumPy" if name == NUMPY else f"compiled, {name}"
+    forced = f"set by {VARIABLE}" if os.environ.get(VARIABLE, "").strip() else None
+    reason = _obstacle() or forced
+    return f"{kernels} ({reason})" if reason else kernels
 
 
 @contextmanager
