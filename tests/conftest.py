@@ -8,9 +8,14 @@ from hypothesis import settings
 
 import multistate as ms
 from multistate.cli import main
+from multistate.kernels.core import dispatch
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
+
+
+def pytest_report_header():
+    return f"multistate kernels: {dispatch.description()}"
 
 
 @pytest.fixture(scope="session")

@@ -2,6 +2,7 @@
 
 import io
 import sys
+from importlib.metadata import version
 
 import click
 
@@ -11,12 +12,33 @@ from multistate.cli.histories import life_histories
 from multistate.cli.inspect_file import inspect_file
 from multistate.cli.lifetable import life_table
 from multistate.cli.projection import project, project_flows
+from multistate.cli.run import BadInput
 from multistate.cli.schedules import fit_schedule
 from multistate.cli.spatial import describe, estimate
+from multistate.errors import MultistateError
+from multistate.kernels.core import dispatch
+
+
+def _show_version(context: click.Context, _: click.Parameter, asked: bool) -> None:
+    if not asked or context.resilient_parsing:
+        return
+    click.echo(f"{context.info_name}, version {version('multistate-demography')}")
+    try:
+        click.echo(f"Kernels: {dispatch.description()}")
+    except MultistateError as error:
+        raise BadInput(str(error)) from None
+    context.exit()
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"], "show_default": True})
-@click.version_option(package_name="multistate-demography")
+@click.option(
+    "--version",
+    is_flag=True,
+    is_eager=True,
+    expose_value=False,
+    callback=_show_version,
+    help="Show the version and the kernels in use, and exit.",
+)
 def main() -> None:
     """Multistate demography for migration. Start with: multistate demo"""
     if isinstance(sys.stdout, io.TextIOWrapper):  # A label must not crash a narrow code page.
