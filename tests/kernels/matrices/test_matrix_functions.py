@@ -1,10 +1,14 @@
 """The exponential and the logarithm against 60-digit arithmetic."""
 
+import pickle
+from functools import cache
+
 import mpmath
 import numpy as np
 import pytest
 from scipy.linalg import expm, logm
 
+from multistate.kernels.matrices.blocks import serial
 from multistate.kernels.matrices.exponential import exponential, exponential_with_years
 from multistate.kernels.matrices.logarithm import logarithm_block
 from tests.build import generator_of, random_rates
@@ -12,11 +16,23 @@ from tests.build import generator_of, random_rates
 EPS = np.finfo(float).eps
 
 
+def once(function):
+    """Each test runs on several sets of kernels, which can share its slow expected values."""
+    cached = cache(lambda arguments: function(*pickle.loads(arguments)))
+    return lambda *arguments: cached(pickle.dumps(arguments))
+
+
+@once
+def exact_logarithm(matrix):
+    return exact(mpmath.logm, matrix)
+
+
 def exact(function, matrix):
     with mpmath.workdps(60):
         return np.array(function(mpmath.matrix(matrix)).tolist(), dtype=complex).real
 
 
+@once
 def exact_exponential(rates, mortality, interval):
     """Probabilities and years lived, from the exponential of [[Q, I], [0, 0]]."""
     size = len(rates)
@@ -28,6 +44,12 @@ def exact_exponential(rates, mortality, interval):
             big[i, size + i] = 1
         whole = exact(mpmath.expm, big * interval)
     return whole[:size, :size], whole[:size, size:]
+
+
+@once
+def scipy_exponential(matrices):
+    with serial():  # Threads only slow SciPy on small matrices.
+        return expm(matrices)
 
 
 def logarithm(matrix):
@@ -64,7 +86,7 @@ def test_ordinary_matrices(size, top):
     ours = exponential_with_years(rates, mortality, 5.0)
     np.testing.assert_allclose(ours[0], probabilities, rtol=1e-12)
     np.testing.assert_allclose(ours[1], years, rtol=1e-12)
-    expected = exact(mpmath.logm, probabilities)
+    expected = exact_logarithm(probabilities)
     np.testing.assert_allclose(logarithm(probabilities), expected, rtol=0, atol=1e-12)
 
 
@@ -93,7 +115,7 @@ def test_easy_and_hard_slices_mix_across_blocks_and_threads():
     rates = random_rates(1, 6, draw=range(6000)).values
     rates[::97] *= 12
     ours = exponential(rates, np.zeros(6), 5.0)
-    np.testing.assert_allclose(ours, expm(5 * generator_of(rates)), atol=1e-14)
+    np.testing.assert_allclose(ours, scipy_exponential(5 * generator_of(rates)), atol=1e-14)
     logarithms = np.empty_like(ours)
     logarithm_block(ours, logarithms)
     np.testing.assert_allclose(logarithms, 5 * generator_of(rates), atol=1e-11)
