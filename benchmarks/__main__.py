@@ -18,6 +18,7 @@ NAMES = (
     "reading",
     "national",
     "growth",
+    "startup",
     "validation",
 )
 
