@@ -11,17 +11,20 @@
 #if HAS_VECTORS
 #define INLINE static inline __attribute__((always_inline))
 typedef double lanes __attribute__((vector_size(LANES * sizeof(double))));
+typedef lanes unaligned __attribute__((aligned(sizeof(double)), may_alias));
 typedef long long mask __attribute__((vector_size(sizeof(lanes))));
 #define LANE(values, lane) ((values)[lane])
+#define PREFETCH(at, ahead) __builtin_prefetch((const void *)((size_t)(at) + (size_t)(ahead)))
 
 INLINE lanes choose(mask where, lanes yes, lanes no) {
     return (lanes)((where & (mask)yes) | (~where & (mask)no));
 }
 #else
 #define INLINE static inline
-typedef double lanes;
+typedef double lanes, unaligned;
 typedef int mask;
 #define LANE(values, lane) (values)
+#define PREFETCH(at, ahead) (void)0
 
 INLINE lanes choose(mask where, lanes yes, lanes no) { return where ? yes : no; }
 #endif

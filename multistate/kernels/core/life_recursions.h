@@ -60,7 +60,7 @@ static void open_group_kernel(const Job *job, void *room) {
 
 static size_t lives_room(const Job *job) {
     const ptrdiff_t n = SIZE(job, 'n');
-    return (size_t)((2 * SIZE(job, 'a') + 3) * n * n) * sizeof(lanes);
+    return (size_t)((SIZE(job, 'a') + 3) * n * n) * sizeof(lanes);
 }
 
 /* NaN spreads through the products as it does in NumPy, so no problem is left. */
@@ -70,26 +70,27 @@ static void lives_kernel(const Job *job, void *room) {
     const ptrdiff_t ages = SIZE(job, 'a'), cells = n * n;
     const int expecting = is_wanted(job, BY_RESIDENCE) || is_wanted(job, BY_BIRTHPLACE);
     lanes *workspace = room;
-    lanes *steps = take(&workspace, ages * cells), *remaining = take(&workspace, ages * cells);
+    lanes *remaining = take(&workspace, ages * cells), *given = take(&workspace, cells);
     lanes *alive = take(&workspace, cells), *result = take(&workspace, cells);
-    lanes *years = take(&workspace, cells);
     EACH_GROUP(job, first) {
         const Cursor all_steps = locate(job, PROBABILITIES, first);
         const Cursor all_years = locate(job, YEARS, first);
-        for (ptrdiff_t age = 0; age < ages; age++) {
-            read_matrix(n, part(all_steps, age), steps + age * cells);
-            if (expecting) read_matrix(n, part(all_years, age), remaining + age * cells);
+        for (ptrdiff_t age = 0; expecting && age < ages; age++)
+            read_matrix(n, part(all_years, age), remaining + age * cells);
+        for (ptrdiff_t age = ages - 2; expecting && age >= 0; age--) {
+            Cursor step = part(all_steps, age);
+            step.ahead = -step.ahead;
+            read_matrix(n, step, given);
+            add_product(n, given, remaining + (age + 1) * cells, remaining + age * cells);
         }
-        for (ptrdiff_t at = (ages - 2) * cells; expecting && at >= 0; at -= cells)
-            add_product(n, steps + at, remaining + at + cells, remaining + at);
 
         set_identity(n, alive);
         for (ptrdiff_t age = 0; age < ages; age++) {
             if (is_wanted(job, SURVIVORS))
                 write_matrix(n, part(locate(job, SURVIVORS, first), age), alive);
             if (is_wanted(job, LIVED)) {
-                read_matrix(n, part(all_years, age), years);
-                product(n, alive, years, result);
+                read_matrix(n, part(all_years, age), given);
+                product(n, alive, given, result);
                 write_matrix(n, part(locate(job, LIVED, first), age), result);
             }
             if (is_wanted(job, BY_RESIDENCE))
@@ -103,7 +104,8 @@ static void lives_kernel(const Job *job, void *room) {
                 }
                 write_matrix(n, part(locate(job, BY_BIRTHPLACE, first), age), result);
             }
-            product(n, alive, steps + age * cells, result);
+            read_matrix(n, part(all_steps, age), given);
+            product(n, alive, given, result);
             lanes *spare = alive;
             alive = result;
             result = spare;

@@ -17,7 +17,7 @@ from multistate.kernels.matrices.blocks import (
 from multistate.kernels.matrices.stacks import Array
 
 # BLAS is faster on larger matrices, and on a few that would leave most lanes empty.
-MOST_STATES = {"avx512": 64, "avx2": 24, "portable": 12, NUMPY: 0}
+MOST_STATES = {"avx512": 64, "avx2": 64, "portable": 24, NUMPY: 0}
 FEW_STATES, MOST_LANES = 12, 8
 
 
