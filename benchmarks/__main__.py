@@ -8,6 +8,7 @@ from importlib.metadata import version
 
 NAMES = (
     "conversions",
+    "compiled_core",
     "repeat_migration",
     "margins",
     "flow_models",
