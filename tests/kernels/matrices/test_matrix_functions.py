@@ -11,7 +11,9 @@ from scipy.linalg import expm, logm
 from multistate.kernels.matrices.blocks import serial
 from multistate.kernels.matrices.exponential import exponential, exponential_with_years
 from multistate.kernels.matrices.logarithm import logarithm_block
+from multistate.kernels.matrices.transitions import backward
 from tests.build import generator_of, random_rates
+from tests.kernels import exact
 
 EPS = np.finfo(float).eps
 
@@ -24,32 +26,21 @@ def once(function):
 
 @once
 def exact_logarithm(matrix):
-    return exact(mpmath.logm, matrix)
+    return exact.exact(mpmath.logm, matrix)
 
 
-def exact(function, matrix):
-    with mpmath.workdps(60):
-        return np.array(function(mpmath.matrix(matrix)).tolist(), dtype=complex).real
-
-
-@once
-def exact_exponential(rates, mortality, interval):
-    """Probabilities and years lived, from the exponential of [[Q, I], [0, 0]]."""
-    size = len(rates)
-    with mpmath.workdps(60):
-        big = mpmath.zeros(2 * size)
-        big[:size, :size] = mpmath.matrix(rates)
-        for i in range(size):
-            big[i, i] = -mpmath.fsum([*rates[i], mortality[i]])
-            big[i, size + i] = 1
-        whole = exact(mpmath.expm, big * interval)
-    return whole[:size, :size], whole[:size, size:]
+exact_exponential = once(exact.exact_exponential)
 
 
 @once
 def scipy_exponential(matrices):
     with serial():  # Threads only slow SciPy on small matrices.
         return expm(matrices)
+
+
+def logarithm_by_rates(matrices):
+    options = {"method": "exponential", "repair": "diagonal"}
+    return generator_of(*backward(matrices, np.ones(matrices.shape[-1]), 1.0, **options)[:2])
 
 
 def logarithm(matrix):
@@ -87,7 +78,7 @@ def test_ordinary_matrices(size, top):
     np.testing.assert_allclose(ours[0], probabilities, rtol=1e-12)
     np.testing.assert_allclose(ours[1], years, rtol=1e-12)
     expected = exact_logarithm(probabilities)
-    np.testing.assert_allclose(logarithm(probabilities), expected, rtol=0, atol=1e-12)
+    np.testing.assert_allclose(logarithm_by_rates(probabilities), expected, rtol=0, atol=1e-12)
 
 
 @pytest.mark.parametrize("mortal", [False, True])
@@ -109,6 +100,7 @@ def test_logarithm_of_hard_matrices_is_no_worse_than_scipy(rates):
     expected = 5 * generator_of(rates)
     theirs = np.abs(logm(probabilities) - expected).max()
     assert np.abs(logarithm(probabilities) - expected).max() <= max(theirs, 10 * EPS)
+    assert np.abs(logarithm_by_rates(probabilities) - expected).max() <= max(5 * theirs, 1e-12)
 
 
 def test_easy_and_hard_slices_mix_across_blocks_and_threads():
@@ -116,6 +108,4 @@ def test_easy_and_hard_slices_mix_across_blocks_and_threads():
     rates[::97] *= 12
     ours = exponential(rates, np.zeros(6), 5.0)
     np.testing.assert_allclose(ours, scipy_exponential(5 * generator_of(rates)), atol=1e-14)
-    logarithms = np.empty_like(ours)
-    logarithm_block(ours, logarithms)
-    np.testing.assert_allclose(logarithms, 5 * generator_of(rates), atol=1e-11)
+    np.testing.assert_allclose(logarithm_by_rates(ours), 5 * generator_of(rates), atol=1e-11)
