@@ -71,7 +71,9 @@ def main() -> None:
         for states, slices, over_pytorch, over_release in CONVERSIONS:
             rates, size = random_rates(states, slices), f"{states} x {slices}"
             against_pytorch(rates, over_pytorch)
-            against_release(release, f"to_probabilities, {size}", None, "to_probabilities", rates, 5)
+            against_release(
+                release, f"to_probabilities, {size}", None, "to_probabilities", rates, 5
+            )
             census = ms.to_probabilities(rates, 5)
             against_release(release, f"to_rates, {size}", over_release, "to_rates", census, 5)
         for shape in (3, 60, 5000), (8, 101, 1000):

@@ -77,6 +77,7 @@ def map_twins(
 
     `settings` are for that kernel alone, and `states` is the size of the matrices.
     """
+    inputs = list(inputs)
     if (stack := _for_core(inputs, states)) is None:
         return map_blocks(twin, inputs, outputs, block_cells=block_cells)
 

@@ -14,7 +14,7 @@ import numpy as np
 
 from multistate.kernels.matrices.stacks import Array
 
-Inputs = Sequence[tuple[Array | float, int]]
+Inputs = Iterable[tuple[Array | float, int]]
 Shapes = Sequence[tuple[int, ...]]
 
 UNWANTED = (0,)  # The shape of an output that a kernel need not compute.
