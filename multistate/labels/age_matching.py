@@ -20,10 +20,11 @@ from multistate.labels.ages import (
     along_age,
     by_age,
     combine_ages,
+    has_numeric_ages,
     with_ages,
 )
 from multistate.labels.align import quoted
-from multistate.labels.names import AGE, AGE_WIDTH, MORTALITY
+from multistate.labels.names import AGE, AGE_WIDTH, MORTALITY, labels_of
 from multistate.wording import either
 
 # From what age an open group raises no doubt, by whether it is an amount that meets another.
@@ -40,7 +41,7 @@ class Groups:
     @classmethod
     def of(cls, data: xr.DataArray) -> "Groups":
         """The groups of an array that is sorted by age."""
-        starts = data[AGE].values.astype(float)
+        starts = labels_of(data, AGE).astype(float)
         return cls(starts, float(starts[-1] + age_widths(data)[-1]))
 
     @property
@@ -304,10 +305,10 @@ def _to_the_end(name: str, own: Groups, target: Groups, *, amount: bool, stated:
 
 def _already_alike(arrays: Collection[xr.DataArray]) -> bool:
     """Whether the labels need no more than ordering, or are no ages that could be regrouped."""
-    if not all(AGE in data.indexes and data[AGE].dtype.kind in "iuf" for data in arrays):
+    if not all(map(has_numeric_ages, arrays)):
         return True
     stated = [AGE_WIDTH in data.coords for data in arrays]
-    ages = [np.sort(data[AGE].values) for data in arrays]
+    ages = [np.sort(labels_of(data, AGE)) for data in arrays]
     if not all(np.array_equal(own, ages[0]) for own in ages):
         return False
     if not any(stated):

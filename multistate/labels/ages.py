@@ -9,35 +9,40 @@ from numpy.typing import ArrayLike
 from multistate.errors import LabelError
 from multistate.kernels.matrices.stacks import Array
 from multistate.labels.apply import apply_kernel
-from multistate.labels.names import AGE, AGE_WIDTH, listing
+from multistate.labels.names import AGE, AGE_WIDTH, labels_of, listing
 from multistate.wording import either
 
 AGE_ROUNDING = 1e-4  # Years: under an hour, and more than single precision loses.
+
+
+def has_numeric_ages(data: xr.DataArray) -> bool:
+    """Whether `data` is labelled by ages that are numbers."""
+    return AGE in data.indexes and data.coords.variables[AGE].dtype.kind in "iuf"
 
 
 def by_age(data: xr.DataArray, name: str) -> xr.DataArray:
     """`data` from the youngest group to the oldest, if it has ages."""
     if AGE not in data.dims:
         return data
-    ages = data[AGE].values
-    if AGE not in data.indexes or ages.dtype.kind not in "iuf" or not np.isfinite(ages).all():
-        found = f"are {listing(ages, 3)}" if AGE in data.indexes else "have no labels"
+    ages, index = labels_of(data, AGE), data.indexes.get(AGE)
+    if index is None or ages.dtype.kind not in "iuf" or not np.isfinite(ages).all():
+        found = f"are {listing(ages, 3)}" if index is not None else "have no labels"
         raise LabelError(
             f"The ages of `{name}` {found}, but each must be a number: its group's lower bound. "
             + either("`read_table` converts labels such as '5-9'.", "Save the table as CSV.")
         )
-    return data if data.indexes[AGE].is_monotonic_increasing else data.sortby(AGE)
+    return data if index.is_monotonic_increasing else data.sortby(AGE)
 
 
 def age_widths(data: xr.DataArray, *, gaps: bool = False) -> Array:
     """The widths of sorted age groups, infinite for an open last one."""
-    ages = data[AGE].values.astype(float)
+    ages = labels_of(data, AGE).astype(float)
     widths: Array = np.append(np.diff(ages), np.inf)
     if AGE_WIDTH not in data.coords:
         return widths
-    if set(data[AGE_WIDTH].dims) - {AGE}:
+    if set(data.coords.variables[AGE_WIDTH].dims) - {AGE}:
         raise LabelError("`age_width` may vary along `age` only.")
-    stated = np.broadcast_to(data[AGE_WIDTH].values.astype(float), ages.shape)
+    stated = np.broadcast_to(labels_of(data, AGE_WIDTH).astype(float), ages.shape)
     stated = np.where(np.isnan(stated), widths, stated)
     wrong = (stated <= 0) | (stated > widths + AGE_ROUNDING)
     if not gaps:
@@ -64,9 +69,13 @@ def age_groups(ages: ArrayLike) -> tuple[Array, Array]:
     return bounds.astype(float), np.append(np.diff(bounds), np.inf)
 
 
+def _whole_if_possible(ages: Array) -> Array:
+    return ages.astype(int) if (ages == np.round(ages)).all() else ages
+
+
 def along_age(values: Array, ages: Array) -> xr.DataArray:
     """One value for each of the groups that start at `ages`."""
-    return with_ages(xr.DataArray(values, dims=AGE), ages, np.array([np.inf]))
+    return xr.DataArray(values, {AGE: _whole_if_possible(ages)}, AGE)
 
 
 def with_ages(data: xr.DataArray, ages: Array, widths: Array) -> xr.DataArray:
@@ -76,8 +85,7 @@ def with_ages(data: xr.DataArray, ages: Array, widths: Array) -> xr.DataArray:
         for name, coord in data.coords.variables.items()
         if AGE in coord.dims or name == AGE_WIDTH
     ]
-    ages = ages.astype(int) if (ages == np.round(ages)).all() else ages
-    present = data.indexes.get(AGE)
+    ages, present = _whole_if_possible(ages), data.indexes.get(AGE)
     if (
         stale != [AGE]
         or present is None

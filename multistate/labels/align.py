@@ -49,10 +49,11 @@ def as_array(data: object, name: str) -> xr.DataArray:
             f"`{name}` is sparse, as only the rates of `project_population` may be. Use "
             "`.as_numpy()`."
         )
+    indexes = data.indexes
     for dim, size in data.sizes.items():
         if size == 0:
             raise LabelError(f"`{name}` is empty: it has no `{dim}` labels. Check the selection.")
-        if dim in data.indexes and not (index := data.indexes[dim]).is_unique:
+        if dim in indexes and not (index := indexes[dim]).is_unique:
             repeated = listing(index[index.duplicated()].unique())
             raise LabelError(
                 f"`{name}` has repeated `{dim}` labels: {repeated}. "
@@ -138,12 +139,16 @@ def match_labels(
     return data.isel({dim: positions})
 
 
+def _squared(matrix: xr.DataArray, name: str) -> xr.DataArray:
+    names = (f"the destinations of {quoted(name)}", "its origins")
+    return match_labels(matrix, DESTINATION, matrix, ORIGIN, names)
+
+
 def as_matrix(data: object, name: str) -> xr.DataArray:
     """An origin-destination array whose destinations are in the order of its origins."""
     array = as_array(data, name)
     require_dims(array, name, *MATRIX)
-    names = (f"the destinations of {quoted(name)}", "its origins")
-    return match_labels(array, DESTINATION, array, ORIGIN, names)
+    return _squared(array, name)
 
 
 def as_by_origin(data: object, name: str) -> xr.DataArray:
@@ -186,7 +191,14 @@ def _disputed(arrays: Iterable[xr.DataArray]) -> set[Hashable]:
     """The names of the scalar labels on which the arrays differ."""
     labels = [(k, c) for array in arrays for k, c in array.coords.variables.items() if not c.dims]
     last = dict(labels)
-    return {name for name, label in labels if not label.equals(last[name])}
+    return {
+        name for name, label in labels if label is not last[name] and not label.equals(last[name])
+    }
+
+
+def _is_square(array: xr.DataArray) -> bool:
+    indexes = array.indexes
+    return {*MATRIX} <= {*indexes} and bool(indexes[ORIGIN].equals(indexes[DESTINATION]))
 
 
 def align_except(arrays: Mapping[str, xr.DataArray], free: str | None) -> dict[str, xr.DataArray]:
@@ -196,18 +208,15 @@ def align_except(arrays: Mapping[str, xr.DataArray], free: str | None) -> dict[s
     # xarray cannot combine a scalar label with a dimension, or another label, of the same name.
     stale = {*dims, *([AGE_WIDTH] if AGE in dims else []), *_disputed(arrays.values())}
     for name, array in arrays.items():
-        if dropped := [
-            k for k in array.coords if k in stale and not array.coords.variables[k].dims
-        ]:
+        if dropped := [k for k, c in array.coords.variables.items() if k in stale and not c.dims]:
             array = array.drop_vars(dropped)
-        square = {*MATRIX} <= {*array.indexes} and array.indexes[ORIGIN].equals(
-            array.indexes[DESTINATION]
-        )
+        given = array
         for dim in other_dims(array, free):
             if owner := next((other for other in aligned if dim in aligned[other].dims), None):
                 array = match_labels(array, dim, aligned[owner], dim, (quoted(name), quoted(owner)))
-        if square and not any(DESTINATION in earlier.dims for earlier in aligned.values()):
-            array = as_matrix(array, name)  # Its destinations follow its origins.
+        leads = not any(DESTINATION in earlier.dims for earlier in aligned.values())
+        if array is not given and leads and _is_square(given):
+            array = _squared(array, name)  # Its destinations follow its origins.
         for other, earlier in aligned.items():
             if free != AGE:
                 _require_same_widths(array, earlier, (name, other))
@@ -218,9 +227,10 @@ def align_except(arrays: Mapping[str, xr.DataArray], free: str | None) -> dict[s
 
 def _refuse_misnamed_states(array: xr.DataArray, earlier: xr.DataArray, name: str) -> None:
     """States under another name would broadcast against the real ones."""
-    if {*MATRIX} & {*array.dims} or not {*MATRIX} <= {*earlier.indexes}:
+    own = {*array.dims} - {*earlier.dims, AGE, YEAR, DRAW}
+    if not own or {*MATRIX} & {*array.dims} or not {*MATRIX} <= {*earlier.indexes}:
         return
-    for dim in set(array.dims) & set(array.indexes) - set(earlier.dims) - {AGE, YEAR, DRAW}:
+    for dim in own & {*array.indexes}:
         if array.indexes[dim].isin(earlier.indexes[ORIGIN]).all():
             names = MATRIX if dim == STATE else (STATE,)
             raise LabelError(
@@ -234,6 +244,8 @@ def _refuse_misnamed_states(array: xr.DataArray, earlier: xr.DataArray, name: st
 
 def _require_same_widths(a: xr.DataArray, b: xr.DataArray, names: tuple[str, str]) -> None:
     if AGE_WIDTH in a.coords and AGE_WIDTH in b.coords:
+        if a.coords.variables[AGE_WIDTH].equals(b.coords.variables[AGE_WIDTH]):
+            return
         first, second = (
             array[AGE_WIDTH].reset_coords(drop=True).fillna(np.inf) for array in (a, b)
         )
@@ -252,7 +264,7 @@ def on_diagonal(matrix: xr.DataArray) -> xr.DataArray:
 
 def without_stayers(matrix: xr.DataArray) -> xr.DataArray:
     """A matrix from `as_matrix`, with zeros on its diagonal."""
-    return matrix.where(~on_diagonal(matrix), 0.0)
+    return matrix.where(xr.Variable(MATRIX, ~np.eye(matrix.sizes[ORIGIN], dtype=bool)), 0.0)
 
 
 def stayers(matrix: xr.DataArray) -> xr.DataArray:
@@ -279,7 +291,7 @@ def _moved(data: xr.DataArray, old: str, new: str) -> xr.DataArray:
     extras = [
         name for name, coord in data.coords.variables.items() if old in coord.dims and name != old
     ]
-    return data.drop_vars(extras).rename({old: new})
+    return (data.drop_vars(extras) if extras else data).rename({old: new})
 
 
 def as_destination(per_state: xr.DataArray) -> xr.DataArray:

@@ -1,23 +1,25 @@
 """The one path from labelled arrays to kernels and checks, for NumPy and Dask alike."""
 
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections.abc import Callable, Collection, Hashable, Mapping, Sequence
 from functools import partial
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import numpy as np
 import xarray as xr
 
 from multistate.kernels.matrices.blocks import serial
-from multistate.labels.names import MATRIX
+from multistate.labels.names import MATRIX, order_of, transposed
 from multistate.relay import Relayed
 
 Dims = Sequence[Hashable]
+Coordinate = tuple[xr.Variable, Any]  # With its pandas index, or None.
 Result = TypeVar("Result")
 
 
-def is_lazy(*arrays: xr.DataArray) -> bool:
+def is_lazy(*arrays: xr.DataArray | xr.Variable) -> bool:
     """Whether any of the arrays is backed by Dask."""
-    return any(array.chunks is not None for array in arrays)
+    # Asking for the chunks is slow, so rule out NumPy first.
+    return any(not isinstance(x.data, np.ndarray) and x.chunks is not None for x in arrays)
 
 
 def _whole(array: xr.DataArray, dims: Dims) -> xr.DataArray:
@@ -40,6 +42,44 @@ def _as_outputs(kernel: Callable[..., Any], *arrays: Any) -> Any:
     return results[0] if isinstance(results, tuple) and len(results) == 1 else results
 
 
+def _alike(one: Coordinate, other: Coordinate) -> bool:
+    (coord, index), (other_coord, other_index) = one, other
+    if coord.dims != other_coord.dims or (index is None) != (other_index is None):
+        return False
+    if index is not None:
+        return bool(index.equals(other_index))
+    return not is_lazy(coord, other_coord) and coord.equals(other_coord)  # type: ignore[no-untyped-call]
+
+
+def _needs_labels(arrays: Collection[xr.DataArray]) -> list[bool]:
+    """Which arrays bring a coordinate that no earlier one has; or all, if any two disagree.
+
+    The others can go to xarray as bare variables, which spares it aligning and merging them.
+    """
+    known: dict[Hashable, Coordinate] = {}
+    needed: list[bool] = []
+    for array in arrays:
+        indexes = array.indexes
+        own = {name: (coord, indexes.get(name)) for name, coord in array.coords.variables.items()}
+        if not all(_alike(own[name], known[name]) for name in own if name in known):
+            return [True] * len(arrays)
+        needed.append(not needed or not own.keys() <= known.keys())
+        known |= own
+    return needed
+
+
+def _spanning(
+    array: xr.DataArray, dims: Dims, sizes: Mapping[Hashable, int], *, labelled: bool
+) -> xr.DataArray | xr.Variable:
+    """`array` with all of `dims`, each in one chunk."""
+    array = _whole(array, dims)
+    absent = {dim: sizes[dim] for dim in dims if dim not in array.dims}
+    if labelled:
+        return array.expand_dims(absent) if absent else array
+    bare = array.variable
+    return bare.set_dims({**absent, **bare.sizes}) if absent else bare  # type: ignore[no-untyped-call]
+
+
 def apply_kernel(
     kernel: Callable[..., Any],
     inputs: Sequence[tuple[xr.DataArray, Dims]],
@@ -52,9 +92,11 @@ def apply_kernel(
     dimensions that no input has.
     """
     known = {dim: size for array, _ in inputs for dim, size in array.sizes.items()}
+    # What becomes of the coordinates' attributes depends on how many arrays xarray merges.
+    described = any(c.attrs for array, _ in inputs for c in array.coords.variables.values())
     arrays = [
-        _whole(array, dims).expand_dims({dim: known[dim] for dim in dims if dim not in array.dims})
-        for array, dims in inputs
+        _spanning(array, dims, known, labelled=needed or described)
+        for (array, dims), needed in zip(inputs, _needs_labels([x for x, _ in inputs]), strict=True)
     ]
     kernel = partial(_as_outputs, kernel)
     results = xr.apply_ufunc(
@@ -67,7 +109,27 @@ def apply_kernel(
         dask_gufunc_kwargs={"output_sizes": dict(sizes or {}), "allow_rechunk": True},
         keep_attrs=False,
     )
-    return results if isinstance(results, tuple) else (results,)
+    results = results if isinstance(results, tuple) else (results,)
+    if len({array.name for array, _ in inputs}) > 1:  # As in arithmetic.
+        for result in results:
+            result.name = None
+    return cast(tuple[xr.DataArray, ...], results)
+
+
+def gather(
+    results: Mapping[str, xr.DataArray], units: Mapping[str, str], like: xr.DataArray | None = None
+) -> xr.Dataset:
+    """Aligned results as a Dataset, each as `label` would leave it, at a fraction of the cost."""
+    variables: dict[str, xr.DataArray | xr.Variable] = {}
+    for (name, result), needed in zip(
+        results.items(), _needs_labels(results.values()), strict=True
+    ):
+        order = order_of(result, like)
+        variables[name] = (
+            transposed(result, *order) if needed else result.variable.transpose(*order)
+        )
+        variables[name].attrs = {"units": units[name]}
+    return xr.Dataset(variables)
 
 
 def _bundle(arrays: Sequence[xr.DataArray], whole: Dims) -> xr.Dataset:

@@ -29,6 +29,7 @@ from multistate.labels.names import (
     cells,
     listing,
     show,
+    transposed,
 )
 from multistate.labels.units import warn_unless_loss_rates, warn_unless_move_rates
 from multistate.wording import either
@@ -82,7 +83,7 @@ def report_unused(name: str, why: str) -> None:
 
 def refuse(mask: xr.DataArray, values: xr.DataArray | None, problem: str, remedy: str) -> None:
     """Raise an error that names the cells where `mask` holds, if there are any."""
-    if mask.any():
+    if mask.values.any():
         raise MultistateError(f"{problem} ({cells(mask, values)}). {remedy}")
 
 
@@ -127,7 +128,7 @@ def as_flows(data: object, name: str) -> xr.DataArray:
 
 
 def _check_rates(rates: xr.DataArray, name: str) -> xr.DataArray | None:
-    values = rates.transpose(..., *MATRIX).values
+    values = rates.variable.transpose(..., *MATRIX).values
     if is_plain(values):
         return None
     own, finite = diagonal(values), values.max() < np.inf
@@ -208,7 +209,7 @@ def _check_probabilities(
     probabilities: xr.DataArray, name: str, deaths: bool | None
 ) -> xr.DataArray | None:
     mended = check_non_negative(probabilities, name)
-    probabilities = (probabilities if mended is None else mended).transpose(..., *MATRIX)
+    probabilities = transposed(probabilities if mended is None else mended, ..., *MATRIX)
     sums = row_sums(probabilities.values)
     if sums.min() >= 1 - EXACT and sums.max() <= 1 + EXACT:
         return mended
@@ -252,7 +253,7 @@ def as_probabilities(
     """
     matrix = as_matrix(data, name)
     valid = checked(partial(_check_probabilities, name=name, deaths=deaths), matrix, whole=MATRIX)
-    return valid.transpose(*matrix.dims)
+    return transposed(valid, *matrix.dims)
 
 
 def _check_no_deaths(probabilities: xr.DataArray, name: str, reason: str) -> None:

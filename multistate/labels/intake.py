@@ -11,6 +11,7 @@ import xarray as xr
 
 from multistate.errors import AssumptionWarning, LabelError, warn
 from multistate.labels.age_matching import on_same_ages
+from multistate.labels.ages import has_numeric_ages
 from multistate.labels.align import align, align_except, nearest_hint, quoted, total
 from multistate.labels.names import (
     AGE,
@@ -22,6 +23,7 @@ from multistate.labels.names import (
     SEX,
     STATE,
     YEAR,
+    labels_of,
     listing,
     show,
 )
@@ -70,8 +72,7 @@ def scalar_labels(data: xr.DataArray) -> dict[Hashable, object]:
 
 def _are_births(events: xr.DataArray) -> bool:
     """Whether events are by age and end with childbearing, so that women are their base."""
-    by_age = AGE in events.indexes and events[AGE].dtype.kind in "iuf"
-    return by_age and not (events.isel({AGE: events[AGE].values >= 60}) > 0).any()
+    return has_numeric_ages(events) and not (events.isel({AGE: events[AGE].values >= 60}) > 0).any()
 
 
 def _report_parts(base: xr.DataArray, events: xr.DataArray, names: tuple[str, str]) -> None:
@@ -132,7 +133,7 @@ def _report_labels(arrays: Mapping[str, xr.DataArray]) -> None:
             for other, data in arrays.items():
                 if dim in told or (dim not in data.dims and dim not in labels[other]):
                     continue
-                theirs = data[dim].values.ravel()
+                theirs = labels_of(data, dim).ravel()
                 if {str(label) for label in theirs} == {str(value)} or (theirs == value).all():
                     continue
                 told.add(dim)

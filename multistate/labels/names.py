@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
+from numpy.typing import NDArray
 
 ORIGIN = "origin"
 DESTINATION = "destination"
@@ -49,12 +50,32 @@ def other_dims(data: xr.DataArray, *dims: Hashable) -> list[Hashable]:
     return [dim for dim in data.dims if dim not in dims]
 
 
+def labels_of(data: xr.DataArray, name: Hashable) -> NDArray[Any]:
+    """`data[name].values`, without the array that this would build."""
+    coord = data.coords.variables.get(name)
+    return (data[name] if coord is None else coord).values
+
+
+def transposed(data: xr.DataArray, *dims: Any) -> xr.DataArray:
+    """`data.transpose(*dims)`, without copies of the coordinates that have nothing to turn."""
+    turning = any(coord.ndim > 1 for coord in data.coords.variables.values())
+    return data.transpose(*dims, transpose_coords=turning)
+
+
+def order_of(result: xr.DataArray, like: object) -> tuple[Hashable, ...]:
+    """The dimensions of `result`: its own, then those of the input `like` in their order."""
+    last = (
+        [dim for dim in like.dims if dim in result.dims] if isinstance(like, xr.DataArray) else []
+    )
+    return (*other_dims(result, *last), *last)
+
+
 def label(
     result: xr.DataArray, name: str, like: xr.DataArray | None = None, **attrs: Any
 ) -> xr.DataArray:
     """Name and describe a result, and put its dimensions in the order of the input `like`."""
     if isinstance(like, xr.DataArray):
-        result = result.transpose(..., *(dim for dim in like.dims if dim in result.dims))
+        result = result.transpose(*order_of(result, like))
     result = result.rename(name)
     result.attrs = attrs
     return result

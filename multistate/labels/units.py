@@ -10,9 +10,9 @@ import xarray as xr
 
 from multistate.errors import warn
 from multistate.kernels.matrices.stacks import Array, diagonal
-from multistate.labels.ages import age_widths, by_age
+from multistate.labels.ages import age_widths, by_age, has_numeric_ages
 from multistate.labels.align import stayers, total
-from multistate.labels.names import AGE, DESTINATION, MATRIX, cells, other_dims
+from multistate.labels.names import AGE, DESTINATION, MATRIX, cells, labels_of, other_dims
 from multistate.wording import either
 
 HIGH_RATE = 0.5  # A year. The most mobile small areas lose about half that.
@@ -53,6 +53,8 @@ def warn_unless_move_rates(rates: xr.DataArray, name: str) -> None:
     sample = _some_matrices(rates)
     if not len(sample):
         return
+    if np.abs(sample).sum(axis=-1).max() < HIGH_RATE:  # The usual case, without the medians.
+        return
     rows, staying = sample.sum(axis=-1), np.median(diagonal(sample))
     if (staying > 0.5 and rows.max() < 1.03) or (staying > 0 and np.abs(rows - 1).max() < 0.01):
         way = either("convert them with `to_rates`", "use --probabilities")
@@ -89,18 +91,26 @@ def _ages_last(data: xr.DataArray) -> Array:
     return np.moveaxis(data.values, data.dims.index(AGE), -1)
 
 
-def _numeric_ages(data: xr.DataArray) -> bool:
-    return AGE in data.indexes and data[AGE].dtype.kind in "iuf"
+def _peaks(data: xr.DataArray) -> Array:
+    """The highest value at each age, NaN if any is unknown; or the one highest, without ages."""
+    values = data.values
+    if AGE not in data.dims:
+        return np.asarray(values.max())
+    # Outermost in memory first: NumPy is many times slower along a short inner axis.
+    for axis in np.argsort(np.abs(values.strides))[::-1]:
+        if data.dims[axis] != AGE:
+            values = values.max(axis=axis, keepdims=True)
+    return values.ravel()
 
 
 def _like_probabilities(rates: xr.DataArray) -> bool:
     """Whether sorted values end in 1, or are over a half at 90-94, as no death rate is."""
-    ages = rates[AGE].values
-    if len(ages) < 4 or not rates.max() <= 1:
+    ages, values = labels_of(rates, AGE), _ages_last(rates)
+    if len(ages) < 4:
         return False
-    abridged = (ages[:-1] == 90) & (np.diff(ages) == 5)
-    high = _mostly(rates.isel({AGE: np.flatnonzero(abridged)}) > 0.5).any()
-    return bool(high or (rates.isel({AGE: -1}) == 1).all())
+    abridged = np.flatnonzero((ages[:-1] == 90) & (np.diff(ages) == 5))
+    high = any((values[..., position] > 0.5).mean() > 0.5 for position in abridged)
+    return bool((high or (values[..., -1] == 1).all()) and rates.max() <= 1)
 
 
 def warn_unless_loss_rates(rates: xr.DataArray, name: str) -> None:
@@ -109,16 +119,18 @@ def warn_unless_loss_rates(rates: xr.DataArray, name: str) -> None:
         way = either("measure='probabilities' in `life_table`", "--death-probabilities")
         warn(f"`{name}` is named {rates.name!r}, as a life table's q(x) is. If it is, use {way}.")
         return
-    if rates.values.max() <= HIGH_RATE:  # The usual case, at a fraction of the cost.
+    if (peaks := _peaks(rates)).max() <= HIGH_RATE:
         return
     limit = xr.DataArray(HIGH_RATE)
-    if _numeric_ages(rates):
-        ages = rates[AGE].values
+    if has_numeric_ages(rates):
+        ages = labels_of(rates, AGE)
         if _like_probabilities(by_age(rates, name)):
             way = either("measure='probabilities' in `life_table`", "--death-probabilities")
             warn(f"`{name}` rises towards 1, as a life table's q(x) does. If it is, use {way}.")
             return
         highest = np.select([ages >= 100, ages >= 80, ages < 1], [10, 2, 1], HIGH_RATE)
+        if (peaks <= highest).all():
+            return
         limit = xr.DataArray(highest, {AGE: ages})
     if not (high := rates > limit).any():
         return
@@ -144,14 +156,16 @@ def like_death_rates(dying: xr.DataArray, spans: Array) -> xr.DataArray:
 
 def warn_if_cut_short(mortality: xr.DataArray) -> None:
     """Rising mortality whose older ages were left out, so that the open group lives too long."""
-    if not _numeric_ages(mortality) or mortality.sizes[AGE] < 8:
+    if not has_numeric_ages(mortality) or mortality.sizes[AGE] < 8:
         return
     mortality = by_age(mortality, "mortality")
-    oldest, values = float(mortality[AGE].values[-1]), _ages_last(mortality)
+    oldest, values = float(labels_of(mortality, AGE)[-1]), _ages_last(mortality)
     last, limit = values[..., -1], max(OLDEST_LIFE, oldest + 12)
-    rising = last > 3 * values.min(axis=-1)
     too_low = (last > 1e-4) & (last * (limit - oldest) < 1)  # Lower still is a slip of unit.
-    if (rising & too_low).mean() > 0.5 and np.isinf(age_widths(mortality, gaps=True)[-1]):
+    if too_low.mean() <= 0.5 or np.isfinite(age_widths(mortality, gaps=True)[-1]):
+        return
+    rising = last > 3 * values.min(axis=-1)
+    if (rising & too_low).mean() > 0.5:
         way = either("an `age_width` coordinate", "a label such as 60-64")
         warn(
             f"The last group of `mortality` counts as {oldest:g}+, and at its rate people live "

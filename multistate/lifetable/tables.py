@@ -25,7 +25,7 @@ from multistate.labels.checks import (
     report_unused,
 )
 from multistate.labels.intake import take_in
-from multistate.labels.names import AGE, MATRIX, ORIGIN
+from multistate.labels.names import AGE, MATRIX, ORIGIN, labels_of
 from multistate.lifetable.columns import ORDINARY, build_table, chosen_variables, starting
 from multistate.lifetable.mortality import Separation, spans, table_mortality, with_clock
 from multistate.lifetable.steps import TABLE, age_steps, sorted_with_widths
@@ -134,7 +134,7 @@ def life_table(
         table = _ordinary(deaths, clock, method, repair, radix, variables or ORDINARY)
         return table.assign_attrs(method=method)
     moves, deaths = take_in(rates=moves, mortality=deaths)
-    if any(str(state).lower() in DEAD for state in moves[ORIGIN].values):
+    if any(str(state).lower() in DEAD for state in labels_of(moves, ORIGIN)):
         moves = checked(_warn_of_dead_state, moves, whole=moves.dims)
     (moves, deaths), widths = sorted_with_widths(rates=moves, mortality=deaths)
     step = age_steps(moves, deaths, widths, method, repair, clock)
