@@ -1,6 +1,7 @@
-"""Population projections against a loop of dense Leslie matrices, and flow projections' errors."""
+"""Population projections against the release and a Leslie loop, and flow projections' errors."""
 
 import warnings
+from functools import partial
 
 import numpy as np
 import xarray as xr
@@ -9,6 +10,7 @@ from scipy.linalg import expm
 import multistate as ms
 from benchmarks.conversions import random_rates
 from benchmarks.harness import in_turns, peak_bytes, reference_file, report, seconds
+from benchmarks.release import released
 
 
 def leslie_loop(population, rates, mortality, fertility, steps):
@@ -44,6 +46,18 @@ def leslie_loop(population, rates, mortality, fertility, steps):
     return np.array(results)
 
 
+def against_release(what: str, *inputs: xr.DataArray, least: float) -> None:
+    options = {"start": 2011, "steps": 10}
+    ours = partial(ms.project_population, *inputs, **options)
+    with released() as release:
+        peer = partial(release.seconds, "project_population", *inputs, repeats=3, **options)
+        fast, slow = np.min([(seconds(ours, 3), peer()) for _ in range(4)], axis=0)
+        held = release.peak_bytes("project_population", *inputs, **options)
+    memory = f"{peak_bytes(ours) / 1e6:,.1f} MB against {held / 1e6:,.1f}"
+    note = f"{fast:.3g} s against {slow:.3g} s, {memory}"
+    report(f"{what}: project_population / release", slow / fast, least=least, note=note)
+
+
 def australia() -> None:
     if (folder := reference_file("observed/australia")) is None:
         return
@@ -77,6 +91,8 @@ def australia() -> None:
         least=10,
         note=f"{fast:.3g} s against {slow:.3g} s, {peak_bytes(ours) / 1e6:,.0f} MB",
     )
+    against_release("Australia, 1,000 draws", base, rates, mortality, fertility, least=3)
+    against_release("Australia, once", base, rates.isel(draw=0), mortality, fertility, least=1)
 
 
 def large() -> None:

@@ -187,11 +187,11 @@ def _projected(
     if totals is not None:
         ends = totals.assign_coords({YEAR: years[1:]}).reindex({YEAR: years})
         people = checked(_warn_if_unmet, people, ends, whole=kinds)
-    accounts = accounts.rename(_year=YEAR)
-    variables = {"population": flag_unknown(people, [YEAR, *kinds])} | {
+    accounts = by_state(accounts.rename(_year=YEAR))
+    variables = {"population": by_state(flag_unknown(people, [YEAR, *kinds]))} | {
         name: accounts.isel(_account=k) for k, name in enumerate(ACCOUNTS)
     }
-    return xr.Dataset({n: label(by_state(v), n, units="persons") for n, v in variables.items()})
+    return xr.Dataset({n: label(v, n, units="persons") for n, v in variables.items()})
 
 
 def project_population(

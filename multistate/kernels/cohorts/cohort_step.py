@@ -2,7 +2,7 @@
 
 Populations are (..., sex, age, state). A step multiplies each cohort by U^-1 P U(x + h), one
 factor at a time. What lies between the factors gives the person-years lived, and so accounts
-that balance exactly.
+that balance exactly. The compiled twin is core/projection.h.
 """
 
 from collections.abc import Callable

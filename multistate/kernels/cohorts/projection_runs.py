@@ -14,10 +14,12 @@ from multistate.kernels.cohorts.cohort_step import (
     advance,
     project,
 )
-from multistate.kernels.matrices.blocks import map_blocks
+from multistate.kernels.core.twins import MOST_LANES, map_twins
+from multistate.kernels.matrices.blocks import Shapes, Stack, map_blocks
 from multistate.kernels.matrices.stacks import Array, off_diagonal
 
 BLOCK_CELLS = 600_000
+FEW_CELLS = 4096  # Of one draw's matrices: so few that empty lanes cost little.
 
 
 @dataclass(frozen=True)
@@ -69,9 +71,8 @@ def _block(*arrays: Array, plan: Plan) -> None:
         return step
 
     def one_step(k: int, start: Array) -> tuple[Array, list[Array]]:
-        vitals = Vitals(
-            at(mortality, k), at(emigration, k), at(fertility, k), at(immigration, k), plan.newborn
-        )
+        own = [np.asarray(at(x, k), float) for x in (mortality, emigration, fertility, immigration)]
+        vitals = Vitals(own[0], own[1], own[2], own[3], plan.newborn)
         forward = partial(advance, start, vitals=vitals, width=plan.width, pooled=plan.pooled)
         if not plan.moves:
             if varying or not held:
@@ -102,6 +103,49 @@ def _block(*arrays: Array, plan: Plan) -> None:
     )
 
 
+def _suits_core(inputs: list[tuple[Array, int]], plan: Plan) -> bool:
+    """Memory sets the limit: the core holds all of a draw's matrices in each lane, used or not."""
+    if plan.method != "exponential" or plan.moves or plan.sparse is not None:
+        return False
+    sexes, ages, states = inputs[0][0].shape[-3:]
+    filled = Stack(inputs).count >= 2 * MOST_LANES
+    return bool(sexes * ages * states**2 <= (BLOCK_CELLS // MOST_LANES if filled else FEW_CELLS))
+
+
+def _with_core(inputs: list[tuple[Array, int]], outputs: Shapes, plan: Plan) -> tuple[Array, ...]:
+    """As `map_blocks(_block, ...)`. The core needs each sex, age and state, if only as a view."""
+    persons, rates, mortality, emigration, fertility, immigration, totals = (x for x, _ in inputs)
+    cells = sexes, ages, states = persons.shape[-3:]
+
+    def spread(array: Array, shape: tuple[int, ...]) -> tuple[Array, int]:
+        return np.broadcast_to(array, array.shape[: -len(shape)] + shape), len(shape) + 1
+
+    def twin(base: Array, *arrays: Array) -> None:
+        own: list[Any] = [(..., *map(slice, array.shape[-rank:])) for array, rank in inputs[1:]]
+        given = (array[axes] for array, axes in zip(arrays, own, strict=False))
+        _block(base[:, None], *given, *arrays[len(own) :], plan=plan)
+
+    whole = [
+        (persons[..., 0, :, :, :], 3),
+        spread(rates, (sexes, ages, states, states)),
+        spread(mortality, cells),
+        spread(emigration, cells),
+        spread(fertility, (1, ages, states)),
+        spread(immigration, cells),
+        (totals, 4),
+    ]
+    settings = (plan.width, plan.pooled, plan.mothers, *plan.newborn)
+    return map_twins(
+        "projection",
+        twin,
+        whole,
+        outputs,
+        states=states,
+        settings=settings,
+        block_cells=BLOCK_CELLS,
+    )
+
+
 def run(*arrays: Array, plan: Plan) -> tuple[Array, ...]:
     """Population, accounts, the linear method's lowest probability by age, and a flag for missed
     moves.
@@ -112,17 +156,18 @@ def run(*arrays: Array, plan: Plan) -> tuple[Array, ...]:
         axes: Any = (..., *(slice(None) if has else None for has in present[:rank]))
         full.append((np.asarray(array)[axes], rank))
     sexes, ages, states = full[0][0].shape[-3:]
-    population, accounts, lowest, missed = map_blocks(
-        partial(_block, plan=plan),
-        full,
-        [
-            (plan.steps + 1, sexes, ages, states),
-            (len(ACCOUNTS), plan.steps + 1, sexes, states),
-            (ages,),
-            (),
-        ],
-        block_cells=BLOCK_CELLS if plan.sparse is None else 1,
-    )
+    outputs = [
+        (plan.steps + 1, sexes, ages, states),
+        (len(ACCOUNTS), plan.steps + 1, sexes, states),
+        (ages,),
+        (),
+    ]
+    if _suits_core(full, plan):
+        results = _with_core(full, outputs, plan)
+    else:
+        block_cells = BLOCK_CELLS if plan.sparse is None else 1
+        results = map_blocks(partial(_block, plan=plan), full, outputs, block_cells=block_cells)
+    population, accounts, lowest, missed = results
     if not plan.present[0][1]:
         population, accounts = population[..., 0, :, :], accounts[..., 0, :]
     return population, accounts, lowest, missed

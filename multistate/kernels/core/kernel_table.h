@@ -2,6 +2,7 @@
 #include "exponential.h"
 #include "life_recursions.h"
 #include "logarithm.h"
+#include "projection.h"
 
 const Kernel KERNELS[] = {
     {"exponential", "nn,n,->nn,nn,nn", exponential_room, exponential_kernel},
@@ -9,5 +10,6 @@ const Kernel KERNELS[] = {
     {"open_group", "nn,n->nn,n", open_group_room, open_group_kernel},
     {"lives", "ann,ann->ann,ann,ann,ann", lives_room, lives_kernel},
     {"survivorship", "ann,ann,a->ann", survivorship_room, survivorship_kernel},
+    {"projection", PROJECTION_SIGNATURE, projection_room, projection_kernel},
     {NULL, NULL, NULL, NULL},
 };
