@@ -17,6 +17,7 @@ import xarray as xr
 
 import multistate as ms
 from benchmarks.harness import peak_bytes, reference_file, report, seconds
+from benchmarks.release import released
 
 ACCURACY = 1e-8
 AXES = ((0, 1), (0, 2), (1, 2))
@@ -126,6 +127,34 @@ def three_way() -> None:
     compare("humanleague", peer, 40)
 
 
+def census(seed: int, states: int = 300, ages: int = 86) -> xr.DataArray:
+    """Persons in regions of uneven size. About 99.5% stay, and the rest mostly move nearby."""
+    shared, own = np.random.default_rng(0), np.random.default_rng(seed)
+    sizes, places = shared.lognormal(8, 1, states), shared.random((states, 2))
+    pull = sizes * np.exp(-30 * np.hypot(*(places[:, None] - places).T)) * (1 - np.eye(states))
+    shares = 0.005 * pull / pull.sum(axis=1, keepdims=True) + np.eye(states)
+    level = np.einsum("i,ij,a->ija", sizes, shares, np.exp(-np.arange(ages) / 40))
+    return xr.DataArray(
+        level * own.lognormal(0, 0.3, level.shape), dims=("origin", "destination", "age")
+    )
+
+
+def stayers() -> None:
+    truth, offset = census(1), census(2)
+    margins = [truth.sum(dim) for dim in ("age", "destination", "origin")]
+
+    def fit() -> None:
+        assert ms.fit_margins(margins, offset=offset).converged
+
+    ours = seconds(fit, 3)
+    with released() as release:
+        peer = release.seconds("fit_margins", margins, offset=offset)
+    name = "300 x 300 x 86, 99.5% stayers"
+    note = f"{ours:.2f} s against {peer:.1f} s"
+    report(f"{name}: fit_margins / the release", peer / ours, least=10, note=note)
+    report(f"{name}: peak memory / table", peak_bytes(fit) / truth.nbytes, most=1.3)
+
+
 def counties() -> None:
     if (path := reference_file("observed/us_counties_2017.csv")) is None:
         return
@@ -153,4 +182,5 @@ def counties() -> None:
 
 def main() -> None:
     three_way()
+    stayers()
     counties()

@@ -303,8 +303,9 @@ def _fit(
         targets = _less_fixed(frame, targets, terms, held, table)
     unknown = np.isnan(table.reshape(frame.count, -1).min(axis=1)) | np.isnan(targets).all(axis=1)
     table[unknown] = targets[unknown] = 0.0
+    same = np.nonzero(same_place(frame.label(table)).values) if frame.core[:2] == MATRIX else None
     _, error, iterations = scale_to_margins(
-        table, sums, targets, tolerance=options.tolerance, most=options.most
+        table, sums, targets, tolerance=options.tolerance, most=options.most, same=same
     )
     # Zeros can tie margins to each other, and then round-off in them stalls the fit.
     stalled = iterations < options.most

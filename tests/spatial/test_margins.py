@@ -4,6 +4,7 @@ import xarray as xr
 from hypothesis import given, strategies as st
 
 import multistate as ms
+from multistate.kernels.margins import contingency
 from tests.build import assert_same, matrix, names, random_flows, seeds, shuffled
 
 AGES = [0, 5, 10]
@@ -209,3 +210,82 @@ def test_each_year_of_an_offset_gets_the_whole_margins():
 def test_reconciling_can_be_turned_off():
     with pytest.raises(ms.MultistateError, match="disagree"):
         ms.fit_margins(sides([600, 600], [400, 801]), reconcile=0)
+
+
+KINDS = [
+    ["origin age", "destination age"],
+    ["origin destination", "origin age", "destination age"],
+    ["origin", "destination", "age"],
+    ["origin", "destination"],
+    ["origin age", "destination"],
+]
+
+
+def census(kept, *, moving=1e-3, between=1.0, zeros=0.0, regions=64):
+    """A table of uneven regions in four groups, its margins, and an offset that must lead to it.
+
+    The offset differs from the table only by a factor for each margin entry.
+    """
+    random = np.random.default_rng(0)
+    sizes, group = random.lognormal(8, 2, regions), np.arange(regions) % 4
+    pull = sizes * np.where(group[:, None] == group, 1, between)
+    pull *= random.random(pull.shape) >= zeros
+    shares = np.where(np.eye(regions), 1, moving * pull / sizes.sum())
+    truth = xr.DataArray(
+        (sizes[:, None] * shares)[..., None] * random.lognormal(0, 0.5, (regions, regions, 17)),
+        {"origin": range(regions), "destination": range(regions), "age": range(17)},
+    )
+    margins, offset = sums(truth, *kept), truth
+    for margin in margins:
+        offset = offset * margin.copy(data=random.lognormal(0, 0.5, margin.shape))
+    return truth, margins, offset
+
+
+@pytest.mark.parametrize("kept", KINDS)
+@pytest.mark.parametrize(
+    "options", [{"moving": 1e-4}, {"between": 1e-3}, {"zeros": 0.7}, {"regions": 20}]
+)
+def test_nearly_everyone_stays(kept, options):
+    truth, margins, offset = census(kept, **options)
+    fit = ms.fit_margins(margins, offset=offset, tolerance=1e-13)
+    assert fit.margin_error <= 1e-13
+    assert fit.iterations < 60
+    assert_same(fit.fitted, truth, rtol=1e-5)
+
+
+@pytest.mark.parametrize("kept", KINDS)
+@pytest.mark.parametrize("zeros", [0, 0.9])
+def test_newton_steps_need_few_passes_over_the_table(kept, zeros, monkeypatch):
+    passes, product = [], contingency._normal_product
+
+    def counted(*arguments):
+        times = product(*arguments)
+        return lambda vector: passes.append(1) or times(vector)
+
+    monkeypatch.setattr(contingency, "_normal_product", counted)
+    _, margins, offset = census(kept, between=1e-3, zeros=zeros, regions=60)
+    # The stayers are found by label.
+    backwards = [m.sortby("destination", False) if "destination" in m.dims else m for m in margins]
+    assert_meets(ms.fit_margins(backwards, offset=offset[:, ::-1]), margins)
+    assert 0 < len(passes) < 150
+
+
+@pytest.mark.parametrize("kept", KINDS[:3])
+def test_stayers_with_draws_free_entries_and_fewer_origins(kept):
+    truth, _, offset = (x[3:] for x in census(kept, moving=1e-2, regions=68))
+    margins = sums(truth, *kept)
+    margins[-2][5] = np.nan
+    draws = offset * xr.DataArray([1.0, 2.0], dims="draw")
+    fit = ms.fit_margins(margins, offset=draws, tolerance=1e-13)
+    # So low a limit leaves the work to Newton steps on the whole table.
+    newton = ms.fit_margins(margins, offset=offset, tolerance=1e-13, max_iterations=25)
+    assert_same(fit.fitted.isel(draw=0), newton.fitted, rtol=1e-5)
+    assert fit.converged.all()
+
+
+@pytest.mark.parametrize("kept", KINDS)
+def test_an_empty_origin_among_many_stayers_is_refused(kept):
+    _, margins, offset = census(kept)
+    offset[3] = 0
+    with pytest.raises(ms.MultistateError, match="o table can meet.*origin=3"):
+        ms.fit_margins(margins, offset=offset)
