@@ -29,7 +29,7 @@ from multistate.labels.checks import (
     report_unused,
 )
 from multistate.labels.intake import ALTERNATIVES, Amount, scalar_labels, selecting, take_in
-from multistate.labels.names import AGE, MATRIX, ORIGIN, SEX, STATE, YEAR, cells, label, other_dims
+from multistate.labels.names import AGE, MATRIX, ORIGIN, SEX, STATE, YEAR, cells, other_dims
 from multistate.labels.sexes import (
     female_position,
     sex_dimension,
@@ -187,11 +187,15 @@ def _projected(
     if totals is not None:
         ends = totals.assign_coords({YEAR: years[1:]}).reindex({YEAR: years})
         people = checked(_warn_if_unmet, people, ends, whole=kinds)
-    accounts = by_state(accounts.rename(_year=YEAR))
-    variables = {"population": by_state(flag_unknown(people, [YEAR, *kinds]))} | {
-        name: accounts.isel(_account=k) for k, name in enumerate(ACCOUNTS)
-    }
-    return xr.Dataset({n: label(v, n, units="persons") for n, v in variables.items()})
+    people = by_state(flag_unknown(people, [YEAR, *kinds]))
+    # The accounts have no labels that `people` lacks, and aligning them is slower than projecting.
+    names: dict[Hashable, str] = {"_year": YEAR, ORIGIN: STATE}
+    variables = {"population": (people.dims, people.data, {"units": "persons"})}
+    for position, name in enumerate(ACCOUNTS):
+        own = accounts.variable.isel(_account=position)
+        dims = tuple(names.get(dim, dim) for dim in own.dims)
+        variables[name] = (dims, own.data, {"units": "persons"})
+    return people.coords.to_dataset().assign(variables)
 
 
 def project_population(
