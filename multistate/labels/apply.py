@@ -209,6 +209,11 @@ def checked(
     return result.rename(data.name)
 
 
+def product(left: xr.DataArray, right: xr.DataArray) -> xr.DataArray:
+    """`left * right`, without aligning labels that are alike."""
+    return left * (right if _needs_labels([left, right])[1] else right.variable)
+
+
 def matrix_product(left: xr.DataArray, right: xr.DataArray) -> xr.DataArray:
     """One step after another, for aligned origin-destination arrays."""
     return apply_kernel(np.matmul, [(left, MATRIX), (right, MATRIX)], [MATRIX])[0]

@@ -1,15 +1,16 @@
 """The variables of a life table, each computed only if it is asked for."""
 
 from collections.abc import Callable, Sequence
-from functools import partial
+from functools import cache, partial
 
+import numpy as np
 import xarray as xr
 
 from multistate.errors import LabelError, MultistateError
 from multistate.kernels.cohorts import life_recursions as kernel
 from multistate.kernels.matrices.stacks import Array
-from multistate.labels.align import as_destination, require_dims, total, without_stayers
-from multistate.labels.apply import apply_kernel, checked, matrix_product
+from multistate.labels.align import require_dims, total
+from multistate.labels.apply import apply_kernel, checked, gather, is_lazy, matrix_product, product
 from multistate.labels.checks import (
     as_per_state,
     as_positive,
@@ -19,7 +20,7 @@ from multistate.labels.checks import (
     report_unused,
 )
 from multistate.labels.intake import selecting, take_in
-from multistate.labels.names import AGE, AGE_WIDTH, DESTINATION, ORIGIN, label
+from multistate.labels.names import AGE, AGE_WIDTH, DESTINATION, MATRIX, ORIGIN
 from multistate.lifetable.steps import TABLE, survivorship
 
 UNITS = {
@@ -69,9 +70,10 @@ def starting(
     like: xr.DataArray, radix: xr.DataArray | float, start_distribution: xr.DataArray | None
 ) -> tuple[xr.DataArray, xr.DataArray | None]:
     """The size of each cohort, and their mix if there is one, aligned with an array by age."""
-    if not isinstance(radix, xr.DataArray):
-        radix = as_positive(radix, "radix", "number of persons")
-    cohort = _as_cohort(radix, "radix", like)
+    if isinstance(radix, xr.DataArray):
+        cohort = _as_cohort(radix, "radix", like)
+    else:
+        cohort = xr.DataArray(as_positive(radix, "radix", "number of persons"))
     if start_distribution is None:
         return cohort, None
     start = _as_cohort(start_distribution, "start_distribution", like)
@@ -98,6 +100,26 @@ def chosen_variables(
     return names
 
 
+def _shortfall(probabilities: Array) -> Array:
+    return np.asarray(np.maximum(1 - probabilities.sum(axis=-1), 0))
+
+
+def _events(years: Array, rates: Array) -> Array:
+    """Years by first state and residence, times rates by residence."""
+    return np.asarray(years * rates[..., None, :])
+
+
+def _moves(years: Array, rates: Array) -> Array:
+    return _events(years, np.where(np.eye(rates.shape[-1], dtype=bool), 0.0, rates).sum(axis=-1))
+
+
+def _without_state_notes(data: xr.DataArray) -> xr.DataArray:
+    """`data` without extra coordinates of its states, on which the inputs need not agree."""
+    coords = data.coords.variables
+    notes = [k for k, coord in coords.items() if k not in MATRIX and {*coord.dims} & {*MATRIX}]
+    return data.drop_vars(notes) if notes else data
+
+
 def build_table(
     step: tuple[xr.DataArray, xr.DataArray],
     rates: xr.DataArray,
@@ -118,8 +140,17 @@ def build_table(
         found = apply_kernel(partial(kernel.lives, wanted=wanted), inputs, [TABLE] * len(wanted))
         parts = dict(zip(wanted, found, strict=True))
 
+    @cache
     def moves() -> xr.DataArray:
-        return parts["person_years"] * as_destination(total(without_stayers(rates), DESTINATION))
+        inputs = [(parts["person_years"], MATRIX), (_without_state_notes(rates), MATRIX)]
+        return apply_kernel(_moves, inputs, [MATRIX])[0]
+
+    def deaths() -> xr.DataArray:
+        inputs = [(parts["person_years"], MATRIX), (_without_state_notes(mortality), MATRIX[:1])]
+        return apply_kernel(_events, inputs, [MATRIX])[0]
+
+    def dying() -> xr.DataArray:
+        return apply_kernel(_shortfall, [(probabilities, MATRIX)], [[ORIGIN]])[0]
 
     def of_population() -> xr.DataArray:
         assert start is not None
@@ -130,18 +161,18 @@ def build_table(
 
     formulas: dict[str, Callable[[], xr.DataArray]] = {
         "probabilities": lambda: probabilities,
-        "death_probability": lambda: (1 - total(probabilities, DESTINATION)).clip(min=0),
-        "survivors": lambda: parts["survivors"] * cohort,
-        "deaths": lambda: parts["person_years"] * as_destination(mortality) * cohort,
-        "person_years": lambda: parts["person_years"] * cohort,
+        "death_probability": dying,
+        "survivors": lambda: product(parts["survivors"], cohort),
+        "deaths": lambda: product(deaths(), cohort),
+        "person_years": lambda: product(parts["person_years"], cohort),
         "survivorship": lambda: survivorship(probabilities, years, widths),
         "life_expectancy": lambda: parts["life_expectancy"],
         "life_expectancy_by_residence": lambda: parts["life_expectancy_by_residence"],
-        "moves": lambda: moves() * cohort,
+        "moves": lambda: product(moves(), cohort),
         "net_migraproduction": lambda: total(moves(), AGE),
         "population_life_expectancy": of_population,
     }
     like = rates if AGE in rates.dims else rates.expand_dims(AGE, axis=-1)
-    return xr.Dataset(
-        {n: label(formulas[n](), n, like, units=UNITS[n]) for n in names}
-    ).unify_chunks()
+    results = {name: formulas[name]() for name in names}
+    table = gather(results, UNITS, like)
+    return table.unify_chunks() if is_lazy(*results.values()) else table

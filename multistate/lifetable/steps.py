@@ -13,7 +13,7 @@ from multistate.labels.ages import age_widths, by_age
 from multistate.labels.align import align, refuse_selected, total
 from multistate.labels.apply import apply_kernel, checked
 from multistate.labels.checks import METHODS, choice, refuse
-from multistate.labels.names import AGE, AGE_WIDTH, DESTINATION, MATRIX, ORIGIN, cells
+from multistate.labels.names import AGE, AGE_WIDTH, DESTINATION, MATRIX, ORIGIN, cells, labels_of
 from multistate.wording import either
 
 TABLE = (AGE, *MATRIX)
@@ -66,14 +66,16 @@ def age_steps(
     probabilities, years, lowest, immortal = apply_kernel(
         partial(kernel.steps, widths=widths, method=method), inputs, [TABLE, TABLE, [AGE], [ORIGIN]]
     )
-    oldest = float(probabilities[AGE][-1])
+    oldest = float(labels_of(probabilities, AGE)[-1])
     probabilities = checked(partial(_check_mortal, age=oldest), probabilities, immortal)
+    if method == "exponential":
+        return probabilities, years
     tell = partial(report_linear, allowed=repair is not None)
     return checked(tell, probabilities, lowest), years
 
 
 def _floor_shares(shares: xr.DataArray) -> xr.DataArray | None:
-    if not (shares < 0).any():
+    if not (shares.values < 0).any():
         return None
     if (material := shares < -SLIGHT_SHARE).any():
         warn(

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import xarray as xr
 
-from multistate.labels.apply import apply_kernel, gather
+from multistate.labels.apply import apply_kernel, gather, product
 from multistate.labels.names import label, transposed
 
 STATES = ["b", "a"]
@@ -39,6 +39,12 @@ def test_a_kernel_is_labelled_as_by_apply_ufunc(case, lazy):
     expected = xr.apply_ufunc(np.add, first, second, keep_attrs=False)
     (result,) = apply_kernel(np.add, [(first, []), (second.chunk() if lazy else second, [])], [[]])
     xr.testing.assert_identical(result.compute(), expected)
+
+
+@pytest.mark.parametrize("case", PAIRS)
+def test_a_product_is_that_of_xarray(case):
+    first, second = PAIRS[case]
+    xr.testing.assert_equal(product(first, second), first * second)
 
 
 def test_an_input_is_constant_along_a_dimension_that_it_lacks():
