@@ -92,7 +92,7 @@ def check_non_negative(data: xr.DataArray, name: str) -> xr.DataArray | None:
     if is_plain(data.values):
         return None
     refuse(data == np.inf, None, f"`{name}` has infinite values", "Use NaN for what is unknown.")
-    if not (data < 0).any():
+    if not (data.values < 0).any():
         return None
     # Beside large counts, a mark such as -1 must not pass for round-off.
     noise = min(ROUND_OFF / 2 * max(float(data.max()), 1.0), 1e-3)
