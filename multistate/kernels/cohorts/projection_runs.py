@@ -108,7 +108,7 @@ def _suits_core(inputs: list[tuple[Array, int]], plan: Plan) -> bool:
     if plan.method != "exponential" or plan.moves or plan.sparse is not None:
         return False
     sexes, ages, states = inputs[0][0].shape[-3:]
-    filled = Stack(inputs).count >= 2 * MOST_LANES
+    filled = Stack(inputs).count >= 4 * MOST_LANES
     return bool(sexes * ages * states**2 <= (BLOCK_CELLS // MOST_LANES if filled else FEW_CELLS))
 
 
