@@ -166,7 +166,7 @@ def report_unused_years(inputs: Mapping[str, xr.DataArray], years: Array) -> Non
 def by_step(data: xr.DataArray, name: str, years: Array, *, averaging: bool = True) -> xr.DataArray:
     """An input by `year` as its mean within each step; `years` are the steps' bounds."""
     if YEAR not in data.dims:
-        return data.drop_vars(YEAR, errors="ignore")
+        return data.drop_vars(YEAR) if YEAR in data.coords else data
     data = _snapped_years(data, years)
     given = data[YEAR].values
     if given.dtype.kind not in "iuf" or (absent := years[:-1][~np.isin(years[:-1], given)]).size:

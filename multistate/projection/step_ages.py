@@ -76,7 +76,9 @@ def _at_all_ages(data: xr.DataArray, name: str, step: Groups) -> xr.DataArray:
     outside = np.append(step.starts, own.end)
     outside = outside[((outside < own.starts[0]) | (outside >= own.end)) & np.isfinite(outside)]
     starts, endless = np.union1d(own.starts, outside), np.array([np.inf])
-    padded = with_ages(data.astype(float), own.starts, endless).reindex({AGE: starts}, fill_value=0)
+    padded = with_ages(data if data.dtype == float else data.astype(float), own.starts, endless)
+    if len(starts) > len(own.starts):
+        padded = padded.reindex({AGE: starts}, fill_value=0)
     return with_ages(padded, starts, endless)
 
 
