@@ -61,17 +61,17 @@ INLINE mask over_interval(Exponential *e, lanes interval, lanes *fastest) {
     mask unbalanced = NOWHERE;
     *fastest = ZERO;
     for (int i = 0; i < n; i++) {
-        lanes *row = e->rates + i * n, exits = ZERO;
+        lanes *row = e->rates + i * n, exits = ZERO, least = e->loss[i];
         const lanes own = row[i];
         row[i] = ZERO;
         for (int j = 0; j < n; j++) {
-            lowest = lesser(row[j], lowest);
+            least = lesser(row[j], least);
             exits += row[j];
             row[j] *= interval;
         }
         /* The diagonal is ignored, but a negative one must be a generator's. */
         unbalanced |= (own < 0.0) & (magnitude(own + exits) > 5e-7 * exits);
-        lowest = lesser(e->loss[i], lowest);
+        lowest = lesser(least, lowest);
         e->loss[i] *= interval;
         e->leaving[i] = exits * interval + e->loss[i];
         *fastest = greater(e->leaving[i], *fastest);
@@ -151,9 +151,8 @@ static size_t exponential_room(const Job *job) {
     return exponential_numbers(SIZE(job, 'n')) * sizeof(lanes);
 }
 
-static void exponential_kernel(const Job *job, void *room) {
+INLINE void exponentials(const int n, const Job *job, void *room) {
     enum { RATES, MORTALITY, INTERVAL, PROBABILITIES, FIRST_INTEGRAL, SECOND_INTEGRAL };
-    const int n = (int)SIZE(job, 'n');
     const int integrals = is_wanted(job, SECOND_INTEGRAL) ? 2 : is_wanted(job, FIRST_INTEGRAL);
     lanes *workspace = room;
     Exponential e;
@@ -166,6 +165,19 @@ static void exponential_kernel(const Job *job, void *room) {
             if (is_wanted(job, PROBABILITIES + order))
                 write_matrix(n, locate(job, PROBABILITIES + order, first), e.results[order]);
     }
+}
+
+/* The loops of the smallest matrices cost more than their sums, unless the compiler knows the size. */
+FLATTENED void exponentials_of_2(const Job *job, void *room) { exponentials(2, job, room); }
+FLATTENED void exponentials_of_3(const Job *job, void *room) { exponentials(3, job, room); }
+FLATTENED void exponentials_of_4(const Job *job, void *room) { exponentials(4, job, room); }
+
+static void exponential_kernel(const Job *job, void *room) {
+    const int n = (int)SIZE(job, 'n');
+    if (n == 2) exponentials_of_2(job, room);
+    else if (n == 3) exponentials_of_3(job, room);
+    else if (n == 4) exponentials_of_4(job, room);
+    else exponentials(n, job, room);
 }
 
 #endif

@@ -10,6 +10,7 @@
 
 #if HAS_VECTORS
 #define INLINE static inline __attribute__((always_inline))
+#define FLATTENED static __attribute__((flatten))
 typedef double lanes __attribute__((vector_size(LANES * sizeof(double))));
 typedef lanes unaligned __attribute__((aligned(sizeof(double)), may_alias));
 typedef long long mask __attribute__((vector_size(sizeof(lanes))));
@@ -21,6 +22,7 @@ INLINE lanes choose(mask where, lanes yes, lanes no) {
 }
 #else
 #define INLINE static inline
+#define FLATTENED static
 typedef double lanes, unaligned;
 typedef int mask;
 #define LANE(values, lane) (values)

@@ -4,7 +4,7 @@ import math
 import os
 import threading
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import ExitStack, contextmanager, nullcontext
 from contextvars import ContextVar, copy_context
 from functools import cache
@@ -31,6 +31,12 @@ def _blas() -> Any:
     from threadpoolctl import ThreadpoolController
 
     return ThreadpoolController().select(user_api="blas")
+
+
+@cache
+def _pool(_process: int) -> ThreadPoolExecutor:
+    """Kept, as starting threads takes longer than a short stack. A forked process needs its own."""
+    return ThreadPoolExecutor(MOST_THREADS - 1, "multistate")
 
 
 @contextmanager
@@ -81,11 +87,15 @@ def run_all(task: Callable[[int], None], items: Sequence[int]) -> None:
 
     if threads == 1:
         return work()
-    with serial(), ThreadPoolExecutor(threads - 1) as pool:
+    with serial():
         # The context says where warnings go, and which are muted.
-        others = [pool.submit(copy_context().run, work) for _ in range(threads - 1)]
-        work()
-        for other in others:
+        others = [_pool(os.getpid()).submit(copy_context().run, work) for _ in range(threads - 1)]
+        try:
+            work()
+        finally:
+            started = [other for other in others if not other.cancel()]
+            wait(started)
+        for other in started:
             other.result()
 
 
