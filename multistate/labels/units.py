@@ -161,11 +161,16 @@ def warn_if_cut_short(mortality: xr.DataArray) -> None:
     mortality = by_age(mortality, "mortality")
     oldest, values = float(labels_of(mortality, AGE)[-1]), _ages_last(mortality)
     last, limit = values[..., -1], max(OLDEST_LIFE, oldest + 12)
-    too_low = (last > 1e-4) & (last * (limit - oldest) < 1)  # Lower still is a slip of unit.
+    too_low = last * (limit - oldest) < 1
     if too_low.mean() <= 0.5 or np.isfinite(age_widths(mortality, gaps=True)[-1]):
         return
     rising = last > 3 * values.min(axis=-1)
-    if (rising & too_low).mean() > 0.5:
+    if (rising & (last <= 1e-4)).mean() > 0.5:
+        warn(
+            f"`mortality` is only {np.nanmedian(last):.2g} a year at {oldest:g}+, so that people "
+            "live for over 10,000 years. Give deaths per person-year: were they divided twice?"
+        )
+    elif (rising & too_low).mean() > 0.5:
         way = either("an `age_width` coordinate", "a label such as 60-64")
         warn(
             f"The last group of `mortality` counts as {oldest:g}+, and at its rate people live "

@@ -99,6 +99,11 @@ def test_closed_mortality_ends_the_table_and_says_so():
         ms.life_table(random_rates(0, 2, age=[0, 50, 70]), mortality)
 
 
+def test_mortality_divided_twice_is_reported():
+    with pytest.warns(ms.MultistateWarning, match="divided twice"):
+        ms.life_table(None, TRUTH.m / 100_000)
+
+
 def test_mortality_cut_short_is_reported():
     with pytest.warns(ms.MultistateWarning, match=r"counts as 50\+"):
         ms.life_table(random_rates(0, 2, age=FIVES), TRUTH.m.sel(age=slice(50)))
