@@ -2,22 +2,17 @@
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
-from itertools import pairwise
 
-import numpy as np
 import xarray as xr
 
-from multistate.ages.lexis import PLANS, to_shorter_interval
-from multistate.errors import AssumptionWarning, LabelError, MultistateError, warn
+from multistate.errors import LabelError, MultistateError, warn
 from multistate.kernels.matrices.transitions import power
-from multistate.labels.ages import by_age
 from multistate.labels.align import stayers, total
 from multistate.labels.apply import checked
 from multistate.labels.checks import (
     as_conditional,
     as_per_state,
     as_positive,
-    choice,
     refuse,
     report_unused,
 )
@@ -35,6 +30,7 @@ from multistate.labels.names import (
     listing,
     other_dims,
 )
+from multistate.repeat.evidence_ages import at_ages_of_evidence
 from multistate.repeat.repeat_models import CONDITIONAL
 from multistate.wording import either
 
@@ -63,69 +59,6 @@ def _long_run_shares(probabilities: xr.DataArray) -> xr.DataArray:
     ordered = probabilities.transpose(..., *MATRIX)
     shares = ordered.copy(data=power(ordered.values, 4096)).mean(ORIGIN, skipna=False)
     return stayers(ordered).copy(data=shares.values)
-
-
-def _shorten(
-    aged: dict[str, xr.DataArray],
-    intervals: dict[str, float],
-    evidence: str,
-    age_at: str,
-    youngest: xr.DataArray | str | None,
-) -> bool:
-    """Give `aged` the ages of its `evidence`, in place. Returns whether that took `youngest`."""
-    first, years = aged[evidence][AGE].values[0], intervals[evidence]
-    if "population" in aged and np.array_equal(aged["population"][AGE], aged["probabilities"][AGE]):
-        intervals = intervals | {"population": intervals["probabilities"]}
-    # Values given for the youngest are over the long interval, and suit no other input.
-    rule = youngest if isinstance(youngest, str) else "copy"
-    stand_ins = {"probabilities": youngest, "short": rule, "population": "copy"}
-    took = {}
-    for name in [name for name in aged if intervals.get(name, 0.0) > years]:
-        aged[name], took[name] = to_shorter_interval(
-            aged[name], intervals[name], age_at, stand_ins[name], shorter=years, first=first
-        )
-    return took["probabilities"]
-
-
-def _require_same_ages(aged: dict[str, xr.DataArray]) -> None:
-    """A wide group's mean rate is no evidence on each of its parts, so none is spread over them."""
-    for (name, data), (other, theirs) in pairwise(aged.items()):
-        ages, others = data[AGE].values, theirs[AGE].values
-        if len(ages) != len(others) or not np.allclose(ages, others):
-            way = either("`regroup_counts` or `regroup_rates`", "--ages")
-            raise LabelError(
-                f"The ages of `{name}` ({listing(ages, 5)}) and `{other}` ({listing(others, 5)}) "
-                f"differ at {listing(np.setxor1d(ages, others), 5)}. Merge the narrower groups "
-                f"with {way}; and if a census's ages are at the end, say so with `age_at`."
-            )
-
-
-def _at_ages_of_evidence(
-    arrays: dict[str, xr.DataArray],
-    intervals: dict[str, float],
-    age_at: str | None,
-    youngest: xr.DataArray | str | None,
-) -> dict[str, xr.DataArray]:
-    """The inputs by age at the move, or with `short` alone by the ages of its cohorts."""
-    choice(age_at, (*PLANS, None), "age_at")
-    aged = {name: by_age(data, name) for name, data in arrays.items() if AGE in data.dims}
-    evidence = next((name for name in ("exit_rate", "short") if name in aged), None)
-    took_youngest = False
-    if evidence is None or "probabilities" not in aged:
-        if age_at is not None:
-            warn("`age_at` has no effect unless the table and the evidence are both by age.")
-    elif age_at is None:
-        warn(
-            f"`probabilities` is compared with `{evidence}` as if both were by age at the move. "
-            "Say when its ages are measured with `age_at`: a census's are usually at the 'end'.",
-            AssumptionWarning,
-        )
-    elif age_at != "move":
-        took_youngest = _shorten(aged, intervals, evidence, age_at, youngest)
-    if youngest is not None and not took_youngest:
-        warn("`youngest` has no effect, as the fit needs no younger group. Leave it out.")
-    _require_same_ages(aged)
-    return arrays | aged
 
 
 def _dims_to_pool(
@@ -209,7 +142,7 @@ def match_evidence(
         report_unused("short_interval", "there is no `short`")
     if population is not None:
         arrays["population"] = as_per_state(population, "population")
-    arrays = _at_ages_of_evidence(arrays, intervals, age_at, youngest)
+    arrays = at_ages_of_evidence(arrays, intervals, age_at, youngest)
     aligned = {
         name: array.compute()
         if name == "probabilities"
