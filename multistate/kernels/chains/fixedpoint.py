@@ -20,6 +20,8 @@ class Anderson:
 
     def keep(self, mask: Array) -> None:
         """Go on with some of the problems only."""
+        if mask.all():
+            return
         self.images, self.residuals = self.images[mask], self.residuals[mask]
         if self.last is not None:
             self.last = self.last[0][mask], self.last[1][mask]
@@ -47,20 +49,25 @@ def fixed_point(
     bounds: tuple[Array | float, Array | float],
     tolerance: float,
     most: int = 300,
+    enough: float = 0.0,
 ) -> tuple[Array, Array]:
     """Solve x = step(x, problems) for each row of `start`; also say which rows converged.
 
-    `problems` holds the row numbers still in play. A row that turns NaN is given up.
+    `problems` holds the row numbers still in play. A row that turns NaN is given up. A row is
+    also done once its residual has shrunk by the factor `enough`.
     """
     found, converged = start.copy(), np.zeros(len(start), dtype=bool)
     problems, points = np.arange(len(start)), start
     mixer, previous = Anderson(*start.shape), np.full(len(start), np.inf)
-    for _ in range(most):
+    wanted = np.full(len(start), tolerance)
+    for count in range(most):
         image = found[problems] = np.clip(step(points, problems), *bounds)
         residual = image - points
         size = np.abs(residual).max(axis=1, initial=0.0)
-        converged[problems] = size <= tolerance
-        going = size > tolerance
+        if count == 0:
+            wanted = np.fmax(wanted, enough * size)
+        converged[problems] = size <= wanted[problems]
+        going = size > wanted[problems]
         if not going.any():
             break
         mixer.keep(going)

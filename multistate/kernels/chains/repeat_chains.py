@@ -8,9 +8,10 @@ from collections.abc import Callable
 
 import numpy as np
 
+from multistate.kernels.chains.chain_blocks import MOST_JUMPS, Trips, seen_of_classes, seen_of_trips
 from multistate.kernels.chains.fixedpoint import fixed_point
 from multistate.kernels.matrices.blocks import map_blocks
-from multistate.kernels.matrices.exponential import exponential, exponential_with_years
+from multistate.kernels.matrices.exponential import exponential, exponential_and_integrals
 from multistate.kernels.matrices.generator_repairs import weighted_adjustment
 from multistate.kernels.matrices.stacks import Array, diagonal, has_unknown, off_diagonal, row_sums
 
@@ -19,34 +20,48 @@ Chain = tuple[Array, Array, Array]
 Model = Callable[[Array, Array, Array], Chain]
 
 TOLERANCE = 1e-11
+FEW_STATES = 12  # Up to here the whole chain's exponential is the quicker.
 
 
-def _parts(rates: Array, speed: Array) -> tuple[Array, Array, Array, Array]:
-    """Exit rates, destination shares, the speed (never below the exit rate), and an identity."""
+def _parts(rates: Array, speed: Array) -> tuple[Array, Array, Array]:
+    """Exit rates, destination shares, and the speed, which is never below the exit rate."""
     moves = off_diagonal(rates)
-    exits = row_sums(moves)[..., None]
-    identity = np.broadcast_to(np.eye(rates.shape[-1]), moves.shape)
-    shares = moves / np.where(exits > 0, exits, 1.0)
-    return exits, shares, np.maximum(speed[..., None], exits), identity
+    exits = row_sums(moves)
+    return exits, moves / np.where(exits > 0, exits, 1.0)[..., None], np.maximum(speed, exits)
+
+
+def _identity(like: Array) -> Array:
+    return np.broadcast_to(np.eye(like.shape[-1]), like.shape)
 
 
 def markov(rates: Array, _share: Array, _speed: Array) -> Chain:
     """No memory and one class."""
-    identity = np.broadcast_to(np.eye(rates.shape[-1]), rates.shape)
-    return off_diagonal(rates), identity, identity
+    return off_diagonal(rates), _identity(rates), _identity(rates)
+
+
+def _classes(rates: Array, share: Array, speed: Array) -> list[tuple[Array, Array]]:
+    exits, to, fast = _parts(rates, speed)
+    high = share * exits / fast
+    slow = (1 - share) * exits / np.maximum(1 - high, 1e-300)
+    return [(high, fast[..., None] * to), (1 - high, slow[..., None] * to)]
 
 
 def mover_stayer(rates: Array, share: Array, speed: Array) -> Chain:
     """A class that moves at `speed` and makes `share` of the moves, and a slower class."""
-    exits, to, fast, identity = _parts(rates, speed)
-    high = share[..., None] * exits / fast
-    slow = (1 - share[..., None]) * exits / np.maximum(1 - high, 1e-300)
-    zero = np.zeros_like(to)
+    (high, fast), (low, slow) = _classes(rates, share, speed)
+    zero, identity = np.zeros_like(fast), _identity(fast)
     return (
-        np.block([[fast * to, zero], [zero, slow * to]]),
-        np.block([high * identity, (1 - high) * identity]),
+        np.block([[fast, zero], [zero, slow]]),
+        np.block([high[..., None] * identity, low[..., None] * identity]),
         np.block([[identity], [identity]]),
     )
+
+
+def _trips(rates: Array, share: Array, speed: Array) -> Trips:
+    exits, to, back = _parts(rates, speed)
+    leg = share * exits / 2
+    visitors = leg / back
+    return Trips(to, (exits - 2 * leg) / (1 - visitors), leg / (1 - visitors), back, visitors)
 
 
 def returning(rates: Array, share: Array, speed: Array) -> Chain:
@@ -54,25 +69,39 @@ def returning(rates: Array, share: Array, speed: Array) -> Chain:
 
     The classes are the settled, those away from the state, and those visiting it at the start.
     """
-    exits, to, back, identity = _parts(rates, speed)
-    leg = share[..., None] * exits / 2
-    visitors = leg / back
-    for_good, trips = (exits - 2 * leg) / (1 - visitors) * to, leg / (1 - visitors) * identity
-    zero = np.zeros_like(to)
+    trips = _trips(rates, share, speed)
+    to, zero, identity = trips.to, np.zeros_like(trips.to), _identity(trips.to)
+    for_good, away, back, visitors = (
+        x[..., None] for x in (trips.for_good, trips.away, trips.back, trips.visitors)
+    )
+    rows = [for_good * to, away * identity, zero], [back * identity, zero, zero]
     return (
-        np.block([[for_good, trips, zero], [back * identity, zero, zero], [back * to, zero, zero]]),
+        np.block([*rows, [back * to, zero, zero]]),
         np.block([(1 - visitors) * identity, zero, visitors * identity]),
         np.block([[identity], [to], [identity]]),
     )
+
+
+def _seen(
+    rates: Array, share: Array, speed: Array, interval: float, model: Model, integrals: int
+) -> list[Array]:
+    """Probabilities and perhaps years lived."""
+    if model is mover_stayer:
+        return seen_of_classes(_classes(rates, share, speed), interval, integrals)
+    if model is returning and rates.shape[-1] > FEW_STATES:
+        trips = _trips(rates, share, speed)
+        if trips.fastest() * interval <= MOST_JUMPS:
+            return seen_of_trips(trips, interval, integrals)
+    chain, start, place = model(rates, share, speed)
+    hidden = exponential_and_integrals(chain, np.zeros(chain.shape[-1]), interval, integrals)
+    return [start @ matrix @ place for matrix in hidden]
 
 
 def probabilities(
     rates: Array, share: Array, speed: Array, *, interval: float, model: Model
 ) -> Array:
     """Transition probabilities for arrays of one shape."""
-    chain, start, place = model(rates, share, speed)
-    result: Array = start @ exponential(chain, np.zeros(chain.shape[-1]), interval) @ place
-    return result
+    return _seen(rates, share, speed, interval, model, 0)[0]
 
 
 def _in_blocks(
@@ -86,9 +115,7 @@ def forward(*arrays: Array, interval: float, model: Model) -> tuple[Array, ...]:
     """Transition probabilities and years lived, from rates, share and speed."""
 
     def block(rates: Array, share: Array, speed: Array, out: Array, years: Array) -> None:
-        chain, start, place = model(rates, share, speed)
-        hidden = exponential_with_years(chain, np.zeros(chain.shape[-1]), interval)
-        out[...], years[...] = (start @ matrix @ place for matrix in hidden)
+        out[...], years[...] = _seen(rates, share, speed, interval, model, 1)
 
     return _in_blocks(block, arrays, [arrays[0].shape[-2:]] * 2)
 
@@ -121,10 +148,12 @@ def invert(
     *,
     interval: float,
     model: Model,
+    enough: float = 0.0,
 ) -> tuple[Array, Array]:
     """The rates that give a stack of `observed` probabilities, and whether they were found.
 
     Where a rate would have to be negative it is 0, and the probability of leaving is kept.
+    `enough` is as in `fixed_point`, for a search whose result is the start of the next.
     """
     shape = observed.shape[1:]
     seen = interval * (1 - share * hidden_fraction(speed * interval))
@@ -139,7 +168,9 @@ def invert(
         return weighted_adjustment(rates + change).reshape(flat.shape)
 
     first = off_diagonal(observed) * gain if start is None else start
-    flat, converged = fixed_point(step, first.reshape(len(first), -1), (0.0, 1e3), TOLERANCE)
+    flat, converged = fixed_point(
+        step, first.reshape(len(first), -1), (0.0, 1e3), TOLERANCE, enough=enough
+    )
     return flat.reshape(observed.shape), converged
 
 
