@@ -10,6 +10,7 @@ NAMES = (
     "conversions",
     "compiled_core",
     "repeat_migration",
+    "repeat_priors",
     "margins",
     "flow_models",
     "schedules",

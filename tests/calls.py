@@ -181,7 +181,9 @@ def _ages_and_repeats(w):
         "conversion_factors": calibration,
         "fit_repeat_migration": Call(
             calibration.given | {"repeat_rate": 0.7},
-            calibration.others | {"model": "mover-stayer", "repeat_rate": 1.0},
+            calibration.others
+            | {"model": "mover-stayer", "repeat_rate": 1.0, "draws": 2, "seed": 1}
+            | {"prior": xr.Dataset({"high_move_share": 0.5, "high_rate": 1.0})},
         ),
     }
 

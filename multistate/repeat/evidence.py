@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import xarray as xr
 
-from multistate.errors import LabelError, MultistateError, warn
+from multistate.errors import AssumptionWarning, LabelError, MultistateError, warn
 from multistate.kernels.matrices.transitions import power
 from multistate.labels.align import stayers, total
 from multistate.labels.apply import checked
@@ -65,6 +65,8 @@ def _dims_to_pool(
     long: xr.DataArray, evidence: list[xr.DataArray], weights: xr.DataArray | None
 ) -> list[Hashable]:
     """The dimensions of the long table that the evidence does not tell apart."""
+    if not evidence:
+        evidence = [long.isel({DESTINATION: 0}, drop=True)]
     detail = [set(other_dims(piece, ORIGIN, *NEVER_POOLED)) for piece in evidence]
     if detail[0] != detail[-1] or (finer := (detail[0] - set(long.dims)) & {AGE, SEX}):
         way = either("Average over it with `regroup_rates`", "Pool it, or pick one with --select")
@@ -104,6 +106,39 @@ def _check_exit_rate(rates: xr.DataArray) -> None:
     )
 
 
+def _check_leaving(leaving: xr.DataArray) -> None:
+    refuse(
+        leaving > 1,
+        leaving,
+        "`short` has no destinations, so it is the probability of leaving, but it exceeds 1",
+        "Divide counts by the persons at risk, and per cent by 100.",
+    )
+
+
+def _short_leaving(short: xr.DataArray | float) -> xr.DataArray:
+    """The probability of leaving, as it is given or from a whole matrix."""
+    if isinstance(short, xr.DataArray) and DESTINATION in (*short.dims, *short.coords):
+        return 1 - stayers(as_conditional(short, "short", CONDITIONAL))
+    return checked(_check_leaving, as_per_state(short, "short"))
+
+
+def _with_ages_of_prior(
+    arrays: dict[str, xr.DataArray], prior: xr.DataArray | None, age_at: str | None
+) -> dict[str, xr.DataArray]:
+    """The inputs whose ages are to be matched. A prior by age stands in for evidence by age."""
+    evidence = [arrays[name] for name in ("exit_rate", "short") if name in arrays]
+    if prior is None or any(AGE in piece.dims for piece in evidence):
+        return arrays
+    if age_at is None:
+        warn(
+            "`prior` is by age at the move, and `probabilities` is taken to be. Say when its "
+            "ages are measured with `age_at`: a census's are usually at the 'end'.",
+            AssumptionWarning,
+        )
+        return arrays
+    return arrays | {"exit_rate": arrays["probabilities"] if age_at == "move" else prior}
+
+
 def needs_weights(long: xr.DataArray, evidence: Sequence[object]) -> bool:
     """Whether there are two kinds of evidence, or one with less detail than the table."""
     detail = {ORIGIN if dim == STATE else dim for dim in getattr(evidence[0], "dims", ())}
@@ -114,13 +149,19 @@ def match_evidence(
     probabilities: xr.DataArray,
     interval: float,
     exit_rate: xr.DataArray | float | None,
-    short: xr.DataArray | None,
+    short: xr.DataArray | float | None,
     short_interval: float,
     population: xr.DataArray | None,
     age_at: str | None,
     youngest: xr.DataArray | str | None,
+    *,
+    has_prior: bool = False,
+    prior_by_age: xr.DataArray | None = None,
 ) -> Matched:
-    """Check and align the inputs of a calibration, and find the dimensions to pool."""
+    """Check and align the inputs of a calibration, and find the dimensions to pool.
+
+    With a prior there may be no evidence, and the caller judges whether `population` is idle.
+    """
     intervals = {
         "probabilities": as_positive(interval, "interval"),
         "exit_rate": 0.0,
@@ -132,17 +173,29 @@ def match_evidence(
     if short is not None:
         if not intervals["short"] < intervals["probabilities"]:
             raise MultistateError("`short_interval` must be shorter than `interval`.")
-        arrays["short"] = 1 - stayers(as_conditional(short, "short", CONDITIONAL))
-    if len(arrays) == 1:
+        arrays["short"] = _short_leaving(short)
+    if len(arrays) == 1 and not has_prior:
         raise MultistateError(
             "One matrix cannot show repeat moves. Give `exit_rate` (annual moves per person, by "
-            "state or one national figure) or `short` (a matrix over a shorter interval)."
+            "state or one national figure) or `short` (a matrix, or the share who leave, over a "
+            "shorter interval). With neither, a model can be fitted from a `prior`."
         )
     if short is None and intervals["short"] != 1:
         report_unused("short_interval", "there is no `short`")
     if population is not None:
         arrays["population"] = as_per_state(population, "population")
-    arrays = at_ages_of_evidence(arrays, intervals, age_at, youngest)
+    aged = _with_ages_of_prior(arrays, prior_by_age, age_at)
+    stands_in = aged is not arrays
+    try:
+        aged = at_ages_of_evidence(aged, intervals, age_at, youngest)
+    except LabelError as error:
+        if not stands_in:
+            raise
+        raise LabelError(str(error).replace("`exit_rate`", "`prior`")) from error
+    arrays = {
+        name: array if stands_in and name == "exit_rate" else aged[name]
+        for name, array in arrays.items()
+    }
     aligned = {
         name: array.compute()
         if name == "probabilities"
@@ -153,9 +206,10 @@ def match_evidence(
     pooled = _dims_to_pool(long, list(aligned.values()), weights)
     if weights is None:
         weights = _assumed_weights(long, list(aligned.values()))
-    elif not needs_weights(long, list(aligned.values())):
+    elif not has_prior and not needs_weights(long, list(aligned.values())):
         report_unused("population", "the evidence has all the detail of `probabilities`")
-    refuse(total(weights, *pooled) == 0, None, "`population` is 0", "Leave the state out.")
+    if aligned:
+        refuse(total(weights, *pooled) == 0, None, "`population` is 0", "Leave the state out.")
     leaving = {intervals[name]: piece for name, piece in aligned.items()}
     return Matched(long, intervals["probabilities"], leaving, weights, pooled)
 

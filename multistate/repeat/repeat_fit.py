@@ -1,22 +1,32 @@
 """Calibrate models of repeat migration, and plain conversion factors."""
 
-import math
+from dataclasses import replace
 
 import numpy as np
 import xarray as xr
 
 from multistate.convert.repairs import solve_for_rates, valid_probabilities
 from multistate.errors import AssumptionWarning, ConvergenceWarning, MultistateError, warn
-from multistate.kernels.chains.calibration import SPEEDS, Evidence, calibrate
-from multistate.kernels.matrices.stacks import Array
-from multistate.labels.align import by_state, stayers, total
-from multistate.labels.checks import as_positive, choice, flag_unknown, refuse
-from multistate.labels.names import DESTINATION, MATRIX, ORIGIN, cells, other_dims
-from multistate.repeat.evidence import Matched, match_evidence, refuse_too_few
+from multistate.kernels.chains.calibration import SPEEDS, Evidence, calibrate, shared_out
+from multistate.kernels.chains.repeat_chains import invert
+from multistate.labels.align import as_matrix, by_state, stayers, total
+from multistate.labels.checks import as_positive, choice, flag_unknown, refuse, report_unused
+from multistate.labels.names import AGE, DESTINATION, DRAW, ORIGIN, cells, other_dims
+from multistate.repeat import priors
+from multistate.repeat.evidence import Matched, match_evidence, needs_weights, refuse_too_few
+from multistate.repeat.problem_layout import Layout, labelled
 from multistate.repeat.repeat_models import CHAINS, PARAMETERS
+from multistate.repeat.typical import USUAL_SPEED
 
-USUAL_SPEED = math.log(2)  # Half of the repeat moves come within a year.
 SLACK = 0.01
+Fit = dict[str, xr.DataArray]
+
+
+class _Default(str):
+    """A default that can be told from the same word when a user gives it."""
+
+
+RETURN = _Default("return")
 
 
 def _markov_leaving(matched: Matched) -> dict[float, xr.DataArray]:
@@ -35,54 +45,74 @@ def _markov_leaving(matched: Matched) -> dict[float, xr.DataArray]:
     return least
 
 
-def _calibrated(matched: Matched, model: str, speed: float) -> dict[str, xr.DataArray]:
+def _pattern(matched: Matched, share: xr.DataArray, speed: xr.DataArray) -> xr.DataArray:
+    """Repeat moves per visible move, over their mean in each figure of the evidence."""
+    like = max(matched.leaving.values(), key=lambda piece: ORIGIN in piece.dims)
+    repeats = share / (1 - share * priors.hidden(speed, matched.interval))
+    visible = 1 - stayers(matched.probabilities) + 1e-300
+    mean = matched.mean(repeats * visible, like) / matched.mean(visible, like)
+    return (repeats / mean.where(mean != 0)).where(mean != 0, 1.0).reset_coords(drop=True)
+
+
+def _calibrated(
+    matched: Matched, model: str, speeds: xr.DataArray, pattern: xr.DataArray | None
+) -> Fit:
     """Lay the problems out for the kernel, and label what it finds."""
     # Evidence by origin goes first, since the first piece fixes the share.
     pieces = sorted(matched.leaving.items(), key=lambda piece: ORIGIN not in piece[1].dims)
-    inner = [*matched.pooled, *MATRIX]
-    whole = xr.broadcast(matched.probabilities, *(piece for _, piece in pieces))[0]
-    whole = whole.transpose(..., *inner)
-    rows = whole.isel({DESTINATION: 0}, drop=True)
-    origins = rows.isel(dict.fromkeys(matched.pooled, 0), drop=True)
-    problems = origins.isel({ORIGIN: 0}, drop=True)
-
-    def shaped_like(piece: xr.DataArray) -> xr.DataArray:
-        return origins if ORIGIN in piece.dims else problems
-
-    def flat(array: xr.DataArray, like: xr.DataArray, *shape: int) -> Array:
-        return (
-            array.broadcast_like(like).transpose(*like.dims).values.reshape(problems.size, *shape)
-        )
-
-    def labelled(values: Array, like: xr.DataArray) -> xr.DataArray:
-        return like.copy(data=values.reshape(like.shape)).drop_attrs()
-
-    size = whole.sizes[ORIGIN]
+    within = [dim for dim in (*matched.pooled, ORIGIN) if dim in speeds.dims]
+    speed = speeds.mean(within, skipna=False)
+    relative = speeds / speed if within else xr.DataArray(1.0)
+    plain = pattern is None and not within
+    pattern = xr.DataArray(1.0) if pattern is None else pattern
+    given = [piece for _, piece in pieces]
+    layout = Layout(matched.probabilities, matched.pooled, *given, speeds, pattern)
     share, fast, rates, fitted, converged = calibrate(
-        flat(whole, whole, -1, size, size),
-        flat(matched.weights, rows, -1, size),
-        np.full(problems.size, speed),
-        [Evidence(flat(piece, shaped_like(piece), -1), years) for years, piece in pieces],
+        layout.matrices(),
+        layout.by_row(matched.weights),
+        layout.flat(speed, layout.problems),
+        [Evidence(layout.flat(piece, layout.shaped_like(piece), -1), t) for t, piece in pieces],
         interval=matched.interval,
         model=CHAINS[model],
+        pattern=None if plain else (layout.by_row(pattern), layout.by_row(relative)),
     )
-    misses = [
-        labelled(ours, shaped_like(piece)) / piece.where(piece > 0, np.inf) - (piece > 0)
-        for ours, (_, piece) in zip(fitted, pieces, strict=True)
-    ]
-    found = labelled(share, shaped_like(pieces[0][1]))
+    first, like = given[0], layout.shaped_like(given[0])
+    miss = labelled(fitted[0], like) / first.where(first > 0, np.inf) - (first > 0)
+    found, speed = labelled(share, like), labelled(fast, layout.problems)
     known = found.notnull().all([d for d in found.dims if d == ORIGIN])
+    at_limit = (found == 0) | (found == 1)
+    if not plain:
+        found = shared_out(found, pattern, priors.hidden(speed, matched.interval))
     return {
         "share": found.where(known),
-        "speed": labelled(fast, problems).where(known),
-        "rates": labelled(rates, whole).where(known),
-        "miss": misses[0],
-        "converged": labelled(converged, problems),
+        "speed": (speed * relative).where(known),
+        "rates": labelled(rates, layout.whole).where(known),
+        "miss": miss,
+        "at_limit": at_limit,
+        "converged": labelled(converged, layout.problems),
     }
 
 
-def _judge(fit: dict[str, xr.DataArray], speed_name: str, *, speed_fitted: bool) -> None:
-    share, speed, miss = fit["share"], fit["speed"], fit["miss"]
+def _with_parameters(matched: Matched, model: str, share: xr.DataArray, speed: xr.DataArray) -> Fit:
+    """The rates that give the table, when there is no evidence to meet."""
+    layout = Layout(matched.probabilities, [], share, speed)
+    rates, converged = invert(
+        layout.matrices()[:, 0],
+        layout.by_row(share)[:, 0],
+        layout.by_row(speed)[:, 0],
+        interval=matched.interval,
+        model=CHAINS[model],
+    )
+    known = (layout.whole + share + speed).notnull().all([ORIGIN, DESTINATION])
+    solved = labelled(converged, layout.problems)
+    if (failed := ~solved & known).any():
+        warn(f"No rates were found for the table ({cells(failed)}).", ConvergenceWarning)
+    found = labelled(rates, layout.whole).where(known)
+    return {"share": share, "speed": speed, "rates": found, "converged": solved}
+
+
+def _judge(fit: Fit, speed_name: str, *, speed_fitted: bool) -> None:
+    speed, miss = fit["speed"], fit["miss"]
     if speed_fitted:
         refuse(
             (speed < SPEEDS[0] * 1.001) | (speed > SPEEDS[1] / 1.001),
@@ -97,7 +127,7 @@ def _judge(fit: dict[str, xr.DataArray], speed_name: str, *, speed_fitted: bool)
         "Even if every move is a repeat move, the model misses the evidence by a fraction",
         "Give a higher `repeat_rate`, and check that rates are fractions per year, not per cent.",
     )
-    if (bound := (abs(miss) > 1e-5) & ((share == 0) | (share == 1))).any():
+    if (bound := (abs(miss) > 1e-5) & fit["at_limit"]).any():
         warn(
             "The share of repeat moves is at its limit, and the model misses the evidence by a "
             f"fraction ({cells(bound, miss)})."
@@ -106,18 +136,130 @@ def _judge(fit: dict[str, xr.DataArray], speed_name: str, *, speed_fitted: bool)
         warn(f"The calibration did not converge ({cells(failed)}).", ConvergenceWarning)
 
 
+def _leaves_room(matched: Matched) -> bool:
+    """Whether the evidence leaves some states, ages or sexes for a prior to tell apart."""
+    by_origin = any(ORIGIN in piece.dims for piece in matched.leaving.values())
+    return bool(matched.pooled) or not by_origin
+
+
+def _report_on_prior(prior: object, matched: Matched, population: object, draws: object) -> None:
+    """Report the arguments that have nothing to do beside this prior and this evidence."""
+    table, evidence = matched.probabilities, list(matched.leaving.values())
+    weighs = isinstance(prior, xr.Dataset) and priors.weighs_people(prior, table)
+    if population is not None and not (weighs or (evidence and needs_weights(table, evidence))):
+        report_unused("population", "nothing has to be weighted")
+    if isinstance(prior, xr.Dataset):
+        if len(evidence) > 1 and not _leaves_room(matched):
+            report_unused("prior", "the evidence fixes the whole model")
+        elif "exit_rate" not in prior and _leaves_room(matched):
+            priors.warn_of_no_rate()
+    elif draws is not None and any(ORIGIN in piece.dims for piece in evidence):
+        report_unused("draws", "the evidence fixes each state's share")
+
+
+def _from_prior(matched: Matched, prior: priors.Prior, speed: float | None, typical: bool) -> Fit:
+    """The model when there is no evidence."""
+    if typical and speed is not None:
+        raise MultistateError(
+            f"The 'typical' `prior` holds for a rate of {USUAL_SPEED:.2f}. Leave out `repeat_rate`."
+        )
+    if typical:
+        priors.warn_of_typical(matched.interval, drawn=DRAW in prior.dims)
+    if speed is not None:  # As many moves go unseen as at the prior's own speed.
+        new = xr.DataArray(speed)
+        unseen = priors.hidden(prior.speed, matched.interval) / priors.hidden(new, matched.interval)
+        prior = replace(prior, share=prior.share * unseen, speed=new)
+        problem = "`repeat_rate` is too low for the repeat moves of `prior`"
+        refuse(prior.share > 1, None, problem, "Raise it, or leave it out.")
+    speeds = priors.on_table(prior.speed, matched.probabilities)
+    return _with_parameters(matched, prior.kind, priors.carried_share(prior, matched), speeds)
+
+
+def _from_evidence(
+    matched: Matched, model: str, speed: float | None, prior: priors.Prior | None, fitted: bool
+) -> Fit:
+    """The model that meets the evidence. `fitted` says that the prior is a model of its own."""
+    share_name, speed_name = PARAMETERS[model]
+    speed_fitted = len(matched.leaving) > 1
+    if speed_fitted and speed is not None:
+        raise MultistateError("`exit_rate` and `short` fix `repeat_rate`. Leave out one of them.")
+    for years, least in _markov_leaving(matched).items():
+        refuse_too_few(matched, years, least, 0.99 * SLACK)
+    assumed = speed is None and not speed_fitted
+    speeds, pattern = _start(matched, prior)
+    if not assumed:
+        speeds = xr.DataArray(speed or USUAL_SPEED)
+    fit, times = _calibrated(matched, model, speeds, pattern), 1
+    while assumed and times < 8 and (fit["miss"] < -1e-5).any():
+        times *= 2
+        fit = _calibrated(matched, model, speeds * times, pattern)
+    _judge(fit, speed_name, speed_fitted=speed_fitted)
+    notes = []
+    if assumed and not fitted:
+        notes.append(
+            f"One kind of evidence cannot identify `{speed_name}`, so it is assumed to be "
+            f"{times * USUAL_SPEED:.2f} a year. Give both `exit_rate` and `short` to fit it, or "
+            "set `repeat_rate`."
+        )
+    elif times > 1:
+        notes.append(f"To meet the evidence, `{speed_name}` is {times} times that of `prior`.")
+    if ORIGIN not in fit["share"].dims:
+        notes.append(f"A national figure cannot identify `{share_name}` by state: all share one.")
+    if notes:
+        warn(" ".join(notes), AssumptionWarning)
+    return fit
+
+
+def _start(
+    matched: Matched, prior: priors.Prior | None
+) -> tuple[xr.DataArray, xr.DataArray | None]:
+    """The speed, and how a prior shares out the repeat moves within each figure of the evidence."""
+    if prior is None:
+        return xr.DataArray(USUAL_SPEED), None
+    speed = priors.on_table(prior.speed, matched.probabilities)
+    by_origin = any(ORIGIN in piece.dims for piece in matched.leaving.values())
+    if not {*prior.dims} & {*matched.pooled, *[ORIGIN] * (not by_origin)}:
+        return speed, None
+    return speed, _pattern(matched, priors.carried_share(prior, matched), speed)
+
+
+def _as_model(fit: Fit, model: str, like: xr.DataArray, *, speed_fitted: bool) -> xr.Dataset:
+    share_name, speed_name = PARAMETERS[model]
+    share, fast, rates = fit["share"], fit["speed"], flag_unknown(fit["rates"])
+    exits = total(rates, DESTINATION)
+    per_state = {share_name: share, speed_name: fast, "exit_rate": exits}
+    if model == "return":
+        per_state[share_name] = share / (2 - share)
+    else:
+        high = per_state["high_share"] = share * exits / fast.clip(min=exits)
+        per_state["low_rate"] = (1 - share) * exits / (1 - high).clip(min=1e-300)
+    rates = rates.transpose(*other_dims(rates, *like.dims), *like.dims)
+    return xr.Dataset(
+        {name: by_state(values) for name, values in per_state.items()}
+        | {
+            "rate_fitted": xr.DataArray(speed_fitted),
+            "rates": rates,
+            "converged": fit["converged"],
+        },
+        attrs={"model": model},
+    )
+
+
 def fit_repeat_migration(
     probabilities: xr.DataArray,
     interval: float,
     *,
     exit_rate: xr.DataArray | float | None = None,
-    short: xr.DataArray | None = None,
+    short: xr.DataArray | float | None = None,
     short_interval: float = 1.0,
     population: xr.DataArray | None = None,
-    model: str = "return",
+    model: str = RETURN,
     repeat_rate: float | None = None,
     age_at: str | None = None,
     youngest: xr.DataArray | str | None = None,
+    prior: xr.Dataset | str | None = None,
+    draws: int | None = None,
+    seed: int | None = None,
 ) -> xr.Dataset:
     """Calibrate a model of repeat migration, for `model=` in the conversions.
 
@@ -129,7 +271,8 @@ def fit_repeat_migration(
         Moves per person-year, by `state` or one national figure, and by any dimension of
         `probabilities`. The model's share varies in the detail that the evidence has.
     short, short_interval
-        Probabilities over a shorter interval, and its years. Give this, `exit_rate` or both.
+        Probabilities over a shorter interval, and its years: a whole matrix, or just the
+        probability of leaving, by `state` or as one national figure.
     population
         Weights for the states, ages or sexes that the evidence does not tell apart.
     model
@@ -142,7 +285,14 @@ def fit_repeat_migration(
     age_at, youngest
         For evidence by age: when the ages of `probabilities` and `short` are measured, as in
         `change_age_plan`. The model is then by age at the move, as `exit_rate` is; with `short`
-        alone, it is by that table's ages.
+        alone, it is by that table's ages. A `prior` by age needs them too.
+    prior
+        A model for another period or population, or "typical". Evidence is then optional.
+        A model's repeat moves per person-year are carried to this table, and scaled to meet any
+        evidence; its kind and its speed are kept. To other regions, its mean share of repeat
+        moves is carried. "typical" assumes the share found in four countries, with a warning.
+    draws, seed
+        For "typical": a model for each `draw`, with the spread between countries and regions.
 
     Returns
     -------
@@ -160,54 +310,40 @@ def fit_repeat_migration(
     >>> ms.to_rates(earlier, 5, model=model).sum("destination").values.round(3)
     array([0.022, 0.021, 0.015, 0.02 ])
     >>> one_year = ms.change_interval(later, 5, to=1, model=model)
+
+    The next census, with one national figure for those who moved in a year:
+
+    >>> people = ms.datasets.us_regions().sel(year=1985).sum("destination")
+    >>> model = ms.fit_repeat_migration(later, 5, prior=model, short=0.016, population=people)
     """
     choice(model, tuple(PARAMETERS), "model")
-    share_name, speed_name = PARAMETERS[model]
+    table = as_matrix(probabilities, "probabilities")
+    known = priors.read_prior(prior, None if model is RETURN else model, table, draws, seed)
+    weights, aged = population, None
+    if known is not None:
+        known, weights = priors.for_table(known, table, population)
+        aged = next((part for part in known.parts if AGE in part.dims), None)
     matched = match_evidence(
-        probabilities, interval, exit_rate, short, short_interval, population, age_at, youngest
+        probabilities,
+        interval,
+        exit_rate,
+        short,
+        short_interval,
+        weights,
+        age_at,
+        youngest,
+        has_prior=known is not None,
+        prior_by_age=aged,
     )
-    speed_fitted = len(matched.leaving) > 1
-    if speed_fitted and repeat_rate is not None:
-        raise MultistateError("`exit_rate` and `short` fix `repeat_rate`. Leave out one of them.")
-    for years, least in _markov_leaving(matched).items():
-        refuse_too_few(matched, years, least, 0.99 * SLACK)
-    assumed = repeat_rate is None and not speed_fitted
-    speed = USUAL_SPEED if repeat_rate is None else as_positive(repeat_rate, "repeat_rate", "rate")
-    fit = _calibrated(matched, model, speed)
-    while assumed and speed < 8 * USUAL_SPEED and (fit["miss"] < -1e-5).any():
-        speed *= 2
-        fit = _calibrated(matched, model, speed)
-    _judge(fit, speed_name, speed_fitted=speed_fitted)
-
-    share, fast, rates = fit["share"], fit["speed"], flag_unknown(fit["rates"])
-    notes = []
-    if assumed:
-        notes.append(
-            f"One kind of evidence cannot identify `{speed_name}`, so it is assumed to be "
-            f"{speed:.2f} a year. Give both `exit_rate` and `short` to fit it, or set "
-            "`repeat_rate`."
-        )
-    if ORIGIN not in share.dims:
-        notes.append(f"A national figure cannot identify `{share_name}` by state: all share one.")
-    if notes:
-        warn(" ".join(notes), AssumptionWarning)
-    exits = total(rates, DESTINATION)
-    per_state = {share_name: share, speed_name: fast, "exit_rate": exits}
-    if model == "return":
-        per_state[share_name] = share / (2 - share)
+    speed = None if repeat_rate is None else as_positive(repeat_rate, "repeat_rate", "rate")
+    kind = str(model) if known is None else known.kind
+    if known is not None:
+        _report_on_prior(prior, matched, population, draws)
+    if known is not None and not matched.leaving:
+        fit = _from_prior(matched, known, speed, typical=isinstance(prior, str))
     else:
-        high = per_state["high_share"] = share * exits / fast.clip(min=exits)
-        per_state["low_rate"] = (1 - share) * exits / (1 - high).clip(min=1e-300)
-    rates = rates.transpose(*other_dims(rates, *probabilities.dims), *probabilities.dims)
-    return xr.Dataset(
-        {name: by_state(values) for name, values in per_state.items()}
-        | {
-            "rate_fitted": xr.DataArray(speed_fitted),
-            "rates": rates,
-            "converged": fit["converged"],
-        },
-        attrs={"model": model},
-    )
+        fit = _from_evidence(matched, kind, speed, known, fitted=isinstance(prior, xr.Dataset))
+    return _as_model(fit, kind, probabilities, speed_fitted=len(matched.leaving) > 1)
 
 
 def conversion_factors(
@@ -215,7 +351,7 @@ def conversion_factors(
     interval: float,
     *,
     exit_rate: xr.DataArray | float | None = None,
-    short: xr.DataArray | None = None,
+    short: xr.DataArray | float | None = None,
     short_interval: float = 1.0,
     population: xr.DataArray | None = None,
     age_at: str | None = None,

@@ -73,7 +73,7 @@ def for_cohorts(model: xr.Dataset, age_at: str, interval: float) -> xr.Dataset:
     )
 
 
-def _at_ages(values: xr.DataArray, like: xr.DataArray) -> xr.DataArray:
+def at_ages(values: xr.DataArray, like: xr.DataArray) -> xr.DataArray:
     """A parameter for each age group of `like`, if each lies within one of the model's."""
     values, like = by_age(values, "model"), by_age(like, "the table")
     own, ages, widths = values[AGE].values, like[AGE].values, age_widths(like, gaps=True)
@@ -95,13 +95,28 @@ def _parameter(model: xr.Dataset, name: str, like: xr.DataArray) -> xr.DataArray
     values = as_per_state(model[name], f"model.{name}").reset_coords(drop=True)
     values = values.squeeze([d for d in values.dims if values.sizes[d] == 1], drop=True)
     if AGE in values.indexes and AGE in like.indexes:
-        values = _at_ages(values, like)
+        values = at_ages(values, like)
     return align(**{"the table": like, "model": values})[1]
 
 
-def _check_parameters(share: xr.DataArray, speed: xr.DataArray) -> None:
+def check_parameters(share: xr.DataArray, speed: xr.DataArray) -> None:
+    """Refuse a share or a speed that no model has."""
     refuse(share > 1, share, "The model's share exceeds 1", "Give it as a fraction.")
     refuse(speed == 0, None, "The model's rate is 0", "It must be positive.")
+
+
+def kind_of(model: object, name: str = "model", besides: str = "") -> str:
+    """Which kind of fitted model this is."""
+    variables = set(model.data_vars) if isinstance(model, xr.Dataset) else set()
+    kinds = [kind for kind, names in PARAMETERS.items() if variables >= set(names)]
+    if len(kinds) != 1:
+        what = either("a Dataset from `fit_repeat_migration`", "a file from --save-model")
+        raise MultistateError(
+            f"`{name}` must be {besides}{what}, with the variables "
+            + " or ".join(listing(names) for names in PARAMETERS.values())
+            + "."
+        )
+    return kinds[0]
 
 
 def run_model(
@@ -115,19 +130,11 @@ def run_model(
     chain: repeat.Model = repeat.markov
     share = speed = xr.DataArray(0.0)
     if model is not None:
-        variables = set(model.data_vars) if isinstance(model, xr.Dataset) else set()
-        kinds = [kind for kind, names in PARAMETERS.items() if variables >= set(names)]
-        if len(kinds) != 1:
-            what = either("a Dataset from `fit_repeat_migration`", "a file from --save-model")
-            raise MultistateError(
-                f"`model` must be {what}, with the variables "
-                + " or ".join(listing(names) for names in PARAMETERS.values())
-                + "."
-            )
-        chain = CHAINS[kinds[0]]
-        share, speed = (_parameter(model, name, matrix) for name in PARAMETERS[kinds[0]])
-        share = checked(_check_parameters, share, speed)
-        if kinds[0] == "return":  # From the share of first moves to the share of all moves.
+        kind = kind_of(model)
+        chain = CHAINS[kind]
+        share, speed = (_parameter(model, name, matrix) for name in PARAMETERS[kind])
+        share = checked(check_parameters, share, speed)
+        if kind == "return":  # From the share of first moves to the share of all moves.
             share = 2 * share / (1 + share)
     return apply_kernel(
         partial(kernel, interval=interval, model=chain),

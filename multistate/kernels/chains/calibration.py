@@ -6,6 +6,7 @@ the difference until the two agree.
 """
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -38,6 +39,54 @@ def _annual(leaving: Array, interval: float) -> Array:
     return -np.log1p(-np.minimum(leaving, 1 - 1e-12)) / interval if interval else leaving
 
 
+def shared_out(share: Any, pattern: Any, hidden: Any) -> Any:
+    """The share of a cell that has `pattern` times the usual repeat moves per visible move."""
+    return np.minimum(pattern * share / (1 + (pattern - 1) * share * hidden), 1.0)
+
+
+def share_for_rate(
+    observed: Array,
+    weights: Array,
+    speed: Array,
+    repeats: Array,
+    *,
+    interval: float,
+    model: repeat.Model,
+) -> tuple[Array, Array]:
+    """By problem and origin, the share that makes `repeats` moves a year; and convergence.
+
+    `observed` is (problem, group, origin, destination). `weights` and `speed` lack the last axis.
+    """
+    groups, size = observed.shape[1:3]
+    hidden = _mean(repeat.hidden_fraction(speed * interval), weights, by_origin=True)
+    rates, solved = np.full(observed.shape, np.nan), np.zeros(len(observed), dtype=bool)
+
+    def share_given(visible: Array, problems: Array) -> Array:
+        wanted = repeats[problems]
+        moves = np.maximum(visible + wanted * hidden[problems], 1e-300)
+        return np.where(visible == 0, 0.0, wanted / moves)  # No migrants, no moves to repeat.
+
+    def step(share: Array, problems: Array) -> Array:
+        known = rates[problems].reshape(-1, size, size)
+        found, converged = repeat.invert(
+            observed[problems].reshape(known.shape),
+            np.repeat(share, groups, axis=0),
+            speed[problems].reshape(-1, size),
+            start=None if np.isnan(known).any() else known,
+            interval=interval,
+            model=model,
+        )
+        rates[problems] = found.reshape(-1, groups, size, size)
+        solved[problems] = converged.reshape(-1, groups).all(axis=1)
+        exits = _mean(row_sums(rates[problems]), weights[problems], by_origin=True)
+        return share_given(exits * (1 - share * hidden[problems]), problems)
+
+    long = _annual(_mean(1 - diagonal(observed), weights, by_origin=True), interval)
+    first = np.clip(share_given(long, np.arange(len(observed))), 0, 1)
+    share, converged = fixed_point(step, first, (0.0, 1.0), 1e-8, most=60)
+    return share, converged & solved
+
+
 def calibrate(
     observed: Array,
     weights: Array,
@@ -46,11 +95,13 @@ def calibrate(
     *,
     interval: float,
     model: repeat.Model,
+    pattern: tuple[Array, Array] | None = None,
 ) -> tuple[Array, Array, Array, list[Array], Array]:
     """Share, speed, rates, the model's version of each piece of evidence, and convergence.
 
     `observed` is (problem, group, origin, destination); the groups share their parameters. The
-    first evidence fixes the share, and a second fixes the speed.
+    first evidence fixes the share, and a second fixes the speed. A `pattern` sets the rows apart:
+    by problem, group and origin, their repeat moves (see `shared_out`) and their relative speed.
     """
     count, groups, size = observed.shape[:3]
     by_origin = evidence[0].values.shape[1] > 1 or size == 1
@@ -87,7 +138,12 @@ def calibrate(
         share, log_speed = parameters[:, :-1], parameters[:, -1]
         fast = np.exp(log_speed)[:, None]
         shape = (len(problems), groups, size)
-        each = [np.broadcast_to(x[:, None], shape).reshape(-1, size) for x in (share, fast)]
+        each = [share[:, None], fast[:, None]]
+        if pattern is not None:
+            hidden = repeat.hidden_fraction(each[1] * interval)
+            each[0] = shared_out(each[0], pattern[0][problems], hidden)
+            each[1] = each[1] * pattern[1][problems]
+        each = [np.broadcast_to(x, shape).reshape(-1, size) for x in each]
         known = rates[problems].reshape(-1, size, size)
         found, converged = repeat.invert(
             observed[problems].reshape(known.shape),
