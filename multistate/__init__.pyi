@@ -36,6 +36,7 @@ from .convert.sampling import (
     resample as resample,
     summarize_draws as summarize_draws,
 )
+from .convert.stays import change_stay as change_stay
 from .errors import (
     AssumptionWarning as AssumptionWarning,
     ConvergenceWarning as ConvergenceWarning,

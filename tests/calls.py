@@ -83,15 +83,22 @@ def _conversions(w):
     both = {"moves": w.moves, "people": w.people}
     of_rates = {"interval": 2, "mortality": w.mortality, "model": w.model}
     repairs = {"interval": 2, "method": "linear", "repair": "diagonal", "counts": w.census}
+    asked = {"question": "last-move", "population": w.people}
+    seen = {"question": "last-move", "stay": 1, "model": w.model}
     tables = {"probabilities": w.gaps, "interval": 5}
     from_counts = {"counts": both["moves"], "exposure": both["people"]}
     from_census = {"transitions": w.migrants, "population": w.people}
     return {
+        "change_stay": Call(
+            {"rates": w.rates, "stay": 0.25, "to": 1}, {"stay": 0.5, "to": 0, "model": w.model}
+        ),
         "rates_from_counts": Call(from_counts, {}, tuple(from_counts), times("exposure")),
         "counts_from_rates": Call(
             {"rates": w.rates, "exposure": w.people}, {}, ("exposure",), counted
         ),
-        "probabilities_from_counts": Call(from_census, {}, tuple(from_census), times("population")),
+        "probabilities_from_counts": Call(
+            from_census, {"question": "last-move"}, tuple(from_census), times("population")
+        ),
         "counts_from_probabilities": Call(
             {"probabilities": w.five, "population": w.people}, {}, ("population",), counted
         ),
@@ -100,24 +107,29 @@ def _conversions(w):
         "from_generator": Call({"generator": ms.to_generator(w.rates)}),
         "from_m_matrix": Call({"m_matrix": ms.to_m_matrix(w.rates)}),
         "to_probabilities": Call(
-            {"rates": w.rates, "interval": 5}, of_rates | {"method": "linear"}
+            {"rates": w.rates, "interval": 5}, of_rates | asked | {"method": "linear", "stay": 1}
         ),
-        "to_rates": Call(tables, repairs | {"model": w.model}),
+        "to_rates": Call(tables, repairs | asked | seen | {"origins": w.moves}),
         "implied_mortality": Call(tables | {"probabilities": 0.9 * w.gaps}, repairs),
         "repair_diagnostics": Call(tables, repairs),
-        "change_interval": Call(tables | {"to": 1}, repairs | {"to": 2, "model": w.model}),
+        "change_interval": Call(
+            tables | {"to": 1},
+            repairs
+            | asked
+            | {"to": 2, "model": w.model, "to_question": "birthplace", "origins": w.moves},
+        ),
         "moves_from_rates": Call(
             {"rates": w.rates, "interval": 5, "population": w.people},
-            of_rates,
+            of_rates | {"stay": 1},
             ("population",),
             counted,
         ),
         "moves_from_transitions": Call(
-            from_census | {"interval": 5}, {"model": w.model}, tuple(from_census), counted
+            from_census | {"interval": 5}, seen, tuple(from_census), counted
         ),
         "transitions_from_moves": Call(
             {"moves": w.moves, "interval": 5, "population": w.people},
-            {"model": w.model},
+            seen,
             ("moves", "population"),
             counted,
         ),

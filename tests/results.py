@@ -64,6 +64,7 @@ CALLS = {
         d.by_age, 5, age_at="end", to="start", youngest=None
     ),
     "change_interval": lambda d: ms.change_interval(d.p, 5, 1),
+    "change_stay": lambda d: ms.change_stay(d.us.rates, 0.25, 1),
     "compare_loglinear": lambda d: ms.compare_loglinear(d.one, ["origin", "origin+destination"]),
     "compare_with_neutral": lambda d: ms.compare_with_neutral(d.one),
     "competing_risks": lambda d: ms.competing_risks(d.us.rates, 5, mortality=d.us.mortality),

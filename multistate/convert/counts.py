@@ -4,6 +4,7 @@ import math
 
 import xarray as xr
 
+from multistate.convert.questions import OF_RESIDENTS, RESIDENCE, as_question, shares_of_residents
 from multistate.errors import LabelError, MissingDataWarning, MultistateError, warn
 from multistate.labels.align import (
     as_array,
@@ -193,7 +194,10 @@ def with_stayers(transitions: xr.DataArray, population: xr.DataArray | None) -> 
 
 
 def probabilities_from_counts(
-    transitions: xr.DataArray, population: xr.DataArray | None = None
+    transitions: xr.DataArray,
+    population: xr.DataArray | None = None,
+    *,
+    question: str = "residence",
 ) -> xr.DataArray:
     """Transition probabilities from persons counted at the start and the end of an interval.
 
@@ -204,6 +208,10 @@ def probabilities_from_counts(
     population
         Persons by `state` at the start, which gives the stayers of a table of migrants only.
         A census sees survivors only, so count only those who survive.
+    question
+        What the table answers, as in `to_probabilities`. For "last-move" (with those who did not
+        move on the diagonal) and "duration" (recent arrivals by `state`), `population` is the one
+        at the census, and the result is shares of it.
 
     Examples
     --------
@@ -213,11 +221,14 @@ def probabilities_from_counts(
     array([[0.9, 0.1],
            [0.2, 0.8]])
     """
+    if as_question(question, transitions) in OF_RESIDENTS:
+        return shares_of_residents(transitions, population, question)[0]
     table = with_stayers(transitions, population).astype(float)
     persons = checked(_warn_if_empty, total(table, DESTINATION))
     empty = persons == 0
     probabilities = (table / persons.where(~empty, 1.0)).where(~(empty & on_diagonal(table)), 1.0)
-    return label(flag_unknown(probabilities), "probabilities", transitions, units="1")
+    asked = {} if question == RESIDENCE else {"question": question}
+    return label(flag_unknown(probabilities), "probabilities", transitions, units="1", **asked)
 
 
 def counts_from_probabilities(

@@ -6,6 +6,7 @@ from functools import partial
 import xarray as xr
 
 from multistate.convert.plain import plain_probabilities, plain_rates
+from multistate.convert.questions import RESIDENCE, Census, as_question, check_questions
 from multistate.convert.repairs import (
     LINEAR_REPAIRS,
     REPAIRS,
@@ -14,6 +15,15 @@ from multistate.convert.repairs import (
     solve_for_rates,
     valid_probabilities,
     valid_rates,
+)
+from multistate.convert.stays import (
+    Stay,
+    all_moves,
+    as_stay,
+    counted,
+    described,
+    has_rule,
+    report_other_rule,
 )
 from multistate.errors import MultistateError
 from multistate.kernels.matrices import transitions
@@ -68,6 +78,16 @@ def _modelled_probabilities(
     return flag_unknown(result, whole=True)
 
 
+def _check_plain(method: str, mortality: object = None, counts: object = None) -> None:
+    """Refuse or report what only the question of residence has."""
+    if method != "exponential":
+        raise MultistateError("This `question` is answered in continuous time. Leave out `method`.")
+    if mortality is not None:
+        raise MultistateError("This `question` is for survivors only. Leave out `mortality`.")
+    if counts is not None:
+        report_unused("counts", "this `question` takes no weights")
+
+
 def to_probabilities(
     rates: xr.DataArray,
     interval: float,
@@ -76,6 +96,9 @@ def to_probabilities(
     method: str = "exponential",
     repair: str | None = "exponential",
     model: xr.Dataset | None = None,
+    question: str = "residence",
+    population: xr.DataArray | None = None,
+    stay: Stay = 0.0,
 ) -> xr.DataArray:
     """Probabilities of being in each destination after `interval` years of constant rates.
 
@@ -96,6 +119,20 @@ def to_probabilities(
     model
         From `fit_repeat_migration` or `conversion_factors`: `rates` then count every move, and
         the result is what a census would see of those who survive.
+    question
+        What the census asks, and so what the result holds.
+
+        - "residence": of those in `origin` `interval` years ago, the share now in `destination`.
+        - "last-move": of those now in `destination`, the share whose last move within `interval`
+          years came from `origin`. Those who made none are on the diagonal; *columns* sum to 1.
+        - "duration": of those now in `state`, the share who arrived within `interval` years.
+        - "birthplace": of those born in `origin` and now younger than `interval`, the share in
+          `destination`. Rates by age from 0 give this for each age group, and `interval` is then
+          the width of the oldest.
+    population
+        For "last-move" and "duration": the people by `state` at the census, not at the start.
+    stay
+        Years that a person must stay for a move to count in `rates`, as in `change_stay`.
 
     Examples
     --------
@@ -108,6 +145,13 @@ def to_probabilities(
     interval = as_positive(interval, "interval")
     choice(method, METHODS, "method")
     choice(repair, LINEAR_REPAIRS, "repair")
+    check_questions(population, None, RESIDENCE, as_question(question))
+    report_other_rule(rates, "rates", rule := as_stay(stay))
+    if has_rule(rule):
+        rates = label(all_moves(as_rates(rates), rule, model), "rates", rates)
+    if question != RESIDENCE:
+        _check_plain(method, mortality)
+        return Census(question, interval, population, model).answers(as_rates(rates))
     rates, deaths = take_in(
         "rates", rates=as_matrix(rates, "rates"), mortality=as_loss_rates(mortality)
     )
@@ -131,6 +175,10 @@ def to_rates(
     repair: str | None = "weighted",
     model: xr.Dataset | None = None,
     counts: xr.DataArray | None = None,
+    question: str = "residence",
+    population: xr.DataArray | None = None,
+    origins: xr.DataArray | None = None,
+    stay: Stay = 0.0,
 ) -> xr.DataArray:
     """The constant rates that give `probabilities` over `interval` years.
 
@@ -156,6 +204,14 @@ def to_rates(
         From `fit_repeat_migration` or `conversion_factors`, for rates that count every move.
     counts
         The transitions, or the persons at risk by `state`, to weight the likelihood.
+    question, population
+        What `probabilities` answers, and the people at the census, as in `to_probabilities`.
+        Birthplaces by age are read as the life of one cohort, and give rates by age at the move.
+    origins
+        For "duration", which does not tell where people came from: flows by `origin` and
+        `destination` from any source. Each state's recent arrivals are shared out as these are.
+    stay
+        Years that a person must stay for a move to count in the result, as in `change_stay`.
 
     Examples
     --------
@@ -168,10 +224,30 @@ def to_rates(
     interval = as_positive(interval, "interval")
     choice(method, METHODS, "method")
     choice(repair, REPAIRS, "repair")
+    check_questions(population, origins, as_question(question, probabilities), RESIDENCE)
+    rule = as_stay(stay)
+    if question == RESIDENCE:
+        rates = _residence_rates(probabilities, interval, method, repair, model, counts)
+    else:
+        _check_plain(method, counts=counts)
+        census = Census(question, interval, population, model)
+        rates = flag_unknown(census.rates(probabilities, origins, repair))
+    attrs = {"units": "1/year", "method": method, **described(rule)}
+    return label(counted(rates, rule, model), "rates", probabilities, **attrs)
+
+
+def _residence_rates(
+    probabilities: xr.DataArray,
+    interval: float,
+    method: str,
+    repair: str | None,
+    model: xr.Dataset | None,
+    counts: xr.DataArray | None,
+) -> xr.DataArray:
     if model is None and counts is None and method == "exponential":
         probabilities = as_matrix(probabilities, "probabilities")
         if (rates := plain_rates(probabilities, interval)) is not None:
-            return label(rates, "rates", probabilities, units="1/year", method=method)
+            return rates
     probabilities = _as_convertible(probabilities, method, model, counts)
     if model is None or is_factors(model):
         rates, _ = valid_rates(probabilities, interval, method, repair, counts)
@@ -179,13 +255,7 @@ def to_rates(
             rates = rates * factor(model, "rate_factor", rates, interval=interval)
     else:
         rates = model_rates(probabilities, interval, model, repair)
-    return label(
-        flag_unknown(rates, whole=model is None),
-        "rates",
-        probabilities,
-        units="1/year",
-        method=method,
-    )
+    return flag_unknown(rates, whole=model is None)
 
 
 def implied_mortality(
@@ -232,6 +302,10 @@ def change_interval(
     repair: str | None = "weighted",
     model: xr.Dataset | None = None,
     counts: xr.DataArray | None = None,
+    question: str = "residence",
+    to_question: str | None = None,
+    population: xr.DataArray | None = None,
+    origins: xr.DataArray | None = None,
 ) -> xr.DataArray:
     """Probabilities over `to` years from those over `interval` years, at constant rates.
 
@@ -239,7 +313,8 @@ def change_interval(
     the guide "One year and five years" (docs/guides/intervals.md).
 
     By the exponential method a whole multiple of the interval is a matrix power, which needs
-    no repair. The other arguments are those of `to_rates`.
+    no repair. `to_question` is what the result answers, if not the table's own `question`. The
+    other arguments are those of `to_rates`.
 
     Examples
     --------
@@ -252,6 +327,21 @@ def change_interval(
     interval, to = as_positive(interval, "interval"), as_positive(to, "to")
     choice(method, METHODS, "method")
     choice(repair, REPAIRS, "repair")
+    wanted = as_question(question if to_question is None else to_question, name="to_question")
+    check_questions(population, origins, as_question(question, probabilities), wanted)
+    if {question, wanted} != {RESIDENCE}:
+        _check_plain(method, counts=None if question == RESIDENCE else counts)
+        if question == RESIDENCE:
+            shares = as_conditional(probabilities, "probabilities", "A census sees survivors.")
+            rates = _residence_rates(shares, interval, method, repair, model, counts)
+        else:
+            rates = Census(question, interval, population, model).rates(
+                probabilities, origins, repair
+            )
+        rates = label(rates, "rates", probabilities)
+        if wanted == RESIDENCE:
+            return to_probabilities(rates, to, model=model)
+        return Census(wanted, to, population, model).answers(rates)
     probabilities = _as_convertible(probabilities, method, model, counts)
     markov = partial(
         _markov_change, interval=interval, to=to, method=method, repair=repair, counts=counts

@@ -6,8 +6,18 @@ import xarray as xr
 
 from multistate.convert.counts import probabilities_from_counts, with_stayers
 from multistate.convert.intervals import to_probabilities, to_rates
+from multistate.convert.questions import (
+    BIRTHPLACE,
+    DURATION,
+    LAST_MOVE,
+    RESIDENCE,
+    as_question,
+    shares_of_residents,
+)
+from multistate.convert.stays import Stay, all_moves, as_stay, counted, described, report_other_rule
 from multistate.errors import MultistateError
 from multistate.kernels.chains import repeat_chains as repeat
+from multistate.kernels.chains.chain_views import people_before
 from multistate.kernels.matrices import transitions
 from multistate.labels.align import (
     as_destination,
@@ -52,6 +62,17 @@ def _exposure(
     return as_origin(total(years * population, ORIGIN))
 
 
+def people_at_start(
+    rates: xr.DataArray, interval: float, people: xr.DataArray, model: xr.Dataset | None
+) -> xr.DataArray:
+    """The population that rates of all moves turn into `people` at the census, along `origin`."""
+    moved, people = take_in(
+        rates=model_step(rates, interval, model)[0],
+        population=Amount(as_per_state(people, "population"), base_of="rates"),
+    )
+    return apply_kernel(people_before, [(moved, MATRIX), (people, (ORIGIN,))], [(ORIGIN,)])[0]
+
+
 def moves_from_rates(
     rates: xr.DataArray,
     interval: float,
@@ -59,21 +80,25 @@ def moves_from_rates(
     *,
     mortality: xr.DataArray | float | None = None,
     model: xr.Dataset | None = None,
+    stay: Stay = 0.0,
 ) -> xr.DataArray:
     """Moves by origin and destination over `interval` years, from a starting `population`.
 
-    `mortality` and `model` are as in `to_probabilities`.
+    `mortality`, `model` and `stay` are as in `to_probabilities`. The moves are counted by the
+    same rule as `rates`.
     """
     interval = as_positive(interval, "interval")
     if model is not None and mortality is not None:
         raise MultistateError("A `model` is for survivors only. Leave out `mortality`.")
+    report_other_rule(rates, "rates", rule := as_stay(stay))
     rates, deaths, start = take_in(
         rates=as_rates(rates),
         mortality=as_loss_rates(mortality),
         population=Amount(as_per_state(population, "population")),
     )
-    moves = without_stayers(rates) * _exposure(rates, interval, start, deaths, model)
-    return label(flag_unknown(moves), "count", rates, units="moves")
+    exposure = _exposure(all_moves(rates, rule, model), interval, start, deaths, model)
+    moves = without_stayers(rates) * exposure
+    return label(flag_unknown(moves), "count", rates, units="moves", **described(rule))
 
 
 def moves_from_transitions(
@@ -83,21 +108,34 @@ def moves_from_transitions(
     *,
     repair: str | None = "weighted",
     model: xr.Dataset | None = None,
+    question: str = "residence",
+    stay: Stay = 0.0,
 ) -> xr.DataArray:
     """The moves behind a census table over `interval` years.
 
     With no `model` this is the Markov answer, far too low for real people. `population` is as
-    in `probabilities_from_counts`; `repair` and `model` are as in `to_rates`.
+    in `probabilities_from_counts`; `repair`, `model` and `stay` are as in `to_rates`.
+    `question` is "residence" or "last-move".
     """
-    table = with_stayers(transitions, population)
-    weights = table if repair == "likelihood" else None
-    rates = to_rates(
-        probabilities_from_counts(table), interval, repair=repair, counts=weights, model=model
-    )
-    exposure = _exposure(
-        rates, float(interval), total(table, DESTINATION), xr.DataArray(0.0), model
-    )
-    return label(rates * exposure, "count", transitions, units="moves")
+    rule = as_stay(stay)
+    if as_question(question, transitions) in (DURATION, BIRTHPLACE):
+        raise MultistateError(
+            f"A {question} table does not hold the moves of one interval. Find rates with "
+            "`to_rates`, and then use `moves_from_rates`."
+        )
+    convert = partial(to_rates, interval=interval, repair=repair, model=model)
+    if question == LAST_MOVE:
+        shares, people = shares_of_residents(transitions, population, question)
+        rates = convert(shares, question=question, population=people)
+        start = people_at_start(rates, float(interval), people, model)
+    else:
+        table = with_stayers(transitions, population)
+        weights = table if repair == "likelihood" else None
+        rates = convert(probabilities_from_counts(table), counts=weights)
+        start = total(table, DESTINATION)
+    exposure = _exposure(rates, float(interval), start, xr.DataArray(0.0), model)
+    moves = counted(rates, rule, model) * exposure
+    return label(moves, "count", transitions, units="moves", **described(rule))
 
 
 def transitions_from_moves(
@@ -106,12 +144,21 @@ def transitions_from_moves(
     population: xr.DataArray,
     *,
     model: xr.Dataset | None = None,
+    question: str = "residence",
+    stay: Stay = 0.0,
 ) -> xr.DataArray:
     """The census table, stayers included, that `moves` over `interval` years would give.
 
-    `population` is the one at the start; it changes by these moves alone.
+    `population` is the one at the start; it changes by these moves alone. `model`, `stay` and
+    `question` are as in `to_probabilities`, but "birthplace" needs rates.
     """
     interval = as_positive(interval, "interval")
+    if as_question(question) == BIRTHPLACE:
+        raise MultistateError(
+            "Birthplaces depend on more than one interval's moves. Find rates with "
+            "`rates_from_counts`, and then use `to_probabilities`."
+        )
+    report_other_rule(moves, "moves", rule := as_stay(stay))
     events, start = take_in(
         moves=Amount(as_flows(moves, "moves").compute().astype(float)),
         population=Amount(as_per_state(population, "population").compute(), base_of="moves"),
@@ -127,7 +174,7 @@ def transitions_from_moves(
     # Rates need the person-years, which depend on the rates.
     exposure = interval * (start + end) / 2
     for _ in range(500):
-        rates = events / exposure.where(exposure != 0, 1.0)
+        rates = all_moves(events / exposure.where(exposure != 0, 1.0), rule, model)
         before, exposure = exposure, _exposure(rates, interval, start, xr.DataArray(0.0), model)
         unsettled = abs(exposure - before) > 1e-12 * before
         if not unsettled.any():
@@ -135,7 +182,13 @@ def transitions_from_moves(
         exposure = (exposure + before) / 2
     refuse(unsettled, None, "No constant rates give `moves`", remedy)
     table = to_probabilities(rates, interval, model=model) * start
-    return label(table, "count", moves, units="persons")
+    if question == RESIDENCE:
+        return label(table, "count", moves, units="persons")
+    people = total(table, ORIGIN)
+    residents = by_state(as_origin(people))
+    shares = to_probabilities(rates, interval, model=model, question=question, population=residents)
+    table = shares * (people if question == LAST_MOVE else residents)
+    return label(table, "count", moves, units="persons", question=question)
 
 
 def move_frequencies(

@@ -194,7 +194,10 @@ def _refuse_row_sums(probabilities: xr.DataArray, rows: xr.DataArray, name: str)
     if ((abs(rows - 100) < 25) | ~over).all():
         raise MultistateError(f"{problem}. These look like percentages: divide them by 100.")
     if not (abs(columns - 1) > allowance).any():
-        raise MultistateError(f"{problem}, but its columns do. Are origin and destination swapped?")
+        raise MultistateError(
+            f"{problem}, but its columns do. Are origin and destination swapped? If it is a table "
+            "of last moves, convert it with that `question`."
+        )
     if not (columns > 1 + allowance).any():
         raise MultistateError(
             f"{problem}, but no column exceeds 1. Are origin and destination swapped?"
