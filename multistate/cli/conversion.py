@@ -24,6 +24,7 @@ class Given:
     route: Route
     data: xr.DataArray
     population: xr.DataArray | None
+    to_stay: float = 0.0  # The rule by which the result counts moves.
 
     def people(self) -> xr.DataArray:
         if self.route.kind == "transitions":
@@ -40,7 +41,7 @@ class Given:
         return ms.probabilities_from_counts(data) if self.route.counted else data
 
 
-def _at_working_ages(
+def at_working_ages(
     route: Route, values: xr.DataArray, youngest: Youngest, counts: xr.DataArray | None
 ) -> tuple[xr.DataArray, xr.DataArray | None]:
     """The values, and the persons at risk that weight a likelihood, by the ages to convert at."""
@@ -58,6 +59,22 @@ def _at_working_ages(
     return values, counts
 
 
+def counted_moves(
+    given: Given,
+    rates: xr.DataArray,
+    people: xr.DataArray,
+    mortality: xr.DataArray | None,
+    model: xr.Dataset | None,
+) -> xr.DataArray:
+    """The moves that count under --to-stay, from rates of all moves and the starting people."""
+    if given.to_stay:
+        rates = ms.change_stay(rates, 0, given.to_stay, model=model)
+    years = given.route.result_years()
+    return ms.moves_from_rates(
+        rates, years, people, mortality=mortality, model=model, stay=given.to_stay
+    )
+
+
 def _from_rates(
     given: Given, rates: xr.DataArray, mortality: xr.DataArray | None, **how: Any
 ) -> xr.DataArray | xr.Dataset:
@@ -66,7 +83,7 @@ def _from_rates(
     if given.route.target == "frequencies":
         return ms.move_frequencies(rates, years, model=model)
     if given.route.target == "moves":
-        return ms.moves_from_rates(rates, years, given.people(), mortality=mortality, model=model)
+        return counted_moves(given, rates, given.people(), mortality, model)
     how["repair"] = how["repair"] and "exponential"
     return ms.to_probabilities(rates, years, mortality=mortality, **how)
 
@@ -108,7 +125,7 @@ def converted(
     if how["repair"] == "likelihood" and route.finds_rates and not chained:
         counts = given.people() if route.counted else given.population
     if route.changes_ages():
-        values, counts = _at_working_ages(route, values, youngest, counts)
+        values, counts = at_working_ages(route, values, youngest, counts)
     result = _in_measure(given, values, mortality, counts, **how)
     if route.target == "transitions":
         assert isinstance(result, xr.DataArray)

@@ -14,6 +14,7 @@ from multistate.cli.conversion import Given, converted, model_for_result
 from multistate.cli.exposure import own_years
 from multistate.cli.file_option import Source, Table
 from multistate.cli.options import age_options, method_option, numbers, repair_option, words
+from multistate.cli.questions import Questions, question_options
 from multistate.cli.regrouping import Regrouping
 from multistate.cli.route import COUNTS, Route
 from multistate.cli.run import BadInput, Run, check_repair_of_rates, held, needed
@@ -21,6 +22,7 @@ from multistate.cli.running import Subcommand, runs
 from multistate.cli.uncertainty import Sampling, drawn_tables, exact_intervals
 from multistate.cli.youngest import Youngest
 from multistate.convert.counts import with_stayers
+from multistate.convert.questions import OF_RESIDENTS
 from multistate.labels.align import as_by_origin, by_state
 from multistate.labels.checks import as_flows
 from multistate.labels.intake import Amount, take_in
@@ -56,7 +58,7 @@ def _check_people(run: Run, route: Route, groups: Regrouping, options: dict[str,
         raise BadInput(
             "--annual takes moves, and no --interval. Other tables do not add over time."
         )
-    if route.kind == "transitions":
+    if route.kind == "transitions" or _options(Questions, options).takes_population(route):
         return
     if route.kind == "moves" or route.target in COUNTS or groups.groups:
         needed(options["population"], "--population", "for this conversion")
@@ -71,6 +73,7 @@ def _read(
     population: Source | None,
     groups: Regrouping,
     calibration: Calibration,
+    questions: Questions,
 ) -> Given:
     """The table and the evidence, in the groups that are wanted."""
 
@@ -88,6 +91,8 @@ def _read(
     elif persons is not None:
         persons = own_years(persons, data, path)
     calibration.read_evidence(run, data, groups, route)
+    if questions.question in OF_RESIDENTS:
+        return questions.of_residents(route, data, persons, groups, mean=bool(calibration.register))
     if route.kind == "transitions":
         # The register's mean population is not the census's, which has its own stayers.
         own = calibration.register and not has_no_stayers(as_flows(data, "transitions")).any()
@@ -147,7 +152,9 @@ def _check(run: Run, route: Route, options: dict[str, Any]) -> None:
         _options(Sampling, options),
         options["chain"],
     )
-    calibration.check(run, route, options["population"])
+    questions = _options(Questions, options)
+    questions.check(run, route, options)
+    calibration.check(run, questions.for_model(route), options["population"])
     sampling.check(run, route, further=calibration.wanted or chain)
     _check_people(run, route, _options(Regrouping, options), options)
     _check_method(run, route, options["method"], options["repair"], chain)
@@ -187,6 +194,7 @@ def _check(run: Run, route: Route, options: dict[str, Any]) -> None:
 )
 @method_option
 @repair_option
+@question_options
 @model_options
 @age_options
 @click.option(
@@ -222,7 +230,8 @@ def convert(run: Run, path: Source, chain: bool, **options: Any) -> None:
       multistate convert census.csv --from transitions --interval 5 \\
           --to probabilities --to-interval 1 --exit-rate register.csv
     """
-    route = _options(Route, options)
+    questions = _options(Questions, options)
+    route = questions.settled(_options(Route, options))
     _check(run, route, options | {"chain": chain})
     calibration, sampling = _options(Calibration, options), _options(Sampling, options)
     youngest = Youngest(run, options["youngest"], route.kind)
@@ -232,13 +241,17 @@ def convert(run: Run, path: Source, chain: bool, **options: Any) -> None:
     run.rename(ready_rates="--from rates")
 
     groups = _options(Regrouping, options)
-    given = _read(run, route, path, options["population"], groups, calibration)
+    given = _read(run, route, path, options["population"], groups, calibration, questions)
+    given.to_stay = questions.to_stay
+    questions.settle_ages(route, given.data)
     _check_ages(run, route, given.data, calibration.by_age, chain)
     if sampling.exact:
         youngest.report()
         return _tell(run, route.target, exact_intervals(run, given, sampling))
-    values = given.per_person(given.data)
-    weights = given.people() if route.kind == "transitions" else given.population
+    values, weights = given.data, given.population
+    if questions.question not in OF_RESIDENTS:
+        values = given.per_person(given.data)
+        weights = given.people() if route.kind == "transitions" else weights
     model = calibration.chosen(run, route, values, weights, youngest)
     model = model_for_result(model, route, calibration.short_interval if calibration.short else 1.0)
     if sampling.draws:
@@ -249,7 +262,12 @@ def convert(run: Run, path: Source, chain: bool, **options: Any) -> None:
         route.interval, route.to_interval = years, None
     how = {"method": options["method"], "repair": options["repair"], "model": model}
     mortality = run.value(options["mortality"])
-    result = converted(given, values, youngest, mortality, chained=chain, **how)
+    values = questions.of_all_moves(route, values, model)
+    if questions.asked(route):
+        result = questions.result(run, given, values, youngest, **how)
+    else:
+        result = converted(given, values, youngest, mortality, chained=chain, **how)
+    result = questions.as_counted(run, route, result, model)
     youngest.report()
     if sampling.draws and isinstance(result, xr.DataArray) and DRAW in result.dims:
         result = ms.summarize_draws(result, level=sampling.level)

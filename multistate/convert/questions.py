@@ -101,7 +101,7 @@ def _check_columns(table: xr.DataArray) -> xr.DataArray:
     of_origins = (abs(total(table, DESTINATION) - 1) < 1e-9).all(ORIGIN)
     allowance = min(table.sizes[ORIGIN] * 5e-4, MOST_ROUNDING)
     refuse(
-        abs(columns - 1) > xr.where(of_origins, ROUND_OFF, allowance),
+        abs(columns - 1) > ROUND_OFF + allowance * ~of_origins,
         columns,
         "A table of last moves holds shares of each destination's people, but the columns of "
         "`probabilities` do not sum to 1",
@@ -237,7 +237,8 @@ class Census:
 
     def _of_residents(self, kernel: Kernel, matrix: xr.DataArray, name: str) -> list[xr.DataArray]:
         people = Amount(_residents(self.population), base_of=name if name != "rates" else None)
-        matrix, residents = take_in(name, **{name: matrix, "population": people})
+        given: dict[str, xr.DataArray | Amount] = {name: matrix, "population": people}
+        matrix, residents = take_in(name, **given)
         chain, inputs = chain_inputs(matrix, self.model)
         bound = partial(kernel, interval=self.interval, model=chain)
         second = (ORIGIN,) if name == "rates" else ()

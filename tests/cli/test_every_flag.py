@@ -18,6 +18,7 @@ FLAGS_OF = {
         |--method linear|--repair diagonal|--model model.csv|--exit-rate 0.06|--register exits.csv
         |--short short.csv|--short-interval 2|--repeat-rate 2|--save-model saved.csv|--age-at start
         |--youngest copy|--to-age-at start|--chain|--ages 0,20|--merge X=A,B|--over sex
+        |--question birthplace|--to-question duration|--origins past.csv|--stay 1|--to-stay 1
         |--annual|--split-ages|--draws 3|--seed 1|--exact|--sample-size 500|--level 0.5""",
     "life-table": """--moves moves.csv|--rates rates.csv|--transitions census.csv
         |--probabilities p.csv|--interval 4|--population more.csv|--deaths deaths.csv
