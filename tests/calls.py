@@ -185,7 +185,14 @@ def _ages_and_repeats(w):
         "split_ages": Call({"counts": w.people}),
         "change_age_plan": Call(
             {"data": w.five, "interval": 5, "age_at": "move", "to": "end"},
-            {"interval": 2, "age_at": "start", "to": "start", "youngest": "copy", "to_interval": 1},
+            {
+                "interval": 2,
+                "age_at": "start",
+                "to": "start",
+                "youngest": "copy",
+                "to_interval": 1,
+                "method": "smooth",
+            },
         ),
         "chain_cohorts": Call(
             {"probabilities": single, "to": 2}, {"to": 3, "age_at": "end", "period": True}

@@ -3,6 +3,7 @@
 import numpy as np
 import xarray as xr
 
+from multistate.ages.cohort_means import Cohorts, shared_years, sharpened
 from multistate.errors import AssumptionWarning, LabelError, MultistateError, warn
 from multistate.kernels.matrices.stacks import Array
 from multistate.labels.ages import age_widths, by_age, combine_ages, with_ages
@@ -23,37 +24,18 @@ from multistate.labels.checks import (
     choice,
     flag_unknown,
     refuse,
+    report_unused,
 )
 from multistate.labels.intake import take_in
 from multistate.labels.names import AGE, AGE_WIDTH, DESTINATION, MATRIX, YEAR, label, listing
 from multistate.wording import either
 
 PLANS = ("start", "end", "move")
-OPEN_WIDTH = 10.0  # How far the people of an open group are taken to spread.
+AGE_METHODS = ("average", "smooth")
 
 
 class NoYoungestError(MultistateError):
     """Those born in the interval are needed, and `youngest` was not given."""
-
-
-def _shared_years(
-    ages: tuple[Array, Array], cohorts: tuple[Array, Array], interval: float
-) -> Array:
-    """The area that each age group (rows) shares with each cohort in the Lexis diagram.
-
-    Both are pairs of lower bounds and widths; the cohorts' are those at the interval's end.
-    """
-    first = cohorts[0]
-    last = first + np.where(np.isinf(cohorts[1]), OPEN_WIDTH + interval, cohorts[1])
-
-    def area_below(age: Array) -> Array:
-        age = np.minimum(age[:, None], last)
-        corners = (age + interval - first, age + interval - last, age - first)
-        upper, beyond, lower = (np.maximum(corner, 0.0) ** 2 / 2 for corner in corners)
-        return np.asarray(upper - beyond - lower)
-
-    area = area_below(ages[0] + ages[1]) - area_below(ages[0])
-    return np.where(area > 1e-9, area, 0.0)
 
 
 def _movers(data: xr.DataArray) -> xr.DataArray:
@@ -132,6 +114,8 @@ def to_shorter_interval(
     *,
     shorter: float = 0.0,
     first: float = 0.0,
+    method: str = "average",
+    quiet: bool = False,
 ) -> tuple[xr.DataArray, bool]:
     """Cohorts of `interval` as those of a `shorter` one, and whether it took `youngest`.
 
@@ -151,25 +135,32 @@ def to_shorter_interval(
         data = xr.concat([added, data], AGE, coords="minimal", compat="override", join="exact")
         cohort_widths = np.append(ends[0] - new_ends[0], cohort_widths)
         ends = np.append(new_ends[0], ends)
-    if not at_start and np.isfinite(widths[-1]):
+    if not (at_start or quiet) and np.isfinite(widths[-1]):
         warn(
             f"`data` lacks those over {ages[-1] + widths[-1]:g} at the end of the interval, who "
             "make part of the last group's moves. Change the ages before leaving them out.",
             AssumptionWarning,
         )
-    area = _shared_years((new_ends, widths), (ends, cohort_widths), interval - shorter)
-    return combine_ages(data, area / area.sum(axis=1, keepdims=True), ages, widths), lacking
+    area = shared_years((new_ends, widths), (ends, cohort_widths), interval - shorter)
+    weights = area / area.sum(axis=1, keepdims=True)
+    if method == "average":
+        return combine_ages(data, weights, ages, widths), lacking
+    old = Cohorts(ends, cohort_widths, interval, guessed=lacking and isinstance(youngest, str))
+    return sharpened(data, old, Cohorts(new_ends, widths, shorter), weights, ages), lacking
 
 
 def to_longer_interval(
-    data: xr.DataArray, interval: float, age_at: str, longer: float
+    data: xr.DataArray, interval: float, age_at: str, longer: float, method: str = "average"
 ) -> xr.DataArray:
     """Cohorts of `interval`, which is 0 for age at the move, as those of a `longer` one."""
     ages, widths = data[AGE].values, age_widths(data)
     at_start = age_at == "start"
     old, new = ((ages + years * at_start, widths) for years in (interval, longer))
-    area = _shared_years(old, new, longer - interval).T
-    return combine_ages(data, area / area.sum(axis=1, keepdims=True), ages, widths)
+    area = shared_years(old, new, longer - interval).T
+    weights = area / area.sum(axis=1, keepdims=True)
+    if method == "average":
+        return combine_ages(data, weights, ages, widths)
+    return sharpened(data, Cohorts(*old, interval), Cohorts(*new, longer), weights, ages)
 
 
 def with_age_plan(
@@ -177,22 +168,25 @@ def with_age_plan(
     old: tuple[str, float],
     new: tuple[str, float],
     youngest: xr.DataArray | str | None,
+    method: str = "average",
 ) -> tuple[xr.DataArray, bool]:
     """A sorted table by another kind of age and interval, and whether it took `youngest`."""
     (age_at, interval), (to, years) = old, new
     if age_at == "move":
-        return (table if to == "move" else to_longer_interval(table, 0.0, to, years)), False
+        return (table if to == "move" else to_longer_interval(table, 0.0, to, years, method)), False
     if to == "move":
-        return to_shorter_interval(table, interval, age_at, youngest)
+        return to_shorter_interval(table, interval, age_at, youngest, method=method)
     if age_at != to:
         shift = interval if to == "end" else -interval
         table = with_ages(table, table[AGE].values + shift, age_widths(table))
     if years < interval:
         first = max(table[AGE].values[0], 0)
-        return to_shorter_interval(table, interval, to, youngest, shorter=years, first=first)
+        return to_shorter_interval(
+            table, interval, to, youngest, shorter=years, first=first, method=method
+        )
     if years > interval:
         table = without_unborn(table, interval) if to == "end" else table
-        return to_longer_interval(table, interval, to, years), False
+        return to_longer_interval(table, interval, to, years, method), False
     return table.copy(), False
 
 
@@ -209,13 +203,13 @@ def change_age_plan(
     to: str,
     youngest: xr.DataArray | str | None = None,
     to_interval: float | None = None,
+    method: str = "average",
 ) -> xr.DataArray:
     """Rates or probabilities by another kind of age.
 
     A census gives age at the "end" (or "start") of the interval, for a cohort. A life table
-    needs age at the "move". Each new group is the mean of the old ones, weighted by the area
-    that they share in the Lexis diagram. From "start" to "end" or back only the labels change,
-    so counts may be passed too; those born in the interval then start at a negative age.
+    needs age at the "move". From "start" to "end" or back only the labels change, so counts may
+    be passed too; those born in the interval then start at a negative age.
 
     Parameters
     ----------
@@ -231,6 +225,10 @@ def change_age_plan(
         The years of the interval whose "start" or "end" `to` means, if they are not `interval`.
         Those aged 20-24 at the end of one year were older during it than those aged 20-24 at the
         end of five. The values keep their measure: follow with `change_interval`.
+    method
+        "average" takes the mean of the cohorts that pass through each age, which flattens a
+        peak. "smooth" keeps the peak: it finds a smooth profile by single year of age that gives
+        `data`, and corrects the average by what it would lose of that profile.
 
     Examples
     --------
@@ -241,6 +239,7 @@ def change_age_plan(
     interval = as_positive(interval, "interval")
     choice(age_at, PLANS, "age_at")
     choice(to, PLANS, "to")
+    choice(method, AGE_METHODS, "method")
     table = as_per_person(data, "data")
     require_dims(table, "data", AGE)
     table = by_age(table, "data")
@@ -249,7 +248,9 @@ def change_age_plan(
         warn("`to_interval` has no effect on age at the move. Leave it out.")
     if (age_at == "move") != (to == "move") or (to != "move" and years != interval):
         table = checked(_check_not_counts, table)
-    result, took_youngest = with_age_plan(table, (age_at, interval), (to, years), youngest)
+    elif method != "average":
+        report_unused("method", "the values stay with the same people")
+    result, took_youngest = with_age_plan(table, (age_at, interval), (to, years), youngest, method)
     if youngest is not None and not took_youngest:
         if to == "move" != age_at:
             raise MultistateError("`data` has its own youngest group. Leave out `youngest`.")

@@ -19,6 +19,7 @@ class Route:
     to_interval: float | None
     age_at: str | None
     to_age_at: str | None
+    age_method: str = "average"
 
     def __post_init__(self) -> None:
         for name in ("interval", "to_interval"):
@@ -86,6 +87,13 @@ class Route:
             return True
         cohorts = self.table_ages in ("start", "end")
         return cohorts and self.to_interval is not None and self.to_interval != self.years()
+
+    def averages_ages(self) -> bool:
+        """Whether each new age group is made from several old ones, and not just relabelled."""
+        old, new = self.table_ages, self.working_ages()
+        if old is None or "move" in (old, new):
+            return old != new
+        return self.to_interval is not None and self.to_interval != self.years()
 
     def guard_ages(self, run: Run, *, compared: bool) -> None:
         """Warn where ages may be mistaken. `compared` says that evidence is matched by age."""

@@ -5,16 +5,11 @@ from itertools import pairwise
 import numpy as np
 import xarray as xr
 
-from multistate.ages.lexis import PLANS, to_shorter_interval
+from multistate.ages.lexis import AGE_METHODS, PLANS, to_shorter_interval
 from multistate.errors import AssumptionWarning, LabelError, warn
 from multistate.labels.ages import by_age
-from multistate.labels.checks import (
-    choice,
-)
-from multistate.labels.names import (
-    AGE,
-    listing,
-)
+from multistate.labels.checks import choice, report_unused
+from multistate.labels.names import AGE, listing
 from multistate.wording import either
 
 
@@ -24,6 +19,7 @@ def _shorten(
     evidence: str,
     age_at: str,
     youngest: xr.DataArray | str | None,
+    method: str,
 ) -> bool:
     """Give `aged` the ages of its `evidence`, in place. Returns whether that took `youngest`."""
     first, years = aged[evidence][AGE].values[0], intervals[evidence]
@@ -35,7 +31,13 @@ def _shorten(
     took = {}
     for name in [name for name in aged if intervals.get(name, 0.0) > years]:
         aged[name], took[name] = to_shorter_interval(
-            aged[name], intervals[name], age_at, stand_ins[name], shorter=years, first=first
+            aged[name],
+            intervals[name],
+            age_at,
+            stand_ins[name],
+            shorter=years,
+            first=first,
+            method="average" if name == "population" else method,
         )
     return took["probabilities"]
 
@@ -53,14 +55,24 @@ def _require_same_ages(aged: dict[str, xr.DataArray]) -> None:
             )
 
 
+def report_idle_method(age_method: str, age_at: str | None) -> None:
+    """Warn of an `age_method` where there are no cohorts to follow."""
+    if age_method != "average":
+        plan = age_at in ("start", "end")
+        why = "nothing is matched by age" if plan else "`age_at` is not 'start' or 'end'"
+        report_unused("age_method", why)
+
+
 def at_ages_of_evidence(
     arrays: dict[str, xr.DataArray],
     intervals: dict[str, float],
     age_at: str | None,
     youngest: xr.DataArray | str | None,
+    age_method: str = "average",
 ) -> dict[str, xr.DataArray]:
     """The inputs by age at the move, or with `short` alone by the ages of its cohorts."""
     choice(age_at, (*PLANS, None), "age_at")
+    choice(age_method, AGE_METHODS, "age_method")
     aged = {name: by_age(data, name) for name, data in arrays.items() if AGE in data.dims}
     evidence = next((name for name in ("exit_rate", "short") if name in aged), None)
     took_youngest = False
@@ -74,7 +86,9 @@ def at_ages_of_evidence(
             AssumptionWarning,
         )
     elif age_at != "move":
-        took_youngest = _shorten(aged, intervals, evidence, age_at, youngest)
+        took_youngest = _shorten(aged, intervals, evidence, age_at, youngest, age_method)
+    if evidence is None or "probabilities" not in aged or age_at in (None, "move"):
+        report_idle_method(age_method, age_at)
     if youngest is not None and not took_youngest:
         warn("`youngest` has no effect, as the fit needs no younger group. Leave it out.")
     _require_same_ages(aged)
