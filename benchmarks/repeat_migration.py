@@ -7,7 +7,7 @@ from scipy.linalg import logm
 
 import multistate as ms
 from benchmarks.conversions import random_rates
-from benchmarks.harness import report, seconds
+from benchmarks.harness import in_turns, report, seconds
 from tests import histories
 
 MODELS = ("return", "mover-stayer")
@@ -31,6 +31,20 @@ def cost(model: str) -> None:
         report(f"{model}, 51 states, {name}: calls of logm", ours / peer, "", most=1000)
 
 
+def many_regions(model: str) -> None:
+    rates = random_rates(300, 1).isel(draw=0)
+    five = ms.to_probabilities(rates, 5)
+    exits = rates.sum("destination") * np.linspace(1.4, 2.0, 300)
+
+    def fit_and_convert() -> None:
+        fit = ms.fit_repeat_migration(five, 5, exit_rate=exits, model=model)
+        ms.change_interval(five, 5, 1, model=fit)
+
+    ours, peer = in_turns(fit_and_convert, lambda: ms.change_interval(five, 5, 1), rounds=3)
+    what = f"{model}, 300 states, fit and conversion: Markov conversions"
+    report(what, ours / peer, "", most=250, note=f"{ours:.2g} s")
+
+
 def errors(name: str, seen: dict) -> None:
     one, three, five = (ms.probabilities_from_counts(seen[t]) for t in (1, 3, 5))
     off = 1 - np.eye(4)
@@ -51,5 +65,6 @@ def main() -> None:
         warnings.simplefilter("ignore", ms.MultistateWarning)
         for model in MODELS:
             cost(model)
+            many_regions(model)
         errors("returners", histories.returners(share=0.4, rate=0.5))
         errors("two classes", histories.movers_and_stayers(high_share=0.02, high_rate=0.9))
