@@ -16,9 +16,20 @@ from multistate.cli.regrouping import Regrouping
 from multistate.cli.route import Route
 from multistate.cli.run import BadInput, Run, at_most_one_of, needed, summed
 from multistate.cli.youngest import Youngest
-from multistate.labels.names import AGE, DESTINATION, MATRIX, ORIGIN, SEX, STATE, YEAR, listing
+from multistate.labels.names import (
+    AGE,
+    DESTINATION,
+    DRAW,
+    MATRIX,
+    ORIGIN,
+    SEX,
+    STATE,
+    YEAR,
+    listing,
+)
 from multistate.labels.sexes import sex_dimension
 from multistate.repeat.evidence import needs_weights
+from multistate.repeat.priors import TYPICAL, weighs_people
 from multistate.repeat.repeat_models import PARAMETERS, STORED
 
 KINDS = (*PARAMETERS, "factors")
@@ -31,6 +42,12 @@ model_options = together(
         help="A repeat-migration model to fit ('return' if there is evidence), or a saved one.",
     ),
     click.option(
+        "--prior",
+        type=Table(words=(TYPICAL,)),
+        metavar=f"{TYPICAL}|FILE",
+        help="Fit from a saved model of another period or place, or from what is typical.",
+    ),
+    click.option(
         "--exit-rate", type=Table("exit_rate", number=True), help="Evidence: moves per person-year."
     ),
     click.option(
@@ -39,7 +56,9 @@ model_options = together(
         help="Evidence: annual moves or departures, with their mean --population.",
     ),
     click.option(
-        "--short", type=Table("count"), help="Evidence: transitions over a shorter interval."
+        "--short",
+        type=Table("count", number=True),
+        help="Evidence: transitions, or the share who leave, over a shorter interval.",
     ),
     click.option("--short-interval", type=float, default=1.0, help="Years that --short covers."),
     click.option("--repeat-rate", type=float, help="Hold the model's return or high rate at this."),
@@ -60,18 +79,23 @@ class Calibration:
     model: Source | str | None
     exit_rate: Source | float | None
     register: Source | None
-    short: Source | None
+    short: Source | float | None
     short_interval: float
     repeat_rate: float | None
     save_model: Path | None
+    prior: Source | str | None = None
+    population: Source | None = None
+    draws: int | None = None
+    seed: int = 0
     exits: xr.DataArray | float | None = None
-    short_table: xr.DataArray | None = None
+    short_table: xr.DataArray | float | None = None
+    prior_model: xr.Dataset | None = None
 
     @property
     def fits(self) -> bool:
         """Whether a model is to be fitted."""
         options = (self.exit_rate, self.register, self.short, self.repeat_rate, self.save_model)
-        return isinstance(self.model, str) or any(option is not None for option in options)
+        return isinstance(self.model, str) or any(x is not None for x in (*options, self.prior))
 
     @property
     def wanted(self) -> bool:
@@ -80,13 +104,20 @@ class Calibration:
 
     @property
     def by_age(self) -> bool:
-        """Whether the evidence is by age."""
-        return any(AGE in getattr(table, "dims", ()) for table in (self.exits, self.short_table))
+        """Whether the evidence is by age, or the prior was fitted by age."""
+        fitted = [values for name, values in (self.prior_model or {}).items() if name in STORED]
+        tables = (self.exits, self.short_table, *fitted)
+        return any(AGE in getattr(table, "dims", ()) for table in tables)
 
     def check(self, run: Run, route: Route, population: Source | None) -> None:
         """Refuse or report the options that do not go together."""
         if isinstance(self.model, Source) and self.fits:
-            raise BadInput("A saved --model is used as it is. Leave out the options for fitting.")
+            raise BadInput(
+                "A saved --model is used as it is. Leave out the options for fitting, "
+                "or give it as --prior."
+            )
+        if self.model == "factors" and self.prior is not None:
+            raise BadInput("--model factors takes no --prior. Leave out one of them.")
         if self.fits and (route.of_events or route.interval is None):
             raise BadInput(
                 "A model is fitted to transitions or probabilities, with their --interval."
@@ -131,11 +162,16 @@ class Calibration:
         return summed(persons, *(str(dim) for dim in persons.dims if dim not in known))
 
     def read_evidence(self, run: Run, long: xr.DataArray, groups: Regrouping, route: Route) -> None:
-        """Read --exit-rate and --short."""
+        """Read --prior, --exit-rate and --short."""
+        if isinstance(self.prior, Source):
+            self.prior_model = run.read_model(self.prior)
         if self.exit_rate is not None:
             self.exits = run.value(self.exit_rate)
-        if self.short is not None:
-            table = run.read(self.short)
+        if not isinstance(self.short, Source):
+            self.short_table = self.short
+        elif DESTINATION not in (table := run.read(self.short)).coords:
+            self.short_table = table
+        else:
             groups.compare(long, table, "--short", route.years())
             with run.naming(transitions=self.short, counts=self.short):
                 if table.max() > 1:  # Probabilities are taken too, but cannot be added up.
@@ -143,7 +179,8 @@ class Calibration:
                 self.short_table = ms.probabilities_from_counts(table)
 
     def _draw(self, run: Run, long: xr.DataArray, years: float, model: xr.Dataset) -> None:
-        short = long if self.short_table is None else self.short_table
+        whole = DESTINATION in getattr(self.short_table, "dims", ())
+        short: Any = self.short_table if whole else long
         tables: list[xr.DataArray | xr.Dataset] = [
             long.rename("long"),
             short.rename("short"),
@@ -155,13 +192,31 @@ class Calibration:
             lambda plot, one: plot.interval_comparison(
                 one["long"],
                 years,
-                one["short"] if self.short else None,
+                one["short"] if whole else None,
                 short_interval=self.short_interval if self.short else 1.0,
                 model=one,
             ),
             *MATRIX,
             STATE,
         )
+
+    def _from_prior(
+        self, run: Run, table: xr.DataArray, population: xr.DataArray | None
+    ) -> dict[str, Any]:
+        """The arguments of the fit that come with --prior."""
+        if self.prior_model is not None:
+            arguments: dict[str, Any] = {"prior": self.prior_model}
+            if weighs_people(self.prior_model, table):
+                # Only the file itself has the ages or sexes that the table lacks.
+                finer = {*self.prior_model.dims} - {*table.coords, STATE}
+                own = finer and self.population is not None
+                arguments["population"] = run.value(self.population) if own else population
+            return arguments
+        pieces = (self.exits, self.short_table)
+        by_state = any({STATE, ORIGIN} & {*getattr(piece, "dims", ())} for piece in pieces)
+        if self.prior is None or self.draws is None or by_state:
+            return {"prior": self.prior}
+        return {"prior": self.prior, "draws": self.draws, "seed": self.seed}
 
     def chosen(
         self,
@@ -182,16 +237,22 @@ class Calibration:
             evidence |= {"short": self.short_table, "short_interval": self.short_interval}
         if self.by_age and AGE in probabilities.dims:
             evidence["age_at"] = route.age_at or "move"
-        fitter = partial(
-            ms.fit_repeat_migration, model=str(self.model or "return"), repeat_rate=self.repeat_rate
-        )
-        fit = partial(ms.conversion_factors if self.model == "factors" else fitter, **evidence)
+        if self.model != "factors":
+            evidence |= self._from_prior(run, probabilities, population)
+            evidence["repeat_rate"] = self.repeat_rate
+            evidence |= {} if self.model is None else {"model": self.model}
+        fitter = ms.conversion_factors if self.model == "factors" else ms.fit_repeat_migration
+        fit = partial(fitter, **evidence)
         with run.naming(exit_rate=self.register):
             found = youngest.supplied(lambda y: fit(probabilities, route.years(), youngest=y))
         parameters: xr.Dataset = found[[name for name in STORED if name in found]]
-        run.show("Model", parameters)
+        drawn = "draws" in evidence
+        shown = parameters.median(DRAW) if drawn else parameters
+        run.show("Model, median of the draws" if drawn else "Model", shown)
         if self.model != "factors" and route.years() > evidence.get("short_interval", 1.0):
-            self._draw(run, probabilities, route.years(), parameters)
+            self._draw(run, probabilities, route.years(), shown)
         if self.save_model is not None:
-            run.save(parameters, self.save_model)
+            # With its exit rates, it can lend its rate of repeat moves as a --prior.
+            kept = [name for name in (*STORED, "exit_rate") if name in found]
+            run.save(found[kept], self.save_model)
         return parameters

@@ -19,7 +19,7 @@ from multistate.labels.names import AGE, DESTINATION, DRAW, SCENARIO, SEX, YEAR,
 from multistate.labels.sexes import with_one_sex_dimension
 from multistate.repeat.repeat_models import STORED, as_stored
 
-MODEL = "--model"
+MODELS = ("--model", "--prior")
 # The inputs that hold persons or events, and are combined with one another as such.
 AMOUNTS = (
     *("--population", "--moves", "--flows", "--deaths", "--births", "--register", "--totals"),
@@ -62,12 +62,12 @@ class InputFiles:
             rule
             for rule in self.rules
             if source in (rule.sources or ())
-            or (rule.sources is None and (source.flag != MODEL or rule.name == "select"))
+            or (rule.sources is None and (source.flag not in MODELS or rule.name == "select"))
         ]
 
     def _read(self, source: Source, value: str | None) -> xr.DataArray:
         options, rules = reading_arguments(self._rules_for(source))
-        if source.flag == MODEL:
+        if source.flag in MODELS:
             table, unused = read_with_unused(source.path, value=value, **options)
         else:
             options |= {"value": value, "chunks": self.chunks}
@@ -81,13 +81,14 @@ class InputFiles:
         try:
             table = self._read(source, source.column)
         except SeveralValuesError as error:
-            if source.flag == MODEL:
-                return [self._read(source, name) for name in error.candidates if name in STORED]
+            if source.flag in MODELS:
+                wanted = (*STORED, "exit_rate") if {*STORED} & {*error.candidates} else ()
+                return [self._read(source, name) for name in error.candidates if name in wanted]
             names = [n for want in source.usual for n in error.candidates if n.casefold() == want]
             if source.column or not names:
                 raise
             return [self._read(source, names[0])]
-        return [] if source.flag == MODEL else [table]
+        return [] if source.flag in MODELS else [table]
 
     def _check_selection(self, rule: Rule) -> None:
         tables = [table for source in rule.sources or self.sources for table in self.tables[source]]
@@ -220,5 +221,12 @@ class InputFiles:
             self._load()
         if not self.tables[source]:
             raise MultistateError(f"{source.path} holds no model. Make one with --save-model.")
-        parameters = map(as_stored, self.tables[source])
+        parameters = [as_stored(values) for values in self.tables[source]]
+        if any(values.name == "exit_rate" for values in parameters):
+            # Beside the exit rates, a table of rows repeats a national figure for every state.
+            parameters = [
+                values if values.name == "exit_rate" else as_stored(values, by_state=False)
+                for values in parameters
+                if values.name != "exit_rate" or source.flag == "--prior"
+            ]
         return xr.Dataset({values.name: self.select(source, values) for values in parameters})

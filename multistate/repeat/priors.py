@@ -54,6 +54,11 @@ class Prior:
         """The dimensions of any of them."""
         return list(dict.fromkeys(dim for part in self.parts for dim in part.dims))
 
+    @property
+    def fitted_dims(self) -> set[Hashable]:
+        """Those in which its evidence told people apart. `exits` has all of its table's."""
+        return {*self.share.dims, *self.speed.dims}
+
     def shares_only(self, why: str, way: str = "") -> "Prior":
         """The prior without its rate, with a warning."""
         if self.exits is not None:
@@ -121,7 +126,7 @@ def weighs_people(prior: xr.Dataset, table: xr.DataArray) -> bool:
     if extra := {dim for part in own.parts for dim in _detail(part)} - {*table.coords}:
         return bool(extra)
     same_states = own.exits is not None and not _other_states(own, table)
-    return same_states and bool(_detail(table) - {*own.dims})
+    return same_states and bool(_detail(table) - own.fitted_dims)
 
 
 def _other_states(prior: Prior, table: xr.DataArray) -> list[object]:
@@ -161,7 +166,7 @@ def _for_labels(part: xr.DataArray, table: xr.DataArray) -> xr.DataArray:
 def _pooled(prior: Prior, dims: list[Hashable], population: xr.DataArray | None) -> Prior:
     """The prior for all ages or sexes together."""
     if population is None or not {*dims} <= {*population.dims}:
-        if {*dims} & {*prior.share.dims, *prior.speed.dims}:
+        if {*dims} & prior.fitted_dims:
             label = next(part[dims[0]].values[0] for part in prior.parts if dims[0] in part.dims)
             raise LabelError(
                 f"`prior` is by {listing(dims)} and `probabilities` is not. Give `population` in "
@@ -202,7 +207,7 @@ def for_table(
     extra = [dim for dim in prior.dims if dim not in (*table.dims, *NEVER_POOLED)]
     if extra:
         population = None if population is None else as_per_state(population, "population")
-        if differing and not {*extra} & {*prior.share.dims, *prior.speed.dims}:
+        if differing and not {*extra} & prior.fitted_dims:
             prior = replace(prior, exits=None)
         else:
             prior = _pooled(prior, extra, population)
@@ -226,9 +231,10 @@ def _with_usable_rate(prior: Prior, matched: Matched) -> Prior:
     if prior.exits is None:
         return prior
     if AGE in prior.exits.dims and not prior.exits.indexes[AGE].equals(table.indexes[AGE]):
-        way = "If it is by age at the move and the table is not, give `age_at`."
+        way = "If its share is by age at the move and the table is not, give `age_at`."
+        way = way if AGE in prior.fitted_dims else ""
         return prior.shares_only("`prior` has other age groups than `probabilities`", way)
-    if unweighed := sorted(_detail(table) - {*prior.dims, *matched.weights.dims}, key=str):
+    if unweighed := sorted(_detail(table) - {*prior.fitted_dims, *matched.weights.dims}, key=str):
         why = f"`probabilities` is by {listing(unweighed)} and `prior` is not"
         return prior.shares_only(why, "To carry the rate, give `population` in that detail.")
     return prior
@@ -241,7 +247,11 @@ def carried_share(prior: Prior, matched: Matched) -> xr.DataArray:
         return on_table(prior.share, table)
     repeats = on_table(prior.share, table) * on_table(prior.exits, table)
     speed = on_table(prior.speed, table)
-    pooled = [dim for dim in table.dims if dim in _detail(table) - {*repeats.dims}]
+    pooled = [dim for dim in table.dims if dim in _detail(table) - prior.fitted_dims]
+    if finer := [dim for dim in pooled if dim in repeats.dims]:
+        weights = matched.weights.broadcast_like(repeats) + 1e-300
+        weights = total(weights, *(dim for dim in pooled if dim not in finer))
+        repeats = total(repeats * weights, *finer) / total(weights, *finer)
     layout = Layout(table, pooled, repeats, speed, matched.weights)
     found, converged = share_for_rate(
         layout.matrices(),

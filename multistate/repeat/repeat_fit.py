@@ -322,7 +322,7 @@ def fit_repeat_migration(
     weights, aged = population, None
     if known is not None:
         known, weights = priors.for_table(known, table, population)
-        aged = next((part for part in known.parts if AGE in part.dims), None)
+        aged = next((part for part in (known.share, known.speed) if AGE in part.dims), None)
     matched = match_evidence(
         probabilities,
         interval,

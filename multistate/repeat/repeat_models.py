@@ -53,10 +53,10 @@ def require_exponential(method: str) -> None:
         raise MultistateError("A `model` works in continuous time. Leave out `method`.")
 
 
-def as_stored(values: xr.DataArray) -> xr.DataArray:
+def as_stored(values: xr.DataArray, *, by_state: bool = True) -> xr.DataArray:
     """A parameter from a file, less the labels along which a table of rows only repeats it."""
     states = STATE if STATE in values.dims else ORIGIN
-    for dim in [dim for dim in values.dims if dim != states]:
+    for dim in [dim for dim in values.dims if dim != states or not by_state]:
         first = values.isel({dim: 0}, drop=True)
         if ((values == first) | (values.isnull() & first.isnull())).all():
             values = first

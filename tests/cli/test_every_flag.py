@@ -19,6 +19,7 @@ FLAGS_OF = {
         |--short short.csv|--short-interval 2|--repeat-rate 2|--save-model saved.csv|--age-at start
         |--youngest copy|--to-age-at start|--chain|--ages 0,20|--merge X=A,B|--over sex
         |--question birthplace|--to-question duration|--origins past.csv|--stay 1|--to-stay 1
+        |--prior typical|--prior model.csv
         |--annual|--split-ages|--draws 3|--seed 1|--exact|--sample-size 500|--level 0.5""",
     "life-table": """--moves moves.csv|--rates rates.csv|--transitions census.csv
         |--probabilities p.csv|--interval 4|--population more.csv|--deaths deaths.csv
