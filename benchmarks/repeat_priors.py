@@ -192,12 +192,41 @@ def next_census(pairs: list[Pair], kind: str) -> dict[str, float]:
     return pd.DataFrame(errors).mean().to_dict()
 
 
+def victoria(observed: Path) -> dict[str, float]:
+    """The mean error of one-year leaving, over five-year groups under 80 at the start."""
+    rows = pd.read_csv(observed / "intervals/australia_victoria_census2011_1y_5y_age.csv")
+    rows = rows.assign(age=(rows.age_at_start // 5 * 5).clip(upper=85))
+    counts = rows.groupby(["interval", "age", "origin", "destination"])["count"].sum().to_xarray()
+    one, five = (counts.sel(interval=years, drop=True) for years in (1, 5))
+    home = {"origin": "VIC", "destination": "VIC"}
+    seen = 1 - one.sel(home) / one.sel(origin="VIC").sum("destination")
+    figure = float(1 - one.sel(home).sum() / one.sum())
+    # There is one origin only, so nobody is seen to leave the others.
+    five = five.reindex(origin=five.destination.values, fill_value=0)
+    people = five.sum("destination")
+    table = (five / people).fillna(1.0 * (five.origin == five.destination))
+    models = {
+        "Markov": None,
+        "typical": ms.fit_repeat_migration(table, 5, prior="typical"),
+        "one all-age figure": ms.fit_repeat_migration(table, 5, short=figure, population=people),
+    }
+    plan = {"age_at": "start", "to": "start", "to_interval": 1, "youngest": "extrapolate"}
+    table = ms.change_age_plan(table, 5, **plan)
+    errors = {}
+    for name, model in models.items():
+        leaving = 1 - ms.change_interval(table, 5, 1, model=model).sel(home)
+        errors[name] = float(100 * abs(leaving / seen - 1).sel(age=slice(0, 75)).mean())
+    return errors
+
+
 def main() -> None:
     if (observed := reference_file("observed")) is None:
         return
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ms.MultistateWarning)
         data = countries(observed)
+        for name, error in victoria(observed).items():
+            report(f"Victoria by age, {name}", error, "%")
         targets = {"prior alone": 7.2, "prior and national rate": 3.5}
         for kind in PARAMETERS:
             for name, error in next_census(data["Australia"], kind).items():

@@ -208,8 +208,11 @@ def match_evidence(
         weights = _assumed_weights(long, list(aligned.values()))
     elif not has_prior and not needs_weights(long, list(aligned.values())):
         report_unused("population", "the evidence has all the detail of `probabilities`")
-    if aligned:
-        refuse(total(weights, *pooled) == 0, None, "`population` is 0", "Leave the state out.")
+    if aligned and (empty := total(weights, *pooled) == 0).any():
+        # Where the data are for some origins only, the rest have no people and no leavers.
+        left = (stayers(long) < 1).any(pooled)
+        refuse(empty & left, None, "`population` is 0", "Leave the state out.")
+        weights = weights.where(~empty, 1e-100)
     leaving = {intervals[name]: piece for name, piece in aligned.items()}
     return Matched(long, intervals["probabilities"], leaving, weights, pooled)
 

@@ -45,13 +45,22 @@ def _markov_leaving(matched: Matched) -> dict[float, xr.DataArray]:
     return least
 
 
-def _pattern(matched: Matched, share: xr.DataArray, speed: xr.DataArray) -> xr.DataArray:
+def _pattern(matched: Matched, repeats: xr.DataArray) -> xr.DataArray:
     """Repeat moves per visible move, over their mean in each figure of the evidence."""
     like = max(matched.leaving.values(), key=lambda piece: ORIGIN in piece.dims)
-    repeats = share / (1 - share * priors.hidden(speed, matched.interval))
     visible = 1 - stayers(matched.probabilities) + 1e-300
     mean = matched.mean(repeats * visible, like) / matched.mean(visible, like)
     return (repeats / mean.where(mean != 0)).where(mean != 0, 1.0).reset_coords(drop=True)
+
+
+def _in_proportion(matched: Matched, pattern: xr.DataArray, carried: Fit, fit: Fit) -> xr.DataArray:
+    """A pattern scales every repeat rate alike to first order only. This takes up the rest."""
+    alike = [dim for dim in (*matched.pooled, ORIGIN) if dim not in carried["share"].dims]
+    before, after = (
+        total(one["share"] * total(one["rates"], DESTINATION) * matched.weights, *alike)
+        for one in (carried, fit)
+    )
+    return _pattern(matched, pattern * (before / after.where(after > 0)).fillna(1.0))
 
 
 def _calibrated(
@@ -186,12 +195,16 @@ def _from_evidence(
     for years, least in _markov_leaving(matched).items():
         refuse_too_few(matched, years, least, 0.99 * SLACK)
     assumed = speed is None and not speed_fitted
-    speeds, pattern = _start(matched, prior)
-    if not assumed:
-        speeds = xr.DataArray(speed or USUAL_SPEED)
+    own, share, pattern = _start(matched, prior)
+    speeds = own if assumed else xr.DataArray(speed or USUAL_SPEED)
     fit, times = _calibrated(matched, model, speeds, pattern), 1
     while assumed and times < 8 and (fit["miss"] < -1e-5).any():
         times *= 2
+        fit = _calibrated(matched, model, speeds * times, pattern)
+    if pattern is not None and prior is not None and prior.exits is not None:
+        pattern = _in_proportion(
+            matched, pattern, _with_parameters(matched, model, share, own), fit
+        )
         fit = _calibrated(matched, model, speeds * times, pattern)
     _judge(fit, speed_name, speed_fitted=speed_fitted)
     notes = []
@@ -212,15 +225,18 @@ def _from_evidence(
 
 def _start(
     matched: Matched, prior: priors.Prior | None
-) -> tuple[xr.DataArray, xr.DataArray | None]:
-    """The speed, and how a prior shares out the repeat moves within each figure of the evidence."""
+) -> tuple[xr.DataArray, xr.DataArray, xr.DataArray | None]:
+    """The speed; and a prior's share and pattern, if it has detail that the evidence lacks."""
     if prior is None:
-        return xr.DataArray(USUAL_SPEED), None
+        return xr.DataArray(USUAL_SPEED), xr.DataArray(0.0), None
     speed = priors.on_table(prior.speed, matched.probabilities)
     by_origin = any(ORIGIN in piece.dims for piece in matched.leaving.values())
-    if not {*prior.dims} & {*matched.pooled, *[ORIGIN] * (not by_origin)}:
-        return speed, None
-    return speed, _pattern(matched, priors.carried_share(prior, matched), speed)
+    detail = prior.fitted_dims | ({ORIGIN} & {*prior.dims})
+    if not detail & {*matched.pooled, *[ORIGIN] * (not by_origin)}:
+        return speed, prior.share, None
+    share = priors.carried_share(prior, matched)
+    repeats = share / (1 - share * priors.hidden(speed, matched.interval))
+    return speed, share, _pattern(matched, repeats)
 
 
 def _as_model(fit: Fit, model: str, like: xr.DataArray, *, speed_fitted: bool) -> xr.Dataset:

@@ -56,7 +56,7 @@ def test_a_national_figure_scales_the_rate(kind, evidence):
     assert_close(
         model.exit_rate.weighted(PEOPLE).mean(), truth.exit_rate.weighted(PEOPLE).mean(), 1e-3
     )
-    assert_close(model.exit_rate, truth.exit_rate, 0.01)  # The scaling is exact to first order.
+    assert_close(model.exit_rate, truth.exit_rate, 0.002)
 
 
 @both_models
@@ -122,7 +122,7 @@ def test_a_prior_by_age_keeps_its_pattern_under_an_all_age_figure():
     table, truth = world("return", 0.02, 1.3 * REPEATS * AGES)
     known = {"prior": prior, "population": PEOPLE * xr.ones_like(AGES), "age_at": "move"}
     model = ms.fit_repeat_migration(table, 5, exit_rate=truth.exit_rate.mean("age"), **known)
-    assert_close(model.exit_rate, truth.exit_rate, 0.02)
+    assert_close(model.exit_rate, truth.exit_rate, 0.005)
 
 
 def test_bad_priors_are_refused():
@@ -138,8 +138,9 @@ def test_bad_priors_are_refused():
 
 
 @both_models
+@pytest.mark.filterwarnings("ignore::multistate.errors.RepairWarning")
 def test_typical_warns_and_its_draws_reach_the_results(kind):
-    table = world(kind, 0.02 * AGES)[0]
+    table = world(kind, 0.02 * AGES, REPEATS / 10, speed=0.7)[0]
     with pytest.warns(ms.AssumptionWarning, match="is an assumption"):
         model, turned = (
             ms.fit_repeat_migration(given, 5, prior="typical", model=kind, draws=8, seed=1)
@@ -211,6 +212,12 @@ def test_typical_beats_markov_in_each_country_left_out(reference, kind):
     errors = real.left_out(real.countries(reference / "observed"), shares, kind)
     for ours, markov in errors.values():
         assert ours < markov / 2
+
+
+@quiet
+def test_victoria_by_age_from_one_figure(reference):
+    errors = real.victoria(reference / "observed")
+    assert errors["one all-age figure"] <= 10
 
 
 @pytest.mark.slow
