@@ -11,6 +11,7 @@ NAMES = (
     "compiled_core",
     "repeat_migration",
     "repeat_priors",
+    "life_memory",
     "margins",
     "flow_models",
     "schedules",

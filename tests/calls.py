@@ -231,7 +231,10 @@ def _cohorts(w):
         "steps": 2,
     }
     return {
-        "life_table": Call({"rates": w.rates, "mortality": w.mortality}, options),
+        "life_table": Call(
+            {"rates": w.rates, "mortality": w.mortality},
+            options | {"model": w.model, "population": w.people},
+        ),
         "life_table_from_probabilities": Call(
             {"probabilities": w.five, "interval": 5, "mortality": w.mortality},
             options | {"interval": None},

@@ -27,6 +27,7 @@ from multistate.cli.youngest import Youngest
 from multistate.labels.ages import age_widths, by_age
 from multistate.labels.checks import as_positive
 from multistate.labels.names import AGE, DESTINATION, MATRIX, ORIGIN, other_dims
+from multistate.repeat.repeat_models import PARAMETERS
 from multistate.report.figures import age_curves
 
 MOVING = ("moves", "rates", "transitions", "probabilities")
@@ -153,10 +154,32 @@ def _check(run: Run, kind: str | None, dying: str | None, options: dict[str, Any
         check_repair_of_rates(run, options["method"], options["repair"])
     if counted := [name for name in (kind, dying) if name in ("moves", "deaths")]:
         needed(options["population"], "--population", f"to turn --{counted[0]} into rates")
-    else:
-        run.idle("without --moves or --deaths", "population")
+    elif options["model"] is None:
+        run.idle("without --moves, --deaths or --model", "population")
+    if options["model"] is not None and (dying is None or options["interval"] == GROUPS):
+        raise BadInput(
+            "With --model, probabilities are a census's: give its years as --interval, and the "
+            "deaths as --mortality or --deaths."
+        )
     if kind is None or options["variables"] != ["life_expectancy"]:
         run.refuse_matrix("a whole life table. Give --variables life_expectancy")
+
+
+def _memory(run: Run, options: dict[str, Any]) -> dict[str, Any]:
+    """The model, and the population if it is given for the model or can serve it."""
+    if options["model"] is None:
+        return {}
+    model, people = run.read_model(options["model"]), options["population"]
+    returning = PARAMETERS["return"][0] in model
+    if people is None and returning:
+        run.say("Trips between two states are taken to be in balance. --population mends that.")
+    counted = [options[name] for name in ("moves", "deaths") if options[name] is not None]
+    if people is None or (counted and not returning):
+        return {"model": model}
+    persons = run.read(people)
+    if options["moves"] is not None:
+        persons = own_years(persons, run.read(options["moves"]), options["moves"])
+    return {"model": model, "population": persons}
 
 
 def _note_wide_groups(run: Run, mortality: xr.DataArray) -> None:
@@ -213,6 +236,11 @@ def _note_wide_groups(run: Run, mortality: xr.DataArray) -> None:
     metavar="AGE",
     help="Carry mortality on to this age, by Kannisto's curve.",
 )
+@click.option(
+    "--model",
+    type=Table(),
+    help="Repeat migration, from `convert --save-model`: people remember where they came from.",
+)
 @age_options
 @method_option
 @repair_option
@@ -257,13 +285,19 @@ def life_table(run: Run, **options: Any) -> None:
     run.rename(mortality=options.get(str(dying)))
     how = {name: run.value(options[name]) for name in PASSED_ON}
     how |= {"mortality": read(dying), "measure": DYING.get(str(dying), "rates")}
+    how |= _memory(run, options)
     if options["interval"] is None:
-        table = ms.life_table(read(kind), repair=options["repair"] and "exponential", **how)
+        repair = options["repair"] and "exponential"
+        table = ms.life_table(read(kind), repair=repair, **how)
     else:
         years = None if options["interval"] == GROUPS else options["interval"]
         youngest = Youngest(run, options["youngest"], str(kind))
         given = _from_census(run, options[str(kind)], years, options["age_at"], youngest)
-        table = ms.life_table_from_probabilities(given, years, repair=options["repair"], **how)
+        if (model := how.get("model")) is None:
+            table = ms.life_table_from_probabilities(given, years, repair=options["repair"], **how)
+        else:
+            rates = ms.to_rates(given, options["interval"], repair=options["repair"], model=model)
+            table = ms.life_table(rates, **how)
     table = held(table)
     (show_life_table if kind else _show_ordinary)(run, table)
     if how["separation"] is None and how["method"] == "exponential":

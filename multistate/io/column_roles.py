@@ -19,7 +19,16 @@ from multistate.io.read_options import Options, inspect_hint, option
 from multistate.io.table_finder import column_role, stated_role
 from multistate.io.vocabulary import translated
 from multistate.io.words import is_total, words
-from multistate.labels.names import AGE, DESTINATION, MATRIX, ORIGIN, STATE, YEAR, listing
+from multistate.labels.names import (
+    AGE,
+    BIRTHPLACE,
+    DESTINATION,
+    MATRIX,
+    ORIGIN,
+    STATE,
+    YEAR,
+    listing,
+)
 from multistate.labels.spelling import parse_age, parse_year
 
 # The columns of labels, each with its dimension if it names one.
@@ -190,6 +199,15 @@ def _finer(grid: Grid, dim: str, first: int, second: int, options: Options) -> i
     return second if _levels(grid, second) > _levels(grid, first) else first
 
 
+def _birthplace_apart(grid: Grid, labels: Labels) -> Labels:
+    """A birthplace is the origin, unless another column is and says something else."""
+    origins = [k for k in labels if labels[k] == ORIGIN]
+    born = [k for k in origins if BIRTHPLACE in words(grid.title(k)).split()]
+    if len(born) != 1 or _distinct(grid, origins) == max(_levels(grid, k) for k in origins):
+        return labels
+    return labels | {born[0]: BIRTHPLACE}
+
+
 def _is_remark(grid: Grid, k: int, others: list[int], values: list[int]) -> bool:
     """Whether a column follows the only block of numbers and has gaps, as a list of names may."""
     if not others or k < max(values, default=k) or "" not in grid.columns[k].texts:
@@ -203,6 +221,7 @@ def _dimensions_down(
     """One column for each dimension, without those that only describe another."""
     chosen: dict[str, int] = {}
     spare = []
+    labels = _birthplace_apart(grid, labels)
     for k in sorted(labels):
         if not (dim := labels[k] or grid.title(k)) and k > min(values, default=k):
             spare.append(f"column {k + 1}")

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 ORIGIN = "origin"
 DESTINATION = "destination"
 STATE = "state"
+BIRTHPLACE = "birthplace"
 AGE = "age"
 AGE_WIDTH = "age_width"
 YEAR = "year"

@@ -10,7 +10,7 @@ from multistate.errors import LabelError, MultistateError
 from multistate.kernels.cohorts import life_recursions as kernel
 from multistate.kernels.matrices.stacks import Array
 from multistate.labels.align import require_dims, total
-from multistate.labels.apply import apply_kernel, checked, gather, is_lazy, matrix_product, product
+from multistate.labels.apply import apply_kernel, checked, gather, is_lazy, product
 from multistate.labels.checks import (
     as_per_state,
     as_positive,
@@ -21,6 +21,7 @@ from multistate.labels.checks import (
 )
 from multistate.labels.intake import selecting, take_in
 from multistate.labels.names import AGE, AGE_WIDTH, DESTINATION, MATRIX, ORIGIN
+from multistate.lifetable.birthplaces import are_cohorts, own_cohorts
 from multistate.lifetable.steps import TABLE, survivorship
 
 UNITS = {
@@ -49,7 +50,7 @@ OF_RADIX = ("survivors", "deaths", "person_years", "moves")
 MADE_OF = {
     **{part: [part] for part in kernel.LIVES},
     **{name: ["person_years"] for name in ("deaths", "moves", "net_migraproduction")},
-    "population_life_expectancy": ["survivors", "life_expectancy_by_residence"],
+    "population_life_expectancy": ["survivors", "life_expectancy"],
 }
 
 
@@ -129,44 +130,56 @@ def build_table(
     cohort: xr.DataArray,
     start: xr.DataArray | None,
     names: Sequence[str],
+    lives: dict[str, xr.DataArray] | None = None,
 ) -> xr.Dataset:
-    """The life table that follows from each age group's probabilities and years lived."""
+    """The life table that follows from each age group's probabilities and years lived.
+
+    `lives` holds the columns of cohorts with a memory, which do not follow from those.
+    """
     probabilities, years = step[0], flag_unknown(step[1])
 
     wanted = [part for part in kernel.LIVES if any(part in MADE_OF.get(n, ()) for n in names)]
-    parts: dict[str, xr.DataArray] = {}
-    if wanted:
+    parts = lives or {}
+    if wanted and not parts:
         inputs = [(probabilities, TABLE), (years, TABLE)]
         found = apply_kernel(partial(kernel.lives, wanted=wanted), inputs, [TABLE] * len(wanted))
         parts = dict(zip(wanted, found, strict=True))
 
+    # A `birthplace` that is the state at age 0 is no dimension of the cohorts' own columns.
+    by_birthplace = are_cohorts(years, cohort, start)
+
+    def own(values: xr.DataArray) -> xr.DataArray:
+        return own_cohorts(values) if by_birthplace else values
+
     @cache
     def moves() -> xr.DataArray:
+        if "moves" in parts:
+            return own(parts["moves"])
         inputs = [(parts["person_years"], MATRIX), (_without_state_notes(rates), MATRIX)]
-        return apply_kernel(_moves, inputs, [MATRIX])[0]
+        return own(apply_kernel(_moves, inputs, [MATRIX])[0])
 
     def deaths() -> xr.DataArray:
         inputs = [(parts["person_years"], MATRIX), (_without_state_notes(mortality), MATRIX[:1])]
-        return apply_kernel(_events, inputs, [MATRIX])[0]
+        return own(apply_kernel(_events, inputs, [MATRIX])[0])
 
     def dying() -> xr.DataArray:
         return apply_kernel(_shortfall, [(probabilities, MATRIX)], [[ORIGIN]])[0]
 
     def of_population() -> xr.DataArray:
         assert start is not None
-        alive = parts["survivors"]
-        persons = total(total(alive, DESTINATION) * start, ORIGIN)
-        remaining = matrix_product(alive, parts["life_expectancy_by_residence"])
+        alive = total(own(parts["survivors"]), DESTINATION)
+        remaining = (alive * own(parts["life_expectancy"])).where(alive != 0, 0.0)
+        persons = total(alive * start, ORIGIN)
         return total(remaining * start, ORIGIN) / persons.where(persons > 0)
 
     formulas: dict[str, Callable[[], xr.DataArray]] = {
         "probabilities": lambda: probabilities,
         "death_probability": dying,
-        "survivors": lambda: product(parts["survivors"], cohort),
+        "survivors": lambda: product(own(parts["survivors"]), cohort),
         "deaths": lambda: product(deaths(), cohort),
-        "person_years": lambda: product(parts["person_years"], cohort),
+        "person_years": lambda: product(own(parts["person_years"]), cohort),
         "survivorship": lambda: survivorship(probabilities, years, widths),
-        "life_expectancy": lambda: parts["life_expectancy"],
+        "life_expectancy": lambda: own(parts["life_expectancy"]),
         "life_expectancy_by_residence": lambda: parts["life_expectancy_by_residence"],
         "moves": lambda: product(moves(), cohort),
         "net_migraproduction": lambda: total(moves(), AGE),

@@ -35,7 +35,8 @@ def sorted_with_widths(**arrays: xr.DataArray) -> tuple[list[xr.DataArray], Arra
     return ordered, age_widths(next((a for a in aged if AGE_WIDTH in a.coords), aged[0]))
 
 
-def _check_mortal(_: xr.DataArray, immortal: xr.DataArray, age: float) -> None:
+def check_mortal(_: xr.DataArray, immortal: xr.DataArray, age: float) -> None:
+    """Refuse an open group, from `age`, with states in which people live for ever."""
     refuse(
         immortal > 0,
         None,
@@ -67,7 +68,7 @@ def age_steps(
         partial(kernel.steps, widths=widths, method=method), inputs, [TABLE, TABLE, [AGE], [ORIGIN]]
     )
     oldest = float(labels_of(probabilities, AGE)[-1])
-    probabilities = checked(partial(_check_mortal, age=oldest), probabilities, immortal)
+    probabilities = checked(partial(check_mortal, age=oldest), probabilities, immortal)
     if method == "exponential":
         return probabilities, years
     tell = partial(report_linear, allowed=repair is not None)

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 import xarray as xr
 
-from multistate.convert.repairs import SLIGHT_REPAIR, valid_rates
+from multistate.convert.repairs import LINEAR_REPAIRS, SLIGHT_REPAIR, valid_rates
 from multistate.errors import AssumptionWarning, MultistateError, warn
 from multistate.kernels.cohorts import life_recursions as kernel
 from multistate.labels.age_matching import Groups, on_groups_of
@@ -26,7 +26,9 @@ from multistate.labels.checks import (
 )
 from multistate.labels.intake import take_in
 from multistate.labels.names import AGE, MATRIX, ORIGIN, labels_of
+from multistate.lifetable.birthplaces import by_birthplace_too
 from multistate.lifetable.columns import ORDINARY, build_table, chosen_variables, starting
+from multistate.lifetable.memory import check_model, population_shares, remembering
 from multistate.lifetable.mortality import Separation, spans, table_mortality, with_clock
 from multistate.lifetable.steps import TABLE, age_steps, sorted_with_widths
 from multistate.wording import either
@@ -60,13 +62,16 @@ def life_table(
     separation: xr.DataArray | float | str | None = None,
     measure: str = "rates",
     extend_to: float | None = None,
+    model: xr.Dataset | None = None,
+    population: xr.DataArray | None = None,
 ) -> xr.Dataset:
     """A life table: an ordinary one, or with `rates` a multistate one after Rogers (1975).
 
     Parameters
     ----------
     rates
-        Moves per person-year by `origin`, `destination` and `age` at the move; or None.
+        Moves per person-year by `origin`, `destination` and `age` at the move; or None. If they or
+        `mortality` are by `birthplace` too, each cohort born in a state uses its own.
     mortality
         Death rates by `age`, and perhaps `state`. Its groups may differ from those of `rates`:
         the table runs on the union of both. The last group is open unless an `age_width`
@@ -91,6 +96,13 @@ def life_table(
     extend_to
         Divides the open group into groups up to a new open one from this age, along a Kannisto
         curve from the 15 years before it. The open group's rate is kept if the curve can meet it.
+    model
+        From `fit_repeat_migration`. `rates` then count every move, as a register's do, and people
+        remember from age to age where their home is, or that they move often.
+    population
+        With a return `model`: the people behind `rates`, by `state` and perhaps `age`. It tells
+        how many of a state's departures are visitors going home. Without it, as many are taken
+        to visit a state as leave it on trips, which fails where flows are far from balance.
 
     Returns
     -------
@@ -100,7 +112,8 @@ def life_table(
         age group. With `origin` the state at the first age: `survivors`, `deaths`,
         `person_years`, `moves` (out of `destination`), `life_expectancy`, and
         `net_migraproduction`, the lifetime moves per person out of `destination`. An ordinary
-        table has no `origin` or `destination`, and nothing on moves.
+        table has no `origin` or `destination`, and nothing on moves. From age 0, only the first
+        four keep a `birthplace` dimension, since for the others it is `origin`.
 
     Examples
     --------
@@ -119,6 +132,9 @@ def life_table(
             "A life table needs `mortality`. For an ordinary one: `life_table(None, mortality)`."
         )
     moves = None if rates is None else as_rates(rates)
+    if model is not None:
+        check_model(model, moves, method)
+    shares = population_shares(population, moves, model)
     deaths, clock = table_mortality(
         mortality,
         moves,
@@ -133,14 +149,23 @@ def life_table(
             raise MultistateError("`start_distribution` mixes the states of `rates`. Leave it out.")
         table = _ordinary(deaths, clock, method, repair, radix, variables or ORDINARY)
         return table.assign_attrs(method=method)
-    moves, deaths = take_in(rates=moves, mortality=deaths)
+    moves, deaths, *people = take_in(
+        rates=by_birthplace_too(moves, deaths), mortality=deaths, **shares
+    )
     if any(str(state).lower() in DEAD for state in labels_of(moves, ORIGIN)):
         moves = checked(_warn_of_dead_state, moves, whole=moves.dims)
-    (moves, deaths), widths = sorted_with_widths(rates=moves, mortality=deaths)
-    step = age_steps(moves, deaths, widths, method, repair, clock)
+    shares = dict(zip(shares, people, strict=True))
+    (moves, deaths, *people), widths = sorted_with_widths(rates=moves, mortality=deaths, **shares)
+    if model is None:
+        step, lives = age_steps(moves, deaths, widths, method, repair, clock), None
+    else:
+        choice(repair, LINEAR_REPAIRS, "repair")
+        step, lives = remembering(moves, deaths, widths, clock, model, *people)
     cohort, start = starting(step[1], radix, start_distribution)
     names = chosen_variables(variables, radix, start)
-    table = build_table(step, moves, deaths, widths, cohort=cohort, start=start, names=names)
+    table = build_table(
+        step, moves, deaths, widths, cohort=cohort, start=start, names=names, lives=lives
+    )
     return table.assign_attrs(method=method)
 
 
@@ -283,7 +308,7 @@ def life_table_from_probabilities(
         rates, _, span = _rates_behind(
             given, interval, method, repair, SLIGHT_REPAIR if repair else ROUND_OFF
         )
-        given, deaths = take_in(probabilities=given, mortality=deaths)
+        given, deaths = take_in(probabilities=by_birthplace_too(given, deaths), mortality=deaths)
         (given, deaths), widths = sorted_with_widths(probabilities=given, mortality=deaths)
         rates, span = (on_groups_of(x, given) for x in (rates, span))
         step = age_steps(rates, deaths, widths, method, repair and "exponential", clock)

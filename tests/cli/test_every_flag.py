@@ -26,7 +26,7 @@ FLAGS_OF = {
         |--mortality vital.csv|--age-at start|--youngest copy|--method linear|--repair diagonal
         |--radix 10|--infant-separation 0.5|--start-distribution born.csv|--variables deaths
         |--death-probabilities vital.csv|--survivors vital.csv|--separation graduated
-        |--extend-to 100""",
+        |--extend-to 100|--model model.csv""",
     "project": """--population more.csv|--rates rates.csv|--moves moves.csv|--flows moves.csv
         |--mortality vital.csv|--deaths deaths.csv|--fertility fertility.csv|--births births.csv
         |--immigration deaths.csv|--emigration vital.csv|--emigrants deaths.csv|--totals totals.csv
