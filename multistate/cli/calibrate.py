@@ -16,6 +16,7 @@ from multistate.cli.regrouping import Regrouping
 from multistate.cli.route import Route
 from multistate.cli.run import BadInput, Run, at_most_one_of, needed, summed
 from multistate.cli.youngest import Youngest
+from multistate.convert.questions import LAST_MOVE, RESIDENCE
 from multistate.labels.names import (
     AGE,
     DESTINATION,
@@ -87,6 +88,8 @@ class Calibration:
     population: Source | None = None
     draws: int | None = None
     seed: int = 0
+    question: str = RESIDENCE
+    stay: float = 0.0
     exits: xr.DataArray | float | None = None
     short_table: xr.DataArray | float | None = None
     prior_model: xr.Dataset | None = None
@@ -231,7 +234,11 @@ class Calibration:
             return run.read_model(self.model) if isinstance(self.model, Source) else None
         evidence: dict[str, Any] = {"exit_rate": self.exits}
         pieces = [piece for piece in (self.exits, self.short_table) if piece is not None]
-        if pieces and needs_weights(probabilities, pieces):
+        if self.question != RESIDENCE or self.stay:
+            if self.model == "factors":
+                raise BadInput("--model factors takes no --question or --stay. Use --model return.")
+            evidence |= {"question": self.question, "stay": self.stay}
+        if self.question == LAST_MOVE or (pieces and needs_weights(probabilities, pieces)):
             evidence["population"] = population
         if self.short is not None:
             evidence |= {"short": self.short_table, "short_interval": self.short_interval}
@@ -249,7 +256,8 @@ class Calibration:
         drawn = "draws" in evidence
         shown = parameters.median(DRAW) if drawn else parameters
         run.show("Model, median of the draws" if drawn else "Model", shown)
-        if self.model != "factors" and route.years() > evidence.get("short_interval", 1.0):
+        plotted = self.model != "factors" and self.question == RESIDENCE
+        if plotted and route.years() > evidence.get("short_interval", 1.0):
             self._draw(run, probabilities, route.years(), shown)
         if self.save_model is not None:
             # With its exit rates, it can lend its rate of repeat moves as a --prior.

@@ -105,9 +105,6 @@ class Questions:
             run.idle("unless rates are found from --question duration", "origins")
         if (self.stay or self.to_stay) and options["exact"]:
             raise BadInput("--exact is for rates as they were counted. Use --draws.")
-        evidence = any(options[name] for name in ("register", "exit_rate", "short"))
-        if evidence and (self.stay or self.question != RESIDENCE):
-            raise BadInput("A model is fitted with no --question or --stay. Give a saved --model.")
         if not self.asked(route):
             return
         also = ["draws"] * (self.question in OF_RESIDENTS)

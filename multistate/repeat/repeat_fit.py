@@ -1,11 +1,14 @@
 """Calibrate models of repeat migration, and plain conversion factors."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import xarray as xr
 
+from multistate.convert.questions import RESIDENCE, as_question
 from multistate.convert.repairs import solve_for_rates, valid_probabilities
+from multistate.convert.stays import as_stay, has_rule
 from multistate.errors import AssumptionWarning, ConvergenceWarning, MultistateError, warn
 from multistate.kernels.chains.calibration import SPEEDS, Evidence, calibrate, shared_out
 from multistate.kernels.chains.repeat_chains import invert
@@ -14,6 +17,7 @@ from multistate.labels.checks import as_positive, choice, flag_unknown, refuse, 
 from multistate.labels.names import AGE, DESTINATION, DRAW, ORIGIN, cells, other_dims
 from multistate.repeat import priors
 from multistate.repeat.evidence import Matched, match_evidence, needs_weights, refuse_too_few
+from multistate.repeat.other_evidence import fit_to_other_evidence
 from multistate.repeat.problem_layout import Layout, labelled
 from multistate.repeat.repeat_models import CHAINS, PARAMETERS
 from multistate.repeat.typical import USUAL_SPEED
@@ -276,6 +280,8 @@ def fit_repeat_migration(
     prior: xr.Dataset | str | None = None,
     draws: int | None = None,
     seed: int | None = None,
+    question: str = "residence",
+    stay: xr.DataArray | float = 0.0,
 ) -> xr.Dataset:
     """Calibrate a model of repeat migration, for `model=` in the conversions.
 
@@ -309,6 +315,12 @@ def fit_repeat_migration(
         moves is carried. "typical" assumes the share found in four countries, with a warning.
     draws, seed
         For "typical": a model for each `draw`, with the spread between countries and regions.
+    question
+        What `probabilities` answers, as in `to_probabilities`: "residence", "last-move" (with the
+        `population` at the census) or children's "birthplace". `short` is always of residence.
+    stay
+        Years that a person must stay for a move to count in `exit_rate`, as in `change_stay`.
+        The model's own rates count every move.
 
     Returns
     -------
@@ -333,6 +345,23 @@ def fit_repeat_migration(
     >>> model = ms.fit_repeat_migration(later, 5, prior=model, short=0.016, population=people)
     """
     choice(model, tuple(PARAMETERS), "model")
+    if as_question(question, probabilities) != RESIDENCE or has_rule(as_stay(stay)):
+        plain = partial(
+            fit_repeat_migration,
+            interval=interval,
+            short=short,
+            short_interval=short_interval,
+            population=population,
+            model=model,
+            repeat_rate=repeat_rate,
+            age_at=age_at,
+            youngest=youngest,
+            prior=prior,
+        )
+        drawn = partial(plain, draws=draws, seed=seed)
+        return fit_to_other_evidence(
+            plain, drawn, probabilities, interval, exit_rate, population, question, stay
+        )
     table = as_matrix(probabilities, "probabilities")
     known = priors.read_prior(prior, None if model is RETURN else model, table, draws, seed)
     weights, aged = population, None
