@@ -12,6 +12,7 @@ NAMES = (
     "repeat_migration",
     "repeat_priors",
     "life_memory",
+    "census_questions",
     "margins",
     "flow_models",
     "schedules",

@@ -201,7 +201,7 @@ def _ages_and_repeats(w):
         "fit_repeat_migration": Call(
             calibration.given | {"repeat_rate": 0.7},
             calibration.others
-            | {"question": "birthplace", "stay": 0.5}
+            | {"question": "birthplace", "stay": 0.5, "age_method": "smooth"}
             | {"model": "mover-stayer", "repeat_rate": 1.0, "draws": 2, "seed": 1}
             | {"prior": xr.Dataset({"high_move_share": 0.5, "high_rate": 1.0})},
         ),

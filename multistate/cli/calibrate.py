@@ -244,6 +244,8 @@ class Calibration:
             evidence |= {"short": self.short_table, "short_interval": self.short_interval}
         if self.by_age and AGE in probabilities.dims:
             evidence["age_at"] = route.age_at or "move"
+            if self.model != "factors" and route.age_at in ("start", "end"):
+                evidence["age_method"] = route.age_method
         if self.model != "factors":
             evidence |= self._from_prior(run, probabilities, population)
             evidence["repeat_rate"] = self.repeat_rate

@@ -48,9 +48,10 @@ def at_working_ages(
     old, new = str(route.table_ages), str(route.working_ages())
     years = route.result_years() if old == "move" else route.years()
     to_years = None if new == "move" else route.result_years()
+    method = route.age_method if route.averages_ages() else "average"
     values = youngest.supplied(
         lambda y: ms.change_age_plan(
-            values, years, age_at=old, to=new, youngest=y, to_interval=to_years
+            values, years, age_at=old, to=new, youngest=y, to_interval=to_years, method=method
         )
     )
     if counts is not None and AGE in counts.dims:

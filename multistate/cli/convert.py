@@ -130,6 +130,8 @@ def _check_ages(run: Run, route: Route, table: xr.DataArray, compared: bool, cha
     timed = route.finds_rates or route.changes_ages() or compared
     if not (timed or route.to_age_at or route.target == "moves" or route.age_at == "move"):
         run.idle("in this conversion", "age_at")
+    if chain or not ((cohorts and compared) or (AGE in table.dims and route.averages_ages())):
+        run.idle("where no ages are converted", "age_method")
     if route.target == "rates" and not chain and route.result_ages not in ("start", "end"):
         run.idle("on rates, which are per year", "to_interval")
     if route.kind == "rates" and route.to_interval is not None and not cohorts:

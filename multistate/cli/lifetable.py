@@ -107,7 +107,12 @@ def _per_person(run: Run, source: Source, population: Source) -> xr.DataArray:
 
 
 def _from_census(
-    run: Run, source: Source, interval: float | None, age_at: str | None, youngest: Youngest
+    run: Run,
+    source: Source,
+    interval: float | None,
+    age_at: str | None,
+    youngest: Youngest,
+    age_method: str,
 ) -> xr.DataArray:
     """Transitions or probabilities, as probabilities by age at the move."""
     # Ages are selected once they are at the move, as those of the other inputs are.
@@ -131,7 +136,9 @@ def _from_census(
             table = ms.probabilities_from_counts(table)
     if AGE in table.dims and interval is not None and age_at not in (None, "move"):
         change = partial(ms.change_age_plan, table, interval, age_at=str(age_at), to="move")
-        table = youngest.supplied(lambda values: change(youngest=values))
+        table = youngest.supplied(lambda values: change(youngest=values, method=age_method))
+    else:
+        run.idle("where no ages are converted", "age_method")
     youngest.report()
     return run.files.select(source, table)
 
@@ -152,6 +159,7 @@ def _check(run: Run, kind: str | None, dying: str | None, options: dict[str, Any
         )
     else:
         check_repair_of_rates(run, options["method"], options["repair"])
+        run.idle("where no ages are converted", "age_method")
     if counted := [name for name in (kind, dying) if name in ("moves", "deaths")]:
         needed(options["population"], "--population", f"to turn --{counted[0]} into rates")
     elif options["model"] is None:
@@ -292,7 +300,8 @@ def life_table(run: Run, **options: Any) -> None:
     else:
         years = None if options["interval"] == GROUPS else options["interval"]
         youngest = Youngest(run, options["youngest"], str(kind))
-        given = _from_census(run, options[str(kind)], years, options["age_at"], youngest)
+        ages = options["age_at"], youngest, options["age_method"]
+        given = _from_census(run, options[str(kind)], years, *ages)
         if (model := how.get("model")) is None:
             table = ms.life_table_from_probabilities(given, years, repair=options["repair"], **how)
         else:

@@ -6,7 +6,7 @@ from typing import Any
 
 import click
 
-from multistate.ages.lexis import PLANS
+from multistate.ages.lexis import AGE_METHODS, PLANS
 from multistate.cli.file_option import Table
 from multistate.convert.repairs import REPAIRS
 from multistate.labels.checks import METHODS
@@ -56,5 +56,11 @@ age_options = together(
         "--youngest",
         type=Table(words=("copy", "extrapolate")),
         help=f"For those born in the interval, if the table lacks them.  [default: {YOUNGEST}]",
+    ),
+    click.option(
+        "--age-method",
+        type=click.Choice(AGE_METHODS),
+        default="average",
+        help="How ages are converted. 'smooth' keeps a peak that 'average' flattens.",
     ),
 )

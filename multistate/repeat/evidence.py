@@ -157,6 +157,7 @@ def match_evidence(
     *,
     has_prior: bool = False,
     prior_by_age: xr.DataArray | None = None,
+    age_method: str = "average",
 ) -> Matched:
     """Check and align the inputs of a calibration, and find the dimensions to pool.
 
@@ -187,7 +188,7 @@ def match_evidence(
     aged = _with_ages_of_prior(arrays, prior_by_age, age_at)
     stands_in = aged is not arrays
     try:
-        aged = at_ages_of_evidence(aged, intervals, age_at, youngest)
+        aged = at_ages_of_evidence(aged, intervals, age_at, youngest, age_method)
     except LabelError as error:
         if not stands_in:
             raise
@@ -226,5 +227,6 @@ def refuse_too_few(matched: Matched, years: float, least: xr.DataArray, slack: f
         given / least.where(least > 0),
         f"{what} fewer moves than the migrants in `probabilities` must have made, and no model of "
         "repeat migration can meet that. As a fraction of the least possible it is",
-        "Check that both cover the same people and boundaries, and that rates are per year.",
+        "Check that both cover the same people and boundaries, and that rates are per year."
+        + " Beside an age peak, set `age_method` to 'smooth'." * (AGE in given.dims),
     )

@@ -5,6 +5,7 @@ under one model, the next is fitted to the result, and so on until the two agree
 """
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 import xarray as xr
@@ -12,11 +13,7 @@ import xarray as xr
 from multistate.convert.intervals import change_interval
 from multistate.convert.questions import BIRTHPLACE, DURATION, LAST_MOVE, RESIDENCE, as_question
 from multistate.convert.stays import as_stay, counted, has_rule
-from multistate.errors import (
-    MultistateError,
-    MultistateWarning,
-    warn,
-)
+from multistate.errors import AssumptionWarning, MultistateError, MultistateWarning, warn
 from multistate.kernels.chains.fixedpoint import fixed_point
 from multistate.kernels.matrices.stacks import Array
 from multistate.labels.align import by_state, total
@@ -26,6 +23,7 @@ from multistate.labels.names import AGE, DESTINATION, other_dims
 from multistate.relay import collected, muted
 from multistate.repeat.evidence import NEVER_POOLED
 from multistate.repeat.repeat_models import PARAMETERS
+from multistate.repeat.typical import USUAL_SPEED
 
 Evidence = xr.DataArray | float | None
 Fitter = Callable[..., xr.Dataset]  # Of the table, and `exit_rate` by keyword.
@@ -57,9 +55,9 @@ def _all_exits(
     return by_state(exits * ratio)
 
 
-def _settled(refit: Callable[[xr.Dataset | None], xr.Dataset]) -> xr.Dataset:
-    """The model that `refit` gives back."""
-    model = refit(None)
+def _settled(refit: Callable[[xr.Dataset], xr.Dataset], first: xr.Dataset) -> xr.Dataset | None:
+    """The model that `refit` gives back, if there is one."""
+    model = first.copy()
     names = next(pair for pair in PARAMETERS.values() if pair[0] in model)
     share, speed = (model[name] for name in names)
 
@@ -75,12 +73,22 @@ def _settled(refit: Callable[[xr.Dataset | None], xr.Dataset]) -> xr.Dataset:
         model = refit(model)
         return packed(model)
 
-    if not fixed_point(step, packed(model), (-10.0, 10.0), 1e-6, most=60)[1].all():
-        raise MultistateError(
-            "No model meets both the table and the evidence under this `question` and `stay`. "
-            "Check that they cover the same people, or try the other `model`."
-        )
-    return model
+    try:
+        converged = fixed_point(step, packed(model), (-10.0, 10.0), 1e-6, most=30)[1].all()
+    except MultistateError:  # About a model on the way, and not about the user's data.
+        return None
+    return model if converged else None
+
+
+def _no_model(question: str, first: xr.Dataset) -> MultistateError:
+    why = ""
+    if question == LAST_MOVE and PARAMETERS["return"][0] in first:
+        why = "Return moves explain at most two moves for each person who has moved. "
+    return MultistateError(
+        f"No model meets both the table and the evidence under this `question` and `stay`. {why}"
+        "Check that they cover the same people"
+        + (", or set `model` to 'mover-stayer'." if why else ", or give a higher `repeat_rate`.")
+    )
 
 
 def fit_to_other_evidence(
@@ -92,6 +100,8 @@ def fit_to_other_evidence(
     population: xr.DataArray | None,
     question: str,
     stay: object,
+    *,
+    speed_assumed: bool,
 ) -> xr.Dataset:
     """`last_fit` on the table of residence and the exit rates that the data stand for."""
     rule, question = as_stay(stay), as_question(question, table)
@@ -104,7 +114,7 @@ def fit_to_other_evidence(
         report_unused("stay", "it is the rule of `exit_rate`, and there is none")
     people = population if question == LAST_MOVE else None
 
-    def refit(model: xr.Dataset | None, fitter: Fitter = fit) -> xr.Dataset:
+    def refit(model: xr.Dataset | None, fitter: Fitter = fit, **held: float) -> xr.Dataset:
         residence, exits = table, exit_rate
         if question != RESIDENCE:
             asked = {"question": question, "to_question": RESIDENCE}
@@ -118,12 +128,24 @@ def fit_to_other_evidence(
             )
         if exits is not None and has_rule(rule):
             exits = _all_exits(as_per_state(exits, "exit_rate"), rule, model, population)
-        return fitter(residence, exit_rate=exits)
+        return fitter(residence, exit_rate=exits, **held)
 
+    # A speed that doubles in some rounds only would never settle, so a higher one is held.
+    faster = [{"repeat_rate": times * USUAL_SPEED} for times in (2, 4, 8) if speed_assumed]
     with muted(MultistateWarning):
-        model = _settled(refit)
+        first = refit(None)
+        for held in [{}, *faster]:
+            if (model := _settled(partial(refit, fitter=fit, **held), first)) is not None:
+                break
+        else:
+            raise _no_model(question, first)
+    if held:
+        warn(
+            f"To meet the evidence, `repeat_rate` is assumed to be {held['repeat_rate']:.2f} a year.",
+            AssumptionWarning,
+        )
     with collected() as said:
-        model = refit(model, last_fit)
+        model = refit(model, last_fit, **held)
     for warning in said:
         if people is None or not str(warning).startswith("`population` has no effect"):
             warn(warning.args[0], type(warning))  # type: ignore[arg-type]

@@ -16,6 +16,7 @@ from multistate.labels.align import as_matrix, by_state, stayers, total
 from multistate.labels.checks import as_positive, choice, flag_unknown, refuse, report_unused
 from multistate.labels.names import AGE, DESTINATION, DRAW, ORIGIN, cells, other_dims
 from multistate.repeat import priors
+from multistate.repeat.cohort_calibration import CohortTables, cohort_tables, matching_method
 from multistate.repeat.evidence import Matched, match_evidence, needs_weights, refuse_too_few
 from multistate.repeat.other_evidence import fit_to_other_evidence
 from multistate.repeat.problem_layout import Layout, labelled
@@ -189,18 +190,26 @@ def _from_prior(matched: Matched, prior: priors.Prior, speed: float | None, typi
 
 
 def _from_evidence(
-    matched: Matched, model: str, speed: float | None, prior: priors.Prior | None, fitted: bool
+    matched: Matched,
+    model: str,
+    speed: float | None,
+    prior: priors.Prior | None,
+    cohorts: CohortTables | None,
+    *,
+    fitted: bool,
 ) -> Fit:
     """The model that meets the evidence. `fitted` says that the prior is a model of its own."""
     share_name, speed_name = PARAMETERS[model]
     speed_fitted = len(matched.leaving) > 1
     if speed_fitted and speed is not None:
         raise MultistateError("`exit_rate` and `short` fix `repeat_rate`. Leave out one of them.")
-    for years, least in _markov_leaving(matched).items():
-        refuse_too_few(matched, years, least, 0.99 * SLACK)
     assumed = speed is None and not speed_fitted
     own, share, pattern = _start(matched, prior)
     speeds = own if assumed else xr.DataArray(speed or USUAL_SPEED)
+    if cohorts is not None:
+        matched = cohorts.for_single_ages(lambda one: _calibrated(one, model, speeds, pattern))
+    for years, least in _markov_leaving(matched).items():
+        refuse_too_few(matched, years, least, 0.99 * SLACK)
     fit, times = _calibrated(matched, model, speeds, pattern), 1
     while assumed and times < 8 and (fit["miss"] < -1e-5).any():
         times *= 2
@@ -282,6 +291,7 @@ def fit_repeat_migration(
     seed: int | None = None,
     question: str = "residence",
     stay: xr.DataArray | float = 0.0,
+    age_method: str = "average",
 ) -> xr.Dataset:
     """Calibrate a model of repeat migration, for `model=` in the conversions.
 
@@ -321,6 +331,9 @@ def fit_repeat_migration(
     stay
         Years that a person must stay for a move to count in `exit_rate`, as in `change_stay`.
         The model's own rates count every move.
+    age_method
+        How a census's cohorts are matched with evidence by age. "average" flattens a peak, which
+        the shares by age then absorb. "smooth" follows each cohort through a smooth profile.
 
     Returns
     -------
@@ -357,11 +370,12 @@ def fit_repeat_migration(
             age_at=age_at,
             youngest=youngest,
             prior=prior,
+            age_method=age_method,
         )
         drawn = partial(plain, draws=draws, seed=seed)
-        return fit_to_other_evidence(
-            plain, drawn, probabilities, interval, exit_rate, population, question, stay
-        )
+        data = (probabilities, interval, exit_rate, population, question, stay)
+        assumed = repeat_rate is None and (exit_rate is None) != (short is None)
+        return fit_to_other_evidence(plain, drawn, *data, speed_assumed=assumed)
     table = as_matrix(probabilities, "probabilities")
     known = priors.read_prior(prior, None if model is RETURN else model, table, draws, seed)
     weights, aged = population, None
@@ -379,6 +393,7 @@ def fit_repeat_migration(
         youngest,
         has_prior=known is not None,
         prior_by_age=aged,
+        age_method=matching_method(age_method, exit_rate, short),
     )
     speed = None if repeat_rate is None else as_positive(repeat_rate, "repeat_rate", "rate")
     kind = str(model) if known is None else known.kind
@@ -387,7 +402,12 @@ def fit_repeat_migration(
     if known is not None and not matched.leaving:
         fit = _from_prior(matched, known, speed, typical=isinstance(prior, str))
     else:
-        fit = _from_evidence(matched, kind, speed, known, fitted=isinstance(prior, xr.Dataset))
+        tables = {interval: probabilities, short_interval: short}
+        cohorts = cohort_tables(
+            matched, tables, age_at, youngest, age_method=age_method, model=kind
+        )
+        fitted = isinstance(prior, xr.Dataset)
+        fit = _from_evidence(matched, kind, speed, known, cohorts, fitted=fitted)
     return _as_model(fit, kind, probabilities, speed_fitted=len(matched.leaving) > 1)
 
 

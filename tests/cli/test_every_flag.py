@@ -19,14 +19,14 @@ FLAGS_OF = {
         |--short short.csv|--short-interval 2|--repeat-rate 2|--save-model saved.csv|--age-at start
         |--youngest copy|--to-age-at start|--chain|--ages 0,20|--merge X=A,B|--over sex
         |--question birthplace|--to-question duration|--origins past.csv|--stay 1|--to-stay 1
-        |--prior typical|--prior model.csv
+        |--prior typical|--prior model.csv|--age-method smooth
         |--annual|--split-ages|--draws 3|--seed 1|--exact|--sample-size 500|--level 0.5""",
     "life-table": """--moves moves.csv|--rates rates.csv|--transitions census.csv
         |--probabilities p.csv|--interval 4|--population more.csv|--deaths deaths.csv
         |--mortality vital.csv|--age-at start|--youngest copy|--method linear|--repair diagonal
         |--radix 10|--infant-separation 0.5|--start-distribution born.csv|--variables deaths
         |--death-probabilities vital.csv|--survivors vital.csv|--separation graduated
-        |--extend-to 100|--model model.csv""",
+        |--extend-to 100|--model model.csv|--age-method smooth""",
     "project": """--population more.csv|--rates rates.csv|--moves moves.csv|--flows moves.csv
         |--mortality vital.csv|--deaths deaths.csv|--fertility fertility.csv|--births births.csv
         |--immigration deaths.csv|--emigration vital.csv|--emigrants deaths.csv|--totals totals.csv

@@ -5,6 +5,7 @@ import pytest
 import xarray as xr
 
 import multistate as ms
+from benchmarks.census_questions import spanish_pair
 from tests.build import assert_same, per_state
 from tests.convert.test_questions import MODELS, PEOPLE, RATES, people_seen
 
@@ -62,3 +63,17 @@ def test_the_command_fits_them(command):
         "--exit-rate exits.csv --stay 0.25 --repeat-rate 0.7 --out rates.csv"
     )
     assert_same(ms.read_table("rates.csv"), RATES, rtol=1e-4)
+
+
+@pytest.mark.slow
+def test_spains_register_needs_frequent_movers(reference):
+    reference("observed/intervals")
+    last, people, register = spanish_pair()
+    exits = per_state(register.sum("destination"))
+    how = {"question": "last-move", "population": people, "exit_rate": exits}
+    with pytest.raises(ms.MultistateError, match="at most two moves.*'mover-stayer'"):
+        ms.fit_repeat_migration(last, 5, **how)
+    with pytest.warns(ms.AssumptionWarning, match="assumed to be 1.39"):
+        model = ms.fit_repeat_migration(last, 5, model="mover-stayer", **how)
+    rates = ms.to_rates(last, 5, question="last-move", population=people, model=model)
+    assert_same(per_state(rates.sum("destination")), exits, rtol=1e-4)

@@ -15,6 +15,7 @@ from multistate.kernels.chains.fixedpoint import fixed_point
 from multistate.kernels.matrices.stacks import Array, diagonal, row_sums
 
 SPEEDS = (0.02, 50.0)
+ROUGHLY = 0.01  # While the parameters still move, the rates need only come this much nearer.
 
 
 @dataclass(frozen=True)
@@ -134,7 +135,7 @@ def calibrate(
         )
         return np.asarray(np.interp(lost, curve, np.log(grid)))
 
-    def step(parameters: Array, problems: Array) -> Array:
+    def step(parameters: Array, problems: Array, enough: float = ROUGHLY) -> Array:
         share, log_speed = parameters[:, :-1], parameters[:, -1]
         fast = np.exp(log_speed)[:, None]
         shape = (len(problems), groups, size)
@@ -152,6 +153,7 @@ def calibrate(
             start=None if np.isnan(known).any() else known,
             interval=interval,
             model=model,
+            enough=enough,
         )
         rates[problems] = found.reshape(*shape, size)
         solved[problems] = converged.reshape(-1, groups).all(axis=1)
@@ -184,4 +186,5 @@ def calibrate(
     found, converged = fixed_point(
         step, np.column_stack([share, log_speed]), (bounds[0], bounds[1]), 1e-7, most=60
     )
+    step(found, everything, enough=0.0)
     return found[:, :-1], np.exp(found[:, -1]), rates, fitted, converged & solved
