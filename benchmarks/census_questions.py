@@ -62,7 +62,7 @@ def spain() -> None:
 
 
 def _factors(rate: float, model: xr.Dataset | None) -> np.ndarray:
-    rates = xr.DataArray([[0, rate], [rate, 0]], dict.fromkeys(["origin", "destination"], [0, 1]))
+    rates = xr.DataArray([[0, rate], [rate, 0]], {"origin": [0, 1], "destination": [0, 1]})
     counted = np.array([ms.change_stay(rates, 0, s, model=model).values[0, 1] for s in STAYS])
     return counted[3] / counted
 

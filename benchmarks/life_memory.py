@@ -34,6 +34,14 @@ def simulated() -> None:
         f"fitted to {name}": ms.fit_repeat_migration(census, 5, exit_rate=exits, population=people)
         for name, exits in evidence.items()
     }
+    models["fitted to rates by state and age"] = ms.fit_repeat_migration(
+        ms.probabilities_from_counts(lives.census()),
+        5,
+        exit_rate=lives.exit_rate(),
+        age_at="end",
+        youngest="extrapolate",
+        age_method="smooth",
+    )
     tables = {
         "Markov, register": ms.life_table(rates, dying),
         "Markov, census": ms.life_table_from_probabilities(census, 5, mortality=dying),
@@ -106,5 +114,5 @@ def main() -> None:
             observed = Path(folder) / "observed"
             australia(observed / "australia")
             united_states(next((observed / "stocks").glob("us_regions_birthplace_*")))
-        for states in (51, 300):
+        for states in (51, 150):
             cost(states)

@@ -1,5 +1,6 @@
 """Age groups and cohorts as means over the Lexis diagram, and the way from one to another."""
 
+from collections.abc import Hashable
 from dataclasses import dataclass
 from functools import partial
 
@@ -74,7 +75,8 @@ def sharpened(
     exact = new.weights(profiles.ages - 0.5)
     if np.isinf(new.widths[-1]):  # Nothing shows the shape within an open group.
         exact[-1] = plain[-1] @ profiles.known
-    change, sizes = Change(profiles, plain, exact), {"_new": len(ages)}
+    change = Change(profiles, plain, exact)
+    sizes: dict[Hashable, int] = {"_new": len(ages)}
     data = data.drop_vars([name for name, c in data.coords.items() if AGE in c.dims])
     data = data.drop_vars(AGE_WIDTH, errors="ignore").astype(float)
     if DESTINATION in data.dims:

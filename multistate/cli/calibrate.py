@@ -1,5 +1,6 @@
 """The repeat-migration options of `multistate convert`."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -250,6 +251,7 @@ class Calibration:
             evidence |= self._from_prior(run, probabilities, population)
             evidence["repeat_rate"] = self.repeat_rate
             evidence |= {} if self.model is None else {"model": self.model}
+        fitter: Callable[..., xr.Dataset]
         fitter = ms.conversion_factors if self.model == "factors" else ms.fit_repeat_migration
         fit = partial(fitter, **evidence)
         with run.naming(exit_rate=self.register):

@@ -100,7 +100,8 @@ def _read(
             data = without_unborn(data, route.years()) if own or persons is None else data
         data, persons = with_stayers(data, None if own else persons), None
     if route.kind == "moves":
-        return Given(route, *groups.of_events(data, persons, own=True))
+        events, exposure = groups.of_events(data, persons, own=True)
+        return Given(route, events, exposure)
     if route.counted:
         data = groups.of_table(data)
     elif groups.groups:

@@ -107,6 +107,8 @@ class Questions:
             raise BadInput("--exact is for rates as they were counted. Use --draws.")
         if not self.asked(route):
             return
+        if self.question == BIRTHPLACE and not route.finds_rates:
+            run.idle("on shares, which are the same for birthplace and residence", "question")
         also = ["draws"] * (self.question in OF_RESIDENTS)
         for name in (*NOT_WITH_QUESTIONS, *also):
             if options[name]:

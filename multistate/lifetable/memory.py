@@ -14,12 +14,17 @@ from multistate.labels.align import align, require_dims, total
 from multistate.labels.apply import apply_kernel, checked
 from multistate.labels.checks import as_per_state, report_unused
 from multistate.labels.intake import Amount, take_in
-from multistate.labels.names import AGE, AGE_WIDTH, BIRTHPLACE, ORIGIN, labels_of
+from multistate.labels.names import AGE, AGE_WIDTH, BIRTHPLACE, ORIGIN, STATE, labels_of
 from multistate.lifetable.steps import TABLE, check_mortal
 from multistate.repeat.repeat_models import PARAMETERS, is_factors, require_exponential, run_model
 from multistate.wording import either
 
-COURSES = {"return": kernel.returning_course, "mover-stayer": kernel.mover_stayer_course}
+
+def _course(model: xr.Dataset) -> kernel.Course:
+    share = PARAMETERS["return"][0]
+    if share not in model:
+        return kernel.mover_stayer_course
+    return partial(kernel.returning_course, by_state=bool({STATE, ORIGIN} & {*model[share].dims}))
 
 
 def check_model(model: xr.Dataset, rates: xr.DataArray | None, method: str) -> None:
@@ -83,13 +88,12 @@ def remembering(
     )
     ages = labels_of(rates, AGE)
     share, speed = run_model(_by_row, with_ages(rates, ages, widths), 0.0, model, [(ORIGIN,)] * 2)
-    kind = next(kind for kind, names in PARAMETERS.items() if {*names} <= {*model.data_vars})
     pace, people = xr.DataArray(1.0), xr.DataArray(0.0) if people is None else people
     if clock is not None:
         pace = align(mortality=mortality, separation=on_groups_of(clock, mortality))[1]
     names = (*kernel.BY_RESIDENCE, *kernel.BY_START)
     *found, immortal = apply_kernel(
-        partial(kernel.life_course, widths=widths, course=COURSES[kind], newborn=ages[0] == 0),
+        partial(kernel.life_course, widths=widths, course=_course(model), newborn=ages[0] == 0),
         [
             (rates, TABLE),
             *((values, TABLE[:2]) for values in (share, speed, mortality, pace, people)),

@@ -5,7 +5,7 @@ tables that such people would leave: the observed ones, times the model's leavin
 its leaving along the cohorts averaged as the observed were. Model and tables are found in turns.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -154,7 +154,7 @@ class CohortTables:
         back = rates.rename(dict(zip(MATRIX, MATRIX[::-1], strict=True)))
         chance = _along_ages(filled, total(rates * back, DESTINATION) / exits.where(exits > 0))
         share = _along_ages(smoothed, fit["share"], exits)
-        speed = np.e ** _along_ages(lambda v, e: smoothed(np.log(v), e), fit["speed"], exits)
+        speed = _along_ages(lambda v, w: np.exp(smoothed(np.log(v), w)), fit["speed"], exits)
         evidence = self.matched.leaving[groups.interval]
         for _ in range(2 if groups.interval else 1):
             ours = exits
@@ -210,7 +210,7 @@ def matching_method(age_method: str, *evidence: object) -> str:
 
 def cohort_tables(
     matched: Matched,
-    tables: dict[float, object],
+    tables: Mapping[float, object],
     age_at: str | None,
     youngest: xr.DataArray | str | None,
     *,

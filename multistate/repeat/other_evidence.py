@@ -5,6 +5,7 @@ under one model, the next is fitted to the result, and so on until the two agree
 """
 
 from collections.abc import Callable
+from contextlib import suppress
 from functools import partial
 
 import numpy as np
@@ -25,6 +26,7 @@ from multistate.repeat.evidence import NEVER_POOLED
 from multistate.repeat.repeat_models import PARAMETERS
 from multistate.repeat.typical import USUAL_SPEED
 
+MOSTLY_UNDONE = 0.7
 Evidence = xr.DataArray | float | None
 Fitter = Callable[..., xr.Dataset]  # Of the table, and `exit_rate` by keyword.
 
@@ -62,7 +64,8 @@ def _settled(refit: Callable[[xr.Dataset], xr.Dataset], first: xr.Dataset) -> xr
     share, speed = (model[name] for name in names)
 
     def packed(fit: xr.Dataset) -> Array:
-        parts = [fit[names[0]].broadcast_like(share), np.log(fit[names[1]].broadcast_like(speed))]
+        shares, speeds = fit[names[0]].broadcast_like(share), fit[names[1]].broadcast_like(speed)
+        parts = [shares.values, np.log(speeds.values)]
         return np.nan_to_num(np.concatenate([np.ravel(part) for part in parts]))[None]
 
     def step(parameters: Array, _: Array) -> Array:
@@ -78,6 +81,32 @@ def _settled(refit: Callable[[xr.Dataset], xr.Dataset], first: xr.Dataset) -> xr
     except MultistateError:  # About a model on the way, and not about the user's data.
         return None
     return model if converged else None
+
+
+def _first_model(refit: Callable[..., xr.Dataset], fit: Fitter) -> xr.Dataset:
+    """Start from no repeat moves; or from a few, if the evidence then seems too low."""
+
+    def with_a_few(table: xr.DataArray, **_: object) -> xr.Dataset:
+        unused = dict.fromkeys(["short", "population", "repeat_rate", "age_at", "youngest"])
+        few = xr.Dataset(dict(zip(PARAMETERS["return"], (0.2, USUAL_SPEED), strict=True)))
+        return fit(table, prior=few, model="return", **unused)
+
+    try:
+        return refit(None)
+    except MultistateError:
+        with suppress(MultistateError):
+            return refit(refit(None, with_a_few))
+        raise
+
+
+def _warn_of_round_trips(model: xr.Dataset) -> None:
+    share = model.get(PARAMETERS["return"][0])
+    if share is not None and share.mean() > MOSTLY_UNDONE:
+        warn(
+            f"The model has {float(share.mean()):.0%} of moves undone. Last moves then hardly tell "
+            "leavers from those who go home, and the states' rates may be far off. Set `model` to "
+            "'mover-stayer'."
+        )
 
 
 def _no_model(question: str, first: xr.Dataset) -> MultistateError:
@@ -114,7 +143,7 @@ def fit_to_other_evidence(
         report_unused("stay", "it is the rule of `exit_rate`, and there is none")
     people = population if question == LAST_MOVE else None
 
-    def refit(model: xr.Dataset | None, fitter: Fitter = fit, **held: float) -> xr.Dataset:
+    def refit(model: xr.Dataset | None, fitter: Fitter = fit) -> xr.Dataset:
         residence, exits = table, exit_rate
         if question != RESIDENCE:
             asked = {"question": question, "to_question": RESIDENCE}
@@ -128,24 +157,24 @@ def fit_to_other_evidence(
             )
         if exits is not None and has_rule(rule):
             exits = _all_exits(as_per_state(exits, "exit_rate"), rule, model, population)
-        return fitter(residence, exit_rate=exits, **held)
+        return fitter(residence, exit_rate=exits)
 
     # A speed that doubles in some rounds only would never settle, so a higher one is held.
     faster = [{"repeat_rate": times * USUAL_SPEED} for times in (2, 4, 8) if speed_assumed]
     with muted(MultistateWarning):
-        first = refit(None)
+        first = _first_model(refit, fit)
         for held in [{}, *faster]:
-            if (model := _settled(partial(refit, fitter=fit, **held), first)) is not None:
+            if (model := _settled(partial(refit, fitter=partial(fit, **held)), first)) is not None:
                 break
         else:
             raise _no_model(question, first)
     if held:
-        warn(
-            f"To meet the evidence, `repeat_rate` is assumed to be {held['repeat_rate']:.2f} a year.",
-            AssumptionWarning,
-        )
+        speed = f"{held['repeat_rate']:.2f} a year"
+        warn(f"To meet the evidence, `repeat_rate` is assumed to be {speed}.", AssumptionWarning)
     with collected() as said:
-        model = refit(model, last_fit, **held)
+        model = refit(model, partial(last_fit, **held))
+    if question == LAST_MOVE:
+        _warn_of_round_trips(model)
     for warning in said:
         if people is None or not str(warning).startswith("`population` has no effect"):
             warn(warning.args[0], type(warning))  # type: ignore[arg-type]

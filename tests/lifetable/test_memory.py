@@ -45,6 +45,16 @@ def test_simulated_lives():
     national = float(counts.moves.sum() / people.sum())
     with pytest.warns(AssumptionWarning, match="cannot identify"):
         fitted = ms.fit_repeat_migration(census, 5, exit_rate=national, population=people)
+    by_age = ms.fit_repeat_migration(
+        ms.probabilities_from_counts(lives.census()),
+        5,
+        exit_rate=lives.exit_rate(),
+        repeat_rate=0.7,
+        age_at="end",
+        youngest="extrapolate",
+        age_method="smooth",
+    )
+    assert misses(lives, ms.life_table(rates, dying, model=by_age, population=people))[0] < 0.2
     for model in (xr.Dataset({"return_share": 0.2, "return_rate": 0.7}), fitted):
         years, moves = misses(lives, ms.life_table(rates, dying, model=model, population=people))
         assert years < 0.2
@@ -80,6 +90,23 @@ def test_trips_against_a_chain_of_every_home_and_place():
     )
     expected = np.einsum("hp,hpd->pd", present, years)
     np.testing.assert_allclose(table.life_expectancy.sel(age=20), expected, atol=0.01)
+
+
+def test_a_share_by_state_takes_in_the_returns_of_visitors():
+    first, people, undone = RATES.values[0], PEOPLE.values, 0.3
+    flows = people[:, None] * first
+    moves = flows + undone * flows.T
+    legs = undone * (flows + flows.T).sum(axis=1) / moves.sum(axis=1)
+    tables = [
+        ms.life_table(
+            matrix(moves / people[:, None]),
+            per_state([[0.01, 0.012, 0.015]], age=[20]),
+            model=xr.Dataset({"return_share": share, "return_rate": 0.7}),
+            population=PEOPLE,
+        )
+        for share in (undone, per_state(legs / (2 - legs)))
+    ]
+    assert_tables(*tables, rtol=1e-4)
 
 
 def test_classes_last_for_life():

@@ -72,7 +72,7 @@ def test_the_command_follows_the_cohorts(command):
 
 
 def test_a_method_with_no_ages_is_reported():
-    census = ms.probabilities_from_counts(lives().census().sum("age"))
+    census = ms.probabilities_from_counts(lives().census(last=60).sum("age"))
     exits = xr.DataArray([0.03] * 3, {"state": census.origin.values})
     with pytest.warns(ms.MultistateWarning, match="`age_method` has no effect"):
         ms.fit_repeat_migration(census, 5, exit_rate=exits, repeat_rate=0.7, age_method="smooth")

@@ -67,13 +67,12 @@ def test_the_command_fits_them(command):
 
 @pytest.mark.slow
 def test_spains_register_needs_frequent_movers(reference):
-    reference("observed/intervals")
     last, people, register = spanish_pair()
-    exits = per_state(register.sum("destination"))
+    exits = register.sum("destination").rename(origin="state")
     how = {"question": "last-move", "population": people, "exit_rate": exits}
     with pytest.raises(ms.MultistateError, match="at most two moves.*'mover-stayer'"):
         ms.fit_repeat_migration(last, 5, **how)
     with pytest.warns(ms.AssumptionWarning, match="assumed to be 1.39"):
         model = ms.fit_repeat_migration(last, 5, model="mover-stayer", **how)
     rates = ms.to_rates(last, 5, question="last-move", population=people, model=model)
-    assert_same(per_state(rates.sum("destination")), exits, rtol=1e-4)
+    assert_same(rates.sum("destination").rename(origin="state"), exits, rtol=1e-4)

@@ -21,7 +21,7 @@ def _visitors(exits: Array, share: Array, speed: Array, *, from_birth: bool) -> 
     for step in range(exits.shape[-1]):
         after = settled[..., step] + (now - settled[..., step]) * kept[..., step]
         visitors[..., step], now = (now + after) / 2, after
-    return visitors
+    return np.asarray(visitors)
 
 
 def _returning(parameters: list[Array], visitors: Array, path: Array, years: float) -> Array:

@@ -82,11 +82,33 @@ def _returns(moves: Array, earlier: Array, soon: Array, people: Array) -> Array:
     return returns
 
 
-def returning_course(inputs: Inputs, widths: Array, newborn: bool) -> Iterator[Stage]:
+def _undone_at_home(moves: Array, legs: Array, people: Array) -> Array:
+    """The share of moves from each home that are trips, if `legs` of its departures are legs.
+
+    Those are its own people's trips and its visitors' returns. Two states cannot tell these
+    apart, so the search starts from balance and leaves what it cannot improve.
+    """
+    undone, wanted = legs / (2 - legs), legs * row_sums(moves)[..., None]
+    returns = moves * legs / 2
+    for _ in range(MOST_ROUNDS):
+        trips = undone * (moves - returns)
+        found = row_sums(trips + returns)[..., None]
+        change = np.minimum(_as_visitors(trips, people), moves) - returns
+        before, undone = undone, (undone * np.sqrt(wanted / (found + (found == 0)))).clip(max=1)
+        returns = returns + change / 2
+        if not (np.abs(undone - before) > 1e-9).any() and not (abs(change) > 1e-9 * moves).any():
+            break
+    return np.asarray(undone)
+
+
+def returning_course(
+    inputs: Inputs, widths: Array, newborn: bool, *, by_state: bool = False
+) -> Iterator[Stage]:
     """The classes: settled, away since this group, away since before, and visiting at the start.
 
     The rates hold the homeward legs of trips, which are taken out of them. Those who are away
-    from one home are spread over the same places, wherever they were born.
+    from one home are spread over the same places, wherever they were born. A share that is
+    `by_state` was fitted to each state's departures, and so takes in its visitors' returns.
     """
     shape = inputs.rates[:, 0].shape
     identity, zero = np.broadcast_to(np.eye(shape[-1]), shape), np.zeros(shape)
@@ -95,7 +117,8 @@ def returning_course(inputs: Inputs, widths: Array, newborn: bool) -> Iterator[S
     away = owed = zero
     for age, width in enumerate(widths):
         moves, people = off_diagonal(inputs.rates[:, age]), inputs.people[:, age]
-        undone = (inputs.share[:, age] / (2 - inputs.share[:, age]))[..., None]
+        legs = inputs.share[:, age, :, None]
+        undone = _undone_at_home(moves, legs, people) if by_state else legs / (2 - legs)
         back = np.maximum(inputs.speed[:, age], row_sums(moves))[..., None]
         if age == 0 and not newborn:
             away = owed = undone * (moves - _returns(moves, zero, undone, people)) / back

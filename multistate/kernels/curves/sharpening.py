@@ -42,7 +42,8 @@ def filled(values: Array) -> Array:
     after = np.minimum.accumulate(np.where(known, at, size)[..., ::-1], axis=-1)[..., ::-1]
     before, after = np.where(before < 0, after, before), np.where(after == size, before, after)
     low, high = (np.take_along_axis(values, k.clip(0, size - 1), axis=-1) for k in (before, after))
-    return np.nan_to_num(low + (high - low) * (at - before) / np.maximum(after - before, 1))
+    along = (at - before) / np.maximum(after - before, 1)
+    return np.asarray(np.nan_to_num(low + (high - low) * along))
 
 
 def ratio(above: Array, below: Array, otherwise: float = 1.0) -> Array:
