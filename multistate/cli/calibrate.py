@@ -251,9 +251,8 @@ class Calibration:
             evidence |= self._from_prior(run, probabilities, population)
             evidence["repeat_rate"] = self.repeat_rate
             evidence |= {} if self.model is None else {"model": self.model}
-        fitter: Callable[..., xr.Dataset]
         fitter = ms.conversion_factors if self.model == "factors" else ms.fit_repeat_migration
-        fit = partial(fitter, **evidence)
+        fit: Callable[..., xr.Dataset] = partial(fitter, **evidence)
         with run.naming(exit_rate=self.register):
             found = youngest.supplied(lambda y: fit(probabilities, route.years(), youngest=y))
         parameters: xr.Dataset = found[[name for name in STORED if name in found]]

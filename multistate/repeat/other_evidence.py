@@ -66,7 +66,7 @@ def _settled(refit: Callable[[xr.Dataset], xr.Dataset], first: xr.Dataset) -> xr
     def packed(fit: xr.Dataset) -> Array:
         shares, speeds = fit[names[0]].broadcast_like(share), fit[names[1]].broadcast_like(speed)
         parts = [shares.values, np.log(speeds.values)]
-        return np.nan_to_num(np.concatenate([np.ravel(part) for part in parts]))[None]
+        return np.asarray(np.nan_to_num(np.concatenate([np.ravel(part) for part in parts]))[None])
 
     def step(parameters: Array, _: Array) -> Array:
         nonlocal model

@@ -82,11 +82,11 @@ def _returns(moves: Array, earlier: Array, soon: Array, people: Array) -> Array:
     return returns
 
 
-def _undone_at_home(moves: Array, legs: Array, people: Array) -> Array:
-    """The share of moves from each home that are trips, if `legs` of its departures are legs.
+def _undone_by_pair(moves: Array, legs: Array, people: Array) -> Array:
+    """The share of moves from home that are trips, if `legs` of a state's departures are legs.
 
-    Those are its own people's trips and its visitors' returns. Two states cannot tell these
-    apart, so the search starts from balance and leaves what it cannot improve.
+    Those are its own people's trips and its visitors' returns. Data hardly tell these apart, so
+    only their sum is kept, and the two directions between a pair of states get one share.
     """
     undone, wanted = legs / (2 - legs), legs * row_sums(moves)[..., None]
     returns = moves * legs / 2
@@ -98,7 +98,9 @@ def _undone_at_home(moves: Array, legs: Array, people: Array) -> Array:
         returns = returns + change / 2
         if not (np.abs(undone - before) > 1e-9).any() and not (abs(change) > 1e-9 * moves).any():
             break
-    return np.asarray(undone)
+    in_trips = undone * (moves - returns) + returns
+    others = moves + _as_visitors(moves, people) - in_trips
+    return np.asarray(in_trips / (others + (others == 0))).clip(0, 1)
 
 
 def returning_course(
@@ -118,7 +120,7 @@ def returning_course(
     for age, width in enumerate(widths):
         moves, people = off_diagonal(inputs.rates[:, age]), inputs.people[:, age]
         legs = inputs.share[:, age, :, None]
-        undone = _undone_at_home(moves, legs, people) if by_state else legs / (2 - legs)
+        undone = _undone_by_pair(moves, legs, people) if by_state else legs / (2 - legs)
         back = np.maximum(inputs.speed[:, age], row_sums(moves))[..., None]
         if age == 0 and not newborn:
             away = owed = undone * (moves - _returns(moves, zero, undone, people)) / back
@@ -128,7 +130,7 @@ def returning_course(
         mean_away = away * still + leaving / back * (1 - still)
         at_home = 1 - row_sums(_as_visitors(mean_away, people))[..., None]
         first = (moves - returns) / at_home.clip(min=1e-9)
-        trips, home = undone * row_sums(first)[..., None] * identity, back * identity
+        trips, home = row_sums(undone * first)[..., None] * identity, back * identity
         visitors = row_sums(_as_visitors(away, people))[..., None]
         homeward = _as_visitors(back * away, people) / (visitors + (visitors == 0))
         # With no visitors the class is empty, and must not be one that is never left.
@@ -143,7 +145,7 @@ def returning_course(
                 ]
             ),
             np.block([identity - visitors, zero, zero, visitors]),
-            np.block([[identity], [_shares(first)], [_shares(away)], [identity]]),
+            np.block([[identity], [_shares(undone * first)], [_shares(away)], [identity]]),
             _joined,
         )
         if np.isfinite(width):
