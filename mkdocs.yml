@@ -24,6 +24,8 @@ nav:
   - Guides:
       - guides/rates.md
       - guides/intervals.md
+      - guides/ages.md
+      - guides/questions.md
       - guides/life-tables.md
       - guides/schedules.md
       - guides/life-histories.md

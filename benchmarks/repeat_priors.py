@@ -219,6 +219,20 @@ def victoria(observed: Path) -> dict[str, float]:
     return errors
 
 
+def cell_errors(observed: Path, data: dict[str, list[Pair]]) -> None:
+    """The one-year table from the five-year one, calibrated on one-year leaving alone."""
+    for country in ("Portugal", "Greece"):
+        (pair,), name = data[country], f"{country.lower()}_census2001_1y_5y.csv"
+        seen, leaving, people = _census(observed / "intervals", name, country, 1)
+        weights = people.rename(state="origin") * (seen.origin != seen.destination)
+        evidence = {"short": leaving, "short_interval": pair.short}
+        for kind in (None, *PARAMETERS):
+            model = kind and ms.fit_repeat_migration(pair.table, pair.long, model=kind, **evidence)
+            ours = ms.change_interval(pair.table, pair.long, pair.short, model=model)
+            error = (abs(ours - seen) * weights).sum() / (seen * weights).sum()
+            report(f"{country}, one-year cells, {kind or 'Markov'}", 100 * float(error), "%")
+
+
 def main() -> None:
     if (observed := reference_file("observed")) is None:
         return
@@ -227,6 +241,7 @@ def main() -> None:
         data = countries(observed)
         for name, error in victoria(observed).items():
             report(f"Victoria by age, {name}", error, "%")
+        cell_errors(observed, data)
         targets = {"prior alone": 7.2, "prior and national rate": 3.5}
         for kind in PARAMETERS:
             for name, error in next_census(data["Australia"], kind).items():

@@ -35,6 +35,7 @@ from multistate.repeat.priors import TYPICAL, weighs_people
 from multistate.repeat.repeat_models import PARAMETERS, STORED
 
 KINDS = (*PARAMETERS, "factors")
+TYPICAL_YEARS = 5.0
 
 model_options = together(
     click.option(
@@ -113,8 +114,8 @@ class Calibration:
         tables = (self.exits, self.short_table, *fitted)
         return any(AGE in getattr(table, "dims", ()) for table in tables)
 
-    def check(self, run: Run, route: Route, population: Source | None) -> None:
-        """Refuse or report the options that do not go together."""
+    def check(self, run: Run, route: Route, population: Source | None, *, used: bool) -> None:
+        """Refuse or report the options that do not go together. A life table has `used` a model."""
         if isinstance(self.model, Source) and self.fits:
             raise BadInput(
                 "A saved --model is used as it is. Leave out the options for fitting, "
@@ -122,9 +123,12 @@ class Calibration:
             )
         if self.model == "factors" and self.prior is not None:
             raise BadInput("--model factors takes no --prior. Leave out one of them.")
-        if self.fits and (route.of_events or route.interval is None):
+        evidence = any(x is not None for x in (self.exit_rate, self.register, self.short))
+        assumed = route.of_events and self.prior == TYPICAL and not evidence
+        if self.fits and not assumed and (route.of_events or route.interval is None):
             raise BadInput(
-                "A model is fitted to transitions or probabilities, with their --interval."
+                "A model is fitted to transitions or probabilities, with their --interval. Moves "
+                "and rates take a saved --model, or --prior typical."
             )
         if at_most_one_of(exit_rate=self.exit_rate, register=self.register) == "register":
             needed(population, "--population", "to turn --register into rates")
@@ -132,8 +136,8 @@ class Calibration:
             run.idle("without --short", "short_interval")
         if self.model == "factors":
             run.idle("with --model factors", "repeat_rate")
-        if not (self.fits or route.finds_rates or route.applies_rates):
-            run.idle("in this conversion", "model")
+        if not (used or route.finds_rates or route.applies_rates):
+            run.idle("in this conversion", *["model"] * (not self.fits), *["prior"] * assumed)
 
     def read_register(
         self, run: Run, table: xr.DataArray, persons: xr.DataArray, groups: Regrouping, years: float
@@ -235,7 +239,10 @@ class Calibration:
             return run.read_model(self.model) if isinstance(self.model, Source) else None
         evidence: dict[str, Any] = {"exit_rate": self.exits}
         pieces = [piece for piece in (self.exits, self.short_table) if piece is not None]
-        if self.question != RESIDENCE or self.stay:
+        years = TYPICAL_YEARS if route.of_events else route.years()
+        if route.of_events:  # What is typical does not depend on the table, but for its labels.
+            probabilities = ms.to_probabilities(probabilities, years)
+        elif self.question != RESIDENCE or self.stay:
             if self.model == "factors":
                 raise BadInput("--model factors takes no --question or --stay. Use --model return.")
             evidence |= {"question": self.question, "stay": self.stay}
@@ -254,16 +261,17 @@ class Calibration:
         fitter = ms.conversion_factors if self.model == "factors" else ms.fit_repeat_migration
         fit: Callable[..., xr.Dataset] = partial(fitter, **evidence)
         with run.naming(exit_rate=self.register):
-            found = youngest.supplied(lambda y: fit(probabilities, route.years(), youngest=y))
+            found = youngest.supplied(lambda y: fit(probabilities, years, youngest=y))
         parameters: xr.Dataset = found[[name for name in STORED if name in found]]
         drawn = "draws" in evidence
         shown = parameters.median(DRAW) if drawn else parameters
         run.show("Model, median of the draws" if drawn else "Model", shown)
-        plotted = self.model != "factors" and self.question == RESIDENCE
-        if plotted and route.years() > evidence.get("short_interval", 1.0):
-            self._draw(run, probabilities, route.years(), shown)
+        plotted = self.model != "factors" and self.question == RESIDENCE and not route.of_events
+        if plotted and years > evidence.get("short_interval", 1.0):
+            self._draw(run, probabilities, years, shown)
         if self.save_model is not None:
             # With its exit rates, it can lend its rate of repeat moves as a --prior.
-            kept = [name for name in (*STORED, "exit_rate") if name in found]
+            lent = [] if route.of_events else ["exit_rate"]
+            kept = [name for name in (*STORED, *lent) if name in found]
             run.save(found[kept], self.save_model)
         return parameters

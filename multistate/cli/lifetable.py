@@ -9,10 +9,13 @@ import xarray as xr
 
 import multistate as ms
 from multistate.ages.lexis import without_unborn
+from multistate.cli.calibrate import model_options
 from multistate.cli.exposure import own_years
 from multistate.cli.file_option import Source, Table
+from multistate.cli.life_moves import converts, rates_and_memory
 from multistate.cli.messages import RATES_FOR
 from multistate.cli.options import age_options, method_option, repair_option, words
+from multistate.cli.questions import question_options
 from multistate.cli.run import (
     BadInput,
     Run,
@@ -27,7 +30,6 @@ from multistate.cli.youngest import Youngest
 from multistate.labels.ages import age_widths, by_age
 from multistate.labels.checks import as_positive
 from multistate.labels.names import AGE, DESTINATION, MATRIX, ORIGIN, other_dims
-from multistate.repeat.repeat_models import PARAMETERS
 from multistate.report.figures import age_curves
 
 MOVING = ("moves", "rates", "transitions", "probabilities")
@@ -162,32 +164,19 @@ def _check(run: Run, kind: str | None, dying: str | None, options: dict[str, Any
         run.idle("where no ages are converted", "age_method")
     if counted := [name for name in (kind, dying) if name in ("moves", "deaths")]:
         needed(options["population"], "--population", f"to turn --{counted[0]} into rates")
-    elif options["model"] is None:
-        run.idle("without --moves, --deaths or --model", "population")
-    if options["model"] is not None and (dying is None or options["interval"] == GROUPS):
+    elif not converts(run):
+        run.idle("without --moves or --deaths", "population")
+    if (flag := converts(run)) is None:
+        run.idle("without --draws", "seed", "level")
+    elif kind is None:
+        raise BadInput(f"{flag} is about moves, and none are given. Leave it out.")
+    elif dying is None or options["interval"] == GROUPS:
         raise BadInput(
-            "With --model, probabilities are a census's: give its years as --interval, and the "
+            f"With {flag}, probabilities are a census's: give its years as --interval, and the "
             "deaths as --mortality or --deaths."
         )
-    if kind is None or options["variables"] != ["life_expectancy"]:
+    if kind is None or options["variables"] != ["life_expectancy"] or options["draws"]:
         run.refuse_matrix("a whole life table. Give --variables life_expectancy")
-
-
-def _memory(run: Run, options: dict[str, Any]) -> dict[str, Any]:
-    """The model, and the population if it is given for the model or can serve it."""
-    if options["model"] is None:
-        return {}
-    model, people = run.read_model(options["model"]), options["population"]
-    returning = PARAMETERS["return"][0] in model
-    if people is None and returning:
-        run.say("Trips between two states are taken to be in balance. --population mends that.")
-    counted = [options[name] for name in ("moves", "deaths") if options[name] is not None]
-    if people is None or (counted and not returning):
-        return {"model": model}
-    persons = run.read(people)
-    if options["moves"] is not None:
-        persons = own_years(persons, run.read(options["moves"]), options["moves"])
-    return {"model": model, "population": persons}
 
 
 def _note_wide_groups(run: Run, mortality: xr.DataArray) -> None:
@@ -244,11 +233,8 @@ def _note_wide_groups(run: Run, mortality: xr.DataArray) -> None:
     metavar="AGE",
     help="Carry mortality on to this age, by Kannisto's curve.",
 )
-@click.option(
-    "--model",
-    type=Table(),
-    help="Repeat migration, from `convert --save-model`: people remember where they came from.",
-)
+@question_options
+@model_options
 @age_options
 @method_option
 @repair_option
@@ -267,6 +253,9 @@ def _note_wide_groups(run: Run, mortality: xr.DataArray) -> None:
     metavar="survivors,deaths",
     help="Compute only these, and life_expectancy.",
 )
+@click.option("--draws", type=int, help="Make this many tables, from resampled moves or migrants.")
+@click.option("--seed", type=int, default=0, help="For --draws.")
+@click.option("--level", type=float, default=0.95, help="The coverage of the printed intervals.")
 @runs
 def life_table(run: Run, **options: Any) -> None:
     """Build a multistate life table, or with no migration an ordinary one.
@@ -293,8 +282,10 @@ def life_table(run: Run, **options: Any) -> None:
     run.rename(mortality=options.get(str(dying)))
     how = {name: run.value(options[name]) for name in PASSED_ON}
     how |= {"mortality": read(dying), "measure": DYING.get(str(dying), "rates")}
-    how |= _memory(run, options)
-    if options["interval"] is None:
+    if converts(run):
+        rates, memory = rates_and_memory(run, str(kind), options)
+        table = ms.life_table(rates, repair=options["repair"] and "exponential", **how, **memory)
+    elif options["interval"] is None:
         repair = options["repair"] and "exponential"
         table = ms.life_table(read(kind), repair=repair, **how)
     else:
@@ -302,13 +293,13 @@ def life_table(run: Run, **options: Any) -> None:
         youngest = Youngest(run, options["youngest"], str(kind))
         ages = options["age_at"], youngest, options["age_method"]
         given = _from_census(run, options[str(kind)], years, *ages)
-        if (model := how.get("model")) is None:
-            table = ms.life_table_from_probabilities(given, years, repair=options["repair"], **how)
-        else:
-            rates = ms.to_rates(given, options["interval"], repair=options["repair"], model=model)
-            table = ms.life_table(rates, **how)
+        table = ms.life_table_from_probabilities(given, years, repair=options["repair"], **how)
     table = held(table)
-    (show_life_table if kind else _show_ordinary)(run, table)
+    if options["draws"]:
+        first = table["life_expectancy"].isel({AGE: 0})
+        run.show(_expectancy(table), ms.summarize_draws(first, level=options["level"]))
+    else:
+        (show_life_table if kind else _show_ordinary)(run, table)
     if how["separation"] is None and how["method"] == "exponential":
         _note_wide_groups(run, table["life_expectancy"] if dying is None else how["mortality"])
     run.save(table)

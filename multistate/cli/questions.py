@@ -39,11 +39,6 @@ question_options = together(
         help="What the census asked. Last moves and durations need --population at the census.",
     ),
     click.option(
-        "--to-question",
-        type=click.Choice(QUESTIONS),
-        help="What the result answers.  [default: --question]",
-    ),
-    click.option(
         "--origins",
         type=Table("count"),
         help="Flows that share out the recent arrivals of --question duration.",
@@ -54,7 +49,14 @@ question_options = together(
         default=0.0,
         help="Years of stay before a move counts, in the table or in --register or --exit-rate.",
     ),
-    click.option("--to-stay", type=float, default=0.0, help="The same for the result; 0 for all."),
+)
+result_question_options = together(
+    click.option(
+        "--to-question",
+        type=click.Choice(QUESTIONS),
+        help="What the result answers.  [default: --question]",
+    ),
+    click.option("--to-stay", type=float, default=0.0, help="As --stay, for the result."),
 )
 
 
@@ -107,8 +109,6 @@ class Questions:
             raise BadInput("--exact is for rates as they were counted. Use --draws.")
         if not self.asked(route):
             return
-        if self.question == BIRTHPLACE and not route.finds_rates:
-            run.idle("on shares, which are the same for birthplace and residence", "question")
         also = ["draws"] * (self.question in OF_RESIDENTS)
         for name in (*NOT_WITH_QUESTIONS, *also):
             if options[name]:

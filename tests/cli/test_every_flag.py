@@ -26,7 +26,10 @@ FLAGS_OF = {
         |--mortality vital.csv|--age-at start|--youngest copy|--method linear|--repair diagonal
         |--radix 10|--infant-separation 0.5|--start-distribution born.csv|--variables deaths
         |--death-probabilities vital.csv|--survivors vital.csv|--separation graduated
-        |--extend-to 100|--model model.csv|--age-method smooth""",
+        |--extend-to 100|--model model.csv|--age-method smooth|--prior typical|--exit-rate 0.06
+        |--register exits.csv|--short short.csv|--short-interval 2|--repeat-rate 2|--stay 1
+        |--save-model saved.csv|--question last-move|--origins past.csv|--draws 3|--seed 1
+        |--level 0.5""",
     "project": """--population more.csv|--rates rates.csv|--moves moves.csv|--flows moves.csv
         |--mortality vital.csv|--deaths deaths.csv|--fertility fertility.csv|--births births.csv
         |--immigration deaths.csv|--emigration vital.csv|--emigrants deaths.csv|--totals totals.csv
@@ -153,8 +156,8 @@ def test_each_flag_changes_the_result_or_is_reported(folder, line):
             reported = any(option[0] in text and "more than once" not in text for text in new)
             if status == 0 and now == result and not reported:
                 silent.append(option[0])
-        # The years that a census covers are a fact about it, whether or not they are needed.
-        assert not set(silent) - ({"--interval"} if line == LINES[0] else set())
+        # A census's years and question are facts about it, whether or not they are needed.
+        assert not set(silent) - ({"--interval", "--question"} if line == LINES[0] else set())
 
 
 @pytest.mark.parametrize("name", sorted(set(main.commands) - {"demo", "inspect"}))

@@ -228,10 +228,12 @@ def test_command_from_a_register_and_from_a_census(command):
     }
     for name, values in inputs.items():
         ms.write_table(values, f"{name}.csv")
-    expected = ms.life_table(rates, dying, model=RETURN, population=people).life_expectancy
-    rest = "--mortality dying.csv --population people.csv --model model.csv --out table.csv"
-    for given in ("--moves moves.csv", "--probabilities census.csv --interval 5 --age-at move"):
-        command("life-table", given, rest)
+    for given, persons in {
+        "--moves moves.csv --population people.csv": people,
+        "--probabilities census.csv --interval 5 --age-at move": None,
+    }.items():
+        command("life-table", given, "--mortality dying.csv --model model.csv --out table.csv")
+        expected = ms.life_table(rates, dying, model=RETURN, population=persons).life_expectancy
         assert_same(ms.read_table("table.csv", value="life_expectancy"), expected, rtol=1e-7)
     result = command(
         "life-table --probabilities census.csv --interval 5 --model model.csv", status=2
