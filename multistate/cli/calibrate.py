@@ -75,6 +75,12 @@ def _only_for_weights(persons: xr.DataArray, table: xr.DataArray, moves: xr.Data
     return [d for d in lacking if d in table.dims and d in persons.dims and d not in moves.coords]
 
 
+def _with_exits(parameters: xr.Dataset, found: xr.Dataset) -> xr.Dataset:
+    """The model to save. Its exit rates keep the one age or sex that they are for."""
+    own = [dim for dim in (AGE, SEX) if dim in found.coords and dim not in found.dims]
+    return parameters.drop_vars(own).assign(exit_rate=found["exit_rate"].expand_dims(own))
+
+
 @dataclass
 class Calibration:
     """The options of the model, and the evidence once it is read."""
@@ -95,6 +101,8 @@ class Calibration:
     exits: xr.DataArray | float | None = None
     short_table: xr.DataArray | float | None = None
     prior_model: xr.Dataset | None = None
+    at_risk: xr.DataArray | None = None  # A census's people, before any pooling.
+    cohort_exits: xr.DataArray | None = None  # By age at the move, from a fit along cohorts.
 
     @property
     def fits(self) -> bool:
@@ -218,6 +226,8 @@ class Calibration:
                 # Only the file itself has the ages or sexes that the table lacks.
                 finer = {*self.prior_model.dims} - {*table.coords, STATE}
                 own = finer and self.population is not None
+                if finer and not own and self.at_risk is not None:
+                    population = self.at_risk
                 arguments["population"] = run.value(self.population) if own else population
             return arguments
         pieces = (self.exits, self.short_table)
@@ -263,6 +273,8 @@ class Calibration:
         with run.naming(exit_rate=self.register):
             found = youngest.supplied(lambda y: fit(probabilities, years, youngest=y))
         parameters: xr.Dataset = found[[name for name in STORED if name in found]]
+        if evidence.get("age_method") == "smooth" and AGE in getattr(self.exits, "dims", ()):
+            self.cohort_exits = found["exit_rate"].rename({STATE: ORIGIN})
         drawn = "draws" in evidence
         shown = parameters.median(DRAW) if drawn else parameters
         run.show("Model, median of the draws" if drawn else "Model", shown)
@@ -271,7 +283,16 @@ class Calibration:
             self._draw(run, probabilities, years, shown)
         if self.save_model is not None:
             # With its exit rates, it can lend its rate of repeat moves as a --prior.
-            lent = [] if route.of_events else ["exit_rate"]
-            kept = [name for name in (*STORED, *lent) if name in found]
-            run.save(found[kept], self.save_model)
+            lends = "exit_rate" in found and not route.of_events
+            run.save(_with_exits(parameters, found) if lends else parameters, self.save_model)
         return parameters
+
+    def with_fitted_exits(self, rates: Any) -> Any:
+        """Rates by age at the move, at the level of a fit along cohorts, which met the evidence."""
+        if self.cohort_exits is None:
+            return rates
+        own = summed(rates, DESTINATION)
+        own = own.mean(DRAW, skipna=False) if DRAW in own.dims else own
+        wanted = self.cohort_exits.reset_coords(drop=True).reindex_like(own)
+        scale = (wanted / own.where(own != 0)).where(own != 0, 1.0).reset_coords(drop=True)
+        return (rates * scale).rename(rates.name).assign_attrs(rates.attrs)

@@ -15,7 +15,7 @@ from multistate.cli.file_option import Source
 from multistate.cli.questions import Questions
 from multistate.cli.regrouping import Regrouping
 from multistate.cli.route import COUNTS, Route
-from multistate.cli.run import BadInput, Run, check_repair_of_rates, needed
+from multistate.cli.run import BadInput, Run, check_repair_of_rates, needed, summed
 from multistate.cli.uncertainty import Sampling, drawn_tables, exact_intervals
 from multistate.cli.youngest import Youngest
 from multistate.convert.counts import with_stayers
@@ -23,7 +23,8 @@ from multistate.convert.questions import OF_RESIDENTS
 from multistate.labels.align import as_by_origin, by_state
 from multistate.labels.checks import as_flows
 from multistate.labels.intake import Amount, take_in
-from multistate.labels.names import AGE, DESTINATION
+from multistate.labels.names import AGE, DESTINATION, DRAW
+from multistate.repeat.priors import TYPICAL
 from multistate.spatial.frame import has_no_stayers
 
 KINDS = ("moves", "rates", "transitions", "probabilities")
@@ -98,6 +99,7 @@ def _read(
         if route.age_at == "end" and route.result_ages == "move" and AGE in data.dims:
             data = without_unborn(data, route.years()) if own or persons is None else data
         data, persons = with_stayers(data, None if own else persons), None
+        calibration.at_risk = None if groups.states else summed(data, DESTINATION)
     if route.kind == "moves":
         events, exposure = groups.of_events(data, persons, own=True)
         return Given(route, events, exposure)
@@ -148,7 +150,8 @@ def _check(run: Run, route: Route, options: dict[str, Any], for_table: bool) -> 
     questions = _options(Questions, options)
     questions.check(run, route, options)
     calibration.check(run, questions.for_model(route), options["population"], used=for_table)
-    sampling.check(run, route, further=calibration.wanted or chain)
+    typical = calibration.prior == TYPICAL
+    sampling.check(run, route, further=calibration.wanted or chain, typical=typical)
     if not for_table:
         _check_people(run, route, _options(Regrouping, options), options)
         _check_method(run, route, options["method"], options["repair"], chain)
@@ -200,7 +203,10 @@ def run_conversion(
         weights = given.people() if route.kind == "transitions" else weights
     model = calibration.chosen(run, route, values, weights, youngest)
     model = model_for_result(model, route, calibration.short_interval if calibration.short else 1.0)
-    if sampling.draws:
+    if sampling.draws and getattr(model, "sizes", {}).get(DRAW, sampling.draws) != sampling.draws:
+        assert model is not None
+        raise BadInput(f"--model has {model.sizes[DRAW]} draws. Give as many as --draws.")
+    if sampling.draws and route.counted:
         values = given.per_person(drawn_tables(run, given, sampling))
     if chain:
         years: Any = route.to_interval
@@ -213,6 +219,8 @@ def run_conversion(
         result = questions.result(run, given, values, youngest, **how)
     else:
         result = converted(given, values, youngest, mortality, chained=chain, **how)
+    if route.target == "rates" and route.result_ages == "move":
+        result = calibration.with_fitted_exits(result)
     result = questions.as_counted(run, route, result, model)
     youngest.report()
     return result, model

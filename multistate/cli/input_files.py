@@ -221,7 +221,7 @@ class InputFiles:
             self._load()
         if not self.tables[source]:
             raise MultistateError(f"{source.path} holds no model. Make one with --save-model.")
-        parameters = [as_stored(values) for values in self.tables[source]]
+        parameters = [x if x.name == "exit_rate" else as_stored(x) for x in self.tables[source]]
         if any(values.name == "exit_rate" for values in parameters):
             # Beside the exit rates, a table of rows repeats a national figure for every state.
             parameters = [
@@ -229,4 +229,7 @@ class InputFiles:
                 for values in parameters
                 if values.name != "exit_rate" or source.flag == "--prior"
             ]
-        return xr.Dataset({values.name: self.select(source, values) for values in parameters})
+        # Exit rates with one age only name the group that they were fitted to.
+        return xr.Dataset(
+            {x.name: self.select(source, x, ages=x.sizes.get(AGE) != 1) for x in parameters}
+        )

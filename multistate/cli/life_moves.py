@@ -7,14 +7,17 @@ import xarray as xr
 from multistate.cli.conversion_steps import run_conversion
 from multistate.cli.exposure import own_years
 from multistate.cli.run import BadInput, Run, needed
-from multistate.convert.questions import BIRTHPLACE, OF_RESIDENTS
+from multistate.convert.questions import BIRTHPLACE, OF_RESIDENTS, RESIDENCE
 from multistate.labels.names import AGE
 from multistate.repeat.repeat_models import PARAMETERS
 
-CONVERTING = (
-    *("model", "prior", "exit_rate", "register", "short", "short_interval", "repeat_rate"),
-    *("save_model", "question", "origins", "stay", "draws"),
-)
+# The options that ask for a conversion, with the values that do not.
+CONVERTING = {
+    **dict.fromkeys(["model", "prior", "exit_rate", "register", "short", "repeat_rate"]),
+    **dict.fromkeys(["save_model", "draws"]),
+    "question": RESIDENCE,
+    "stay": 0.0,
+}
 # The options of `convert` that a life table fixes.
 FIXED = {
     "target": "rates",
@@ -28,7 +31,8 @@ FIXED = {
 
 def converts(run: Run) -> str | None:
     """A flag that asks for a conversion, if there is one."""
-    return next((f"--{name.replace('_', '-')}" for name in CONVERTING if run.given(name)), None)
+    asking = [name for name, plain in CONVERTING.items() if run.context.params[name] != plain]
+    return f"--{asking[0].replace('_', '-')}" if asking else None
 
 
 def _population_for_model(run: Run, options: dict[str, Any]) -> dict[str, xr.DataArray]:
@@ -36,7 +40,8 @@ def _population_for_model(run: Run, options: dict[str, Any]) -> dict[str, xr.Dat
     if options["population"] is None:
         run.warn(
             "Trips between two states are taken to be in balance, which can put the years by "
-            "birthplace a year or more off. Give the --population behind the rates."
+            "birthplace a year or more off. If the rates are a register's, give their "
+            "--population. If they come from a census, they are right without it."
         )
         return {}
     persons = run.read(options["population"])

@@ -168,6 +168,8 @@ def _check(run: Run, kind: str | None, dying: str | None, options: dict[str, Any
         run.idle("without --moves or --deaths", "population")
     if (flag := converts(run)) is None:
         run.idle("without --draws", "seed", "level")
+        run.idle("without --short", "short_interval")
+        run.idle("without --question duration", "origins")
     elif kind is None:
         raise BadInput(f"{flag} is about moves, and none are given. Leave it out.")
     elif dying is None or options["interval"] == GROUPS:

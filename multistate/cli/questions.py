@@ -92,17 +92,22 @@ class Questions:
 
     def check(self, run: Run, route: Route, options: dict[str, Any]) -> None:
         """Refuse or report the options that do not go together."""
+        has_result = "to_stay" in run.context.params
         if route.of_events and self.question != RESIDENCE:
-            raise BadInput("--question is what a census asked. For the result use --to-question.")
+            way = "For the result use --to-question." if has_result else "Leave it out."
+            raise BadInput(f"--question is what a census asked. {way}")
+        if self.question == BIRTHPLACE and (options["ages"] or AGE in (options["over"] or ())):
+            raise BadInput(
+                "A birthplace table's ages tell how long people have had to move. Leave out "
+                "--ages and --over age, and pool the rates afterwards."
+            )
         if self.to_question and route.target not in ("transitions", "probabilities"):
             raise BadInput("--to-question takes --to transitions or --to probabilities.")
         if self.to_stay and route.target not in EVENTS:
             raise BadInput("--to-stay takes --to moves or --to rates.")
         if self.stay and not (route.of_events or options["register"] or options["exit_rate"]):
-            raise BadInput(
-                "--stay is the rule of moves, rates, --register or --exit-rate. For the result "
-                "use --to-stay."
-            )
+            way = "For the result use --to-stay." if has_result else "Leave it out."
+            raise BadInput(f"--stay is the rule of moves, rates, --register or --exit-rate. {way}")
         if self.question != DURATION or not route.finds_rates:
             run.idle("unless rates are found from --question duration", "origins")
         if (self.stay or self.to_stay) and options["exact"]:

@@ -22,14 +22,18 @@ class Sampling:
     sample_size: Source | float | None
     level: float
 
-    def check(self, run: Run, route: Route, *, further: bool) -> None:
-        """`further` says that there is a model or a chain."""
+    def check(self, run: Run, route: Route, *, further: bool, typical: bool) -> None:
+        """`further` says that there is a model or a chain, and `typical` that it has a spread."""
         if self.draws is None:
             run.idle("without --draws", "seed")
-        elif not route.counted or route.target == "frequencies":
+        elif route.target == "frequencies":
             raise BadInput("--draws takes moves or transitions, and any --to but frequencies.")
+        elif not (route.counted or typical):
+            raise BadInput("--draws takes moves or transitions, or --prior typical.")
         elif as_count(self.draws, "draws") < 2 or self.seed < 0:
             raise BadInput("--draws must be at least 2, and --seed at least 0.")
+        if self.draws and not route.counted:
+            run.idle("on rates or probabilities", "sample_size")
         if self.draws is None and not self.exact:
             return run.idle("without --draws or --exact", "level", "sample_size")
         as_level(self.level)

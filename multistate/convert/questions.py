@@ -86,6 +86,15 @@ def as_question(question: str, table: object = None, name: str = "question") -> 
     return question
 
 
+def warn_of_other_question(table: object) -> None:
+    """For a function that takes tables of residence only."""
+    if (made := getattr(table, "attrs", {}).get("question")) in QUESTIONS[1:]:
+        warn(
+            f"The table answers the question {made!r}, but is taken as one of residence. Find its "
+            "rates with `to_rates` and that `question`, and use those."
+        )
+
+
 def _check_residents(people: xr.DataArray) -> None:
     refuse(people == 0, None, "`population` is 0", "Leave the state out, or merge the group.")
 
@@ -120,13 +129,21 @@ def _check_origins(arrivals: xr.DataArray, recent: xr.DataArray) -> None:
     refuse((arrivals == 0) & (recent > 0), None, problem, "Give a table that has some.")
 
 
+def _warn_unless_persons(flows: xr.DataArray) -> None:
+    if 0 < flows.max() < 1:
+        warn(
+            "`origins` looks like rates or probabilities, which leave out the size of each origin. "
+            "Give numbers of migrants."
+        )
+
+
 def _with_origins(durations: object, origins: object) -> xr.DataArray:
     """The last moves that durations make, if arrivals are shared out as `origins` are."""
     recent = checked(_check_recent, as_per_state(durations, "probabilities"))
     recent, flows = take_in(
         "probabilities", probabilities=recent, origins=as_flows(origins, "origins")
     )
-    flows = without_stayers(as_flows(flows, "origins"))
+    flows = checked(_warn_unless_persons, without_stayers(as_flows(flows, "origins")), whole=MATRIX)
     recent = as_destination(recent.broadcast_like(stayers(flows)))
     arrivals = checked(_check_origins, total(flows, ORIGIN), recent)
     movers = flows * recent / arrivals.where(arrivals != 0, 1.0)

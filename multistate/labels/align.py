@@ -141,7 +141,16 @@ def match_labels(
 
 def _squared(matrix: xr.DataArray, name: str) -> xr.DataArray:
     names = (f"the destinations of {quoted(name)}", "its origins")
-    return match_labels(matrix, DESTINATION, matrix, ORIGIN, names)
+    try:
+        return match_labels(matrix, DESTINATION, matrix, ORIGIN, names)
+    except LabelError as error:
+        origins, destinations = (matrix.indexes.get(dim) for dim in MATRIX)
+        if origins is None or destinations is None or not origins.isin(destinations).all():
+            raise
+        raise LabelError(
+            f"{error} If only these origins were observed, give each of the others a row in which "
+            "no one moves; in a census table, with one stayer."
+        ) from None
 
 
 def as_matrix(data: object, name: str) -> xr.DataArray:

@@ -12,7 +12,7 @@ from multistate.labels.age_matching import on_groups_of
 from multistate.labels.ages import by_age, with_ages
 from multistate.labels.align import align, require_dims, total
 from multistate.labels.apply import apply_kernel, checked
-from multistate.labels.checks import as_per_state, report_unused
+from multistate.labels.checks import as_per_state, refuse, report_unused
 from multistate.labels.intake import Amount, take_in
 from multistate.labels.names import AGE, AGE_WIDTH, BIRTHPLACE, ORIGIN, STATE, labels_of
 from multistate.lifetable.steps import TABLE, check_mortal
@@ -46,6 +46,11 @@ def check_model(model: xr.Dataset, rates: xr.DataArray | None, method: str) -> N
         )
 
 
+def _check_people(people: xr.DataArray) -> None:
+    empty = (people == 0).all(AGE) if AGE in people.dims else people == 0
+    refuse(empty, None, "`population` is 0", "Give the people whom the state's rates are of.")
+
+
 def population_shares(
     population: xr.DataArray | None, rates: xr.DataArray | None, model: xr.Dataset | None
 ) -> dict[str, xr.DataArray]:
@@ -64,6 +69,7 @@ def population_shares(
         if AGE_WIDTH in people.coords:
             like = like.assign_coords({AGE_WIDTH: people[AGE_WIDTH].variable})
     people = take_in(rates=like, population=Amount(people, "rates", like.dims))[1]
+    people = checked(_check_people, people, whole=[AGE])
     everyone = total(people, ORIGIN)
     return {"population": people / everyone.where(everyone != 0, 1.0)}
 

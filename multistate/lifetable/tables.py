@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 import xarray as xr
 
+from multistate.convert.questions import warn_of_other_question
 from multistate.convert.repairs import LINEAR_REPAIRS, SLIGHT_REPAIR, valid_rates
 from multistate.errors import AssumptionWarning, MultistateError, warn
 from multistate.kernels.cohorts import life_recursions as kernel
@@ -282,6 +283,7 @@ def life_table_from_probabilities(
 
     The other arguments and the result are those of `life_table`.
     """
+    warn_of_other_question(probabilities)
     choice(method, METHODS, "method")
     interval = None if interval is None else as_positive(interval, "interval")
     if mortality is None:

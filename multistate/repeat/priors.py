@@ -5,7 +5,7 @@ it means the same in both: for the same regions and the same people. Elsewhere t
 """
 
 from collections.abc import Hashable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import xarray as xr
 
@@ -15,8 +15,8 @@ from multistate.kernels.chains.repeat_chains import hidden_fraction
 from multistate.labels.ages import by_age
 from multistate.labels.align import align, total
 from multistate.labels.checks import as_count, as_per_state, refuse, report_unused
-from multistate.labels.intake import scalar_labels, selecting, take_in
-from multistate.labels.names import AGE, DRAW, MATRIX, ORIGIN, cells, listing, other_dims
+from multistate.labels.intake import scalar_labels, take_in
+from multistate.labels.names import AGE, DRAW, MATRIX, ORIGIN, SEX, cells, listing, other_dims, show
 from multistate.labels.sexes import with_one_sex_dimension
 from multistate.repeat import typical
 from multistate.repeat.evidence import NEVER_POOLED, Matched
@@ -43,6 +43,7 @@ class Prior:
     share: xr.DataArray
     speed: xr.DataArray
     exits: xr.DataArray | None = None
+    group: dict[Hashable, object] = field(default_factory=dict)  # Its one age or sex, if any.
 
     @property
     def parts(self) -> list[xr.DataArray]:
@@ -84,7 +85,9 @@ def _fitted_prior(model: xr.Dataset, kind: str) -> Prior:
     share, speed = (_part(model, name) for name in PARAMETERS[kind])
     check_parameters(share, speed)
     share = 2 * share / (1 + share) if kind == "return" else share
-    return Prior(kind, share, speed, _part(model, "exit_rate") if "exit_rate" in model else None)
+    if "exit_rate" not in model:
+        return Prior(kind, share, speed)
+    return Prior(kind, share, speed, _part(model, "exit_rate"), _group(model["exit_rate"]))
 
 
 def _typical_prior(kind: str, table: xr.DataArray, draws: int | None, seed: int | None) -> Prior:
@@ -167,10 +170,9 @@ def _pooled(prior: Prior, dims: list[Hashable], population: xr.DataArray | None)
     """The prior for all ages or sexes together."""
     if population is None or not {*dims} <= {*population.dims}:
         if {*dims} & prior.fitted_dims:
-            label = next(part[dims[0]].values[0] for part in prior.parts if dims[0] in part.dims)
             raise LabelError(
                 f"`prior` is by {listing(dims)} and `probabilities` is not. Give `population` in "
-                f"that detail to weight them, or pick one, as with {selecting(dims[0], label)}."
+                "that detail to weight them, or give the table in that detail."
             )
         why = f"`prior` is by {listing(dims)} and `probabilities` is not"
         return prior.shares_only(why, "To carry the rate, give `population` in that detail.")
@@ -197,11 +199,35 @@ def _pooled(prior: Prior, dims: list[Hashable], population: xr.DataArray | None)
     return Prior(prior.kind, share, speed, None if prior.exits is None else exits)
 
 
+def _group(data: xr.DataArray) -> dict[Hashable, object]:
+    """The one age or sex that an array is for, if it is for one."""
+    single = [d for d in (AGE, SEX) if d in data.coords and data[d].size == 1]
+    return {dim: data[dim].values.ravel()[0] for dim in single}
+
+
+def _for_same_people(prior: Prior, table: xr.DataArray) -> Prior:
+    """The prior without its rate, if either is for one age or sex and the other is not."""
+    if prior.exits is None:
+        return prior
+    table = with_one_sex_dimension({"probabilities": table}, SEX)["probabilities"]
+    own, theirs = _group(table), prior.group | _group(prior.exits)
+    among = {d: x for d, x in own.items() if x in prior.exits.indexes.get(d, ())}
+    if own == theirs | among:
+        return prior
+    words = [
+        ", ".join(f"{dim} {show(label)}" for dim, label in group.items()) or "everyone"
+        for group in (theirs, own)
+    ]
+    return prior.shares_only(f"`prior` is for {words[0]} and `probabilities` for {words[1]}")
+
+
 def for_table(
     prior: Prior, table: xr.DataArray, population: xr.DataArray | None
 ) -> tuple[Prior, xr.DataArray | None]:
     """The prior with no more detail than the table, and the population that is left to use."""
-    prior = Prior(prior.kind, *(_for_labels(part, table) for part in prior.parts))
+    prior = _for_same_people(prior, table)
+    share, speed, *exits = (_for_labels(part, table) for part in prior.parts)
+    prior = Prior(prior.kind, share, speed, exits[0] if exits else None)
     if differing := _other_states(prior, table):
         prior = _for_other_states(prior, differing)
     extra = [dim for dim in prior.dims if dim not in (*table.dims, *NEVER_POOLED)]
@@ -299,6 +325,6 @@ def warn_of_typical(interval: float, *, drawn: bool) -> None:
         f"{', '.join(typical.SOURCES)}, and one-year leaving may be a fifth off."
         + " It was measured over one and five years only." * (interval not in (1, 5))
         + " `draws` shows the spread." * (not drawn)
-        + " Even one national `exit_rate` or `short` figure is better.",
+        + " A census table with even one national `exit_rate` or `short` figure is better.",
         AssumptionWarning,
     )

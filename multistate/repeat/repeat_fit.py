@@ -139,7 +139,8 @@ def _judge(fit: Fit, speed_name: str, *, speed_fitted: bool) -> None:
         abs(miss) > SLACK,
         miss,
         "Even if every move is a repeat move, the model misses the evidence by a fraction",
-        "Give a higher `repeat_rate`, and check that rates are fractions per year, not per cent.",
+        "Check that it is a fraction per year, not per cent, and of those who leave over its own "
+        "interval. If so, give a higher `repeat_rate`.",
     )
     if (bound := (abs(miss) > 1e-5) & fit["at_limit"]).any():
         warn(

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
+from os import PathLike
 
 import numpy as np
 import xarray as xr
@@ -110,11 +111,13 @@ def kind_of(model: object, name: str = "model", besides: str = "") -> str:
     variables = set(model.data_vars) if isinstance(model, xr.Dataset) else set()
     kinds = [kind for kind, names in PARAMETERS.items() if variables >= set(names)]
     if len(kinds) != 1:
+        is_path = isinstance(model, PathLike) or (isinstance(model, str) and "." in model)
         what = either("a Dataset from `fit_repeat_migration`", "a file from --save-model")
         raise MultistateError(
             f"`{name}` must be {besides}{what}, with the variables "
             + " or ".join(listing(names) for names in PARAMETERS.values())
             + "."
+            + either(" Open a saved one with `xarray.load_dataset`.", "") * is_path
         )
     return kinds[0]
 

@@ -66,3 +66,30 @@ def test_options_about_moves_need_moves(command):
     ms.write_table(DYING, "dying.csv")
     said = command("life-table --mortality dying.csv --prior typical", status=2)
     assert "--prior is about moves" in said.stderr
+
+
+def test_rates_take_the_spread_of_what_is_typical(years):
+    found = years("--rates rates.csv --prior typical --draws 5", rates=RATES)[0]
+    assert (found.std("draw") > 0).all()
+
+
+def test_a_default_changes_nothing(years):
+    plain = years(OF_CENSUS, census=CENSUS)[0]
+    assert_same(years(f"{OF_CENSUS} --stay 0 --question residence")[0], plain, rtol=0)
+
+
+def test_a_birthplace_table_keeps_its_ages(command):
+    ms.write_table(CENSUS, "born.csv")
+    line = "convert born.csv --from transitions --interval 5 --question birthplace --to rates"
+    assert "pool the rates afterwards" in command(line, "--over age", status=2).stderr
+
+
+def test_inputs_of_another_kind_are_reported():
+    born = ms.to_probabilities(RATES, 5, question="birthplace")
+    with pytest.warns(ms.MultistateWarning, match="answers the question 'birthplace'"):
+        ms.life_table_from_probabilities(born, 5, mortality=DYING)
+    asked = {"question": "duration", "population": PEOPLE}
+    with pytest.warns(ms.MultistateWarning, match="`origins` looks like rates"):
+        ms.to_rates(ms.to_probabilities(RATES, 5, **asked), 5, origins=RATES, **asked)
+    with pytest.raises(ms.MultistateError, match="`population` is 0"):
+        ms.life_table(RATES, DYING, model=TRUE, population=PEOPLE.where(PEOPLE > 2000, 0))

@@ -68,7 +68,7 @@ def test_the_command_follows_the_cohorts(command):
     )
     np.testing.assert_allclose(ms.read_table("model.nc", value="return_share"), 0.2, atol=0.05)
     exits = ms.read_table("rates.nc").sum("destination").rename(origin="state")
-    np.testing.assert_allclose(exits, people.exit_rate(last=60).transpose(*exits.dims), rtol=0.1)
+    np.testing.assert_allclose(exits, people.exit_rate(last=60).transpose(*exits.dims), rtol=1e-5)
 
 
 def test_a_method_with_no_ages_is_reported():

@@ -228,3 +228,16 @@ def test_the_shipped_figures_are_the_fitted_ones(reference, kind):
     assert list(shares) == list(typical.SOURCES)
     np.testing.assert_allclose([*shares.values()], typical.SHARES[kind], atol=6e-4)
     assert spread == pytest.approx(typical.REGIONAL_SPREAD[kind], abs=6e-3)
+
+
+@pytest.mark.parametrize("one", ["prior", "table"])
+@pytest.mark.parametrize("label", [{"age": 60}, {"sex": "F"}, {"age": [60]}])
+def test_one_groups_rate_is_not_carried_to_other_people(one, label):
+    table = ms.probabilities_from_counts(ms.datasets.us_regions().sel(year=1985, drop=True))
+    exits = 1.6 * ms.to_rates(table, 5).sum("destination")
+    part = table.expand_dims({dim: np.ravel(x) for dim, x in label.items()}).sel(label)
+    old, new = (part, table) if one == "prior" else (table, part)
+    exits = exits.broadcast_like(old.isel(destination=0, drop=True))
+    prior = ms.fit_repeat_migration(old, 5, exit_rate=exits, repeat_rate=0.7)
+    with pytest.warns(ms.AssumptionWarning, match="everyone.* its share of repeat moves"):
+        ms.fit_repeat_migration(new, 5, prior=prior)
