@@ -130,7 +130,8 @@ def _check_origins(arrivals: xr.DataArray, recent: xr.DataArray) -> None:
 
 
 def _warn_unless_persons(flows: xr.DataArray) -> None:
-    if 0 < flows.max() < 1:
+    of_destinations = (abs(total(flows, ORIGIN) - 1) < MOST_ROUNDING).all()  # As last moves are.
+    if 0 < without_stayers(flows).max() < 1 and not of_destinations:
         warn(
             "`origins` looks like rates or probabilities, which leave out the size of each origin. "
             "Give numbers of migrants."
@@ -143,7 +144,7 @@ def _with_origins(durations: object, origins: object) -> xr.DataArray:
     recent, flows = take_in(
         "probabilities", probabilities=recent, origins=as_flows(origins, "origins")
     )
-    flows = checked(_warn_unless_persons, without_stayers(as_flows(flows, "origins")), whole=MATRIX)
+    flows = without_stayers(checked(_warn_unless_persons, as_flows(flows, "origins"), whole=MATRIX))
     recent = as_destination(recent.broadcast_like(stayers(flows)))
     arrivals = checked(_check_origins, total(flows, ORIGIN), recent)
     movers = flows * recent / arrivals.where(arrivals != 0, 1.0)

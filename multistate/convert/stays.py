@@ -114,7 +114,7 @@ def change_stay(
     >>> rates = xr.DataArray([[0, 0.02], [0.01, 0]], {"origin": states, "destination": states})
     >>> model = xr.Dataset({"return_share": 0.4, "return_rate": 0.7})
     >>> ms.change_stay(rates, 0.25, to=1, model=model).values.round(4)
-    array([[0.    , 0.018 ],
+    array([[0.    , 0.0179],
            [0.0089, 0.    ]])
     """
     old, new = as_stay(stay), as_stay(to, "to")

@@ -38,7 +38,8 @@ def convert(command):
 @pytest.mark.parametrize("question", TABLES)
 def test_each_question_to_rates_and_back(convert, question):
     people = "--population people.csv" * (question in ("last-move", "duration"))
-    origins = "--origins rates.csv" * (question == "duration")
+    ms.write_table(1e4 * RATES, "migrants.csv")
+    origins = "--origins migrants.csv" * (question == "duration")
     given = f"{question}.csv --from transitions --interval 5 --question {question}"
     assert_same(convert(f"{given} {people} {origins} --to rates"), RATES, rtol=1e-8)
     back = f"rates.csv --from rates --to probabilities --interval 5 --to-question {question}"

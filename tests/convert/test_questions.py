@@ -103,7 +103,9 @@ def test_each_question_gives_the_rates_of_simulated_people(kind):
     how = {"interval": 5, "model": model}
     for rates in (
         ms.to_rates(shares, question="last-move", population=people, **how),
-        ms.to_rates(recent, question="duration", population=people, origins=matrix(FLOWS), **how),
+        ms.to_rates(
+            recent, question="duration", population=people, origins=matrix(1e6 * FLOWS), **how
+        ),
         ms.to_rates(children, question="birthplace", **how),
         ms.change_stay(counted, 1, 0, model=model),
     ):

@@ -238,6 +238,7 @@ def test_one_groups_rate_is_not_carried_to_other_people(one, label):
     part = table.expand_dims({dim: np.ravel(x) for dim, x in label.items()}).sel(label)
     old, new = (part, table) if one == "prior" else (table, part)
     exits = exits.broadcast_like(old.isel(destination=0, drop=True))
-    prior = ms.fit_repeat_migration(old, 5, exit_rate=exits, repeat_rate=0.7)
+    ages = {"age_at": "move"} if "age" in old.dims else {}
+    prior = ms.fit_repeat_migration(old, 5, exit_rate=exits, repeat_rate=0.7, **ages)
     with pytest.warns(ms.AssumptionWarning, match="everyone.* its share of repeat moves"):
         ms.fit_repeat_migration(new, 5, prior=prior)
