@@ -8,10 +8,11 @@ import click
 
 from multistate.cli.convert import convert
 from multistate.cli.demo import demo
+from multistate.cli.flow_forecasts import project_flows
 from multistate.cli.histories import life_histories
 from multistate.cli.inspect_file import inspect_file
 from multistate.cli.lifetable import life_table
-from multistate.cli.projection import project, project_flows
+from multistate.cli.projection import project
 from multistate.cli.run import BadInput
 from multistate.cli.schedules import fit_schedule
 from multistate.cli.spatial import describe, estimate
