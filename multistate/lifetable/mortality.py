@@ -109,7 +109,7 @@ def _check_separation(
         )
 
 
-def _separations(
+def checked_separations(
     mortality: xr.DataArray, separation: Separation, infant: object, *, observed: bool
 ) -> list[xr.DataArray]:
     """Mortality, and the checked years lived by those who die in each group; NaN if not given."""
@@ -258,7 +258,7 @@ def with_clock(
 ) -> list[xr.DataArray]:
     """Death rates, the clock of `kernels.cohorts.separation`, and the separations as given."""
     groups = Groups.of(rates)
-    rates, years = _separations(rates, separation, infant, observed=observed)
+    rates, years = checked_separations(rates, separation, infant, observed=observed)
     timing = partial(
         kernel.clock,
         ages=groups.starts,
