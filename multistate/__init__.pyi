@@ -70,12 +70,14 @@ from .lifetable.tables import (
     life_table as life_table,
     life_table_from_probabilities as life_table_from_probabilities,
 )
+from .projection.accuracy import projection_errors as projection_errors
 from .projection.backtest import (
     backtest_flows as backtest_flows,
     explain_change as explain_change,
     flow_uncertainty as flow_uncertainty,
 )
 from .projection.flows import project_flows as project_flows
+from .projection.indicators import population_indicators as population_indicators
 from .projection.leslie import (
     leslie_matrix as leslie_matrix,
     projection_matrices as projection_matrices,

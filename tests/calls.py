@@ -243,6 +243,17 @@ def _cohorts(w):
         "projection_matrices": Call(vital, steps | {"daughters": 0.5}),
         "stable_population": Call(vital, steps | {"daughters": 0.5}),
         "leslie_matrix": Call({"matrices": ms.projection_matrices(**vital)}),
+        "population_indicators": Call(
+            {"population": w.people, "working_ages": (20, 60)},
+            {"by": (), "working_ages": (10, 70)},
+            ("population",),
+            of("total"),
+        ),
+        "projection_errors": Call(
+            {"population": w.people * xr.DataArray([0.9, 1.2], dims="draw"), "observed": w.people},
+            {"level": 0.1},
+            ("population", "observed"),
+        ),
         "project_population": Call(
             projection,
             steps

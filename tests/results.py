@@ -120,12 +120,14 @@ CALLS = {
     "predict_rates": lambda d: ms.predict_rates(
         d.episodes, "town", ages=AGES, profiles=d.profiles, destination_formula="town + age"
     ),
+    "population_indicators": lambda d: ms.population_indicators(d.us.population),
     "probabilities_from_counts": lambda d: d.p,
     "probability_uncertainty": lambda d: ms.probability_uncertainty(d.one),
     "project_flows": lambda d: ms.project_flows(d.flows, [2005, 2015]),
     "project_population": lambda d: ms.project_population(
         d.us.population, *d.vital, start=2020, steps=2
     ),
+    "projection_errors": lambda d: ms.projection_errors(d.us.population * 1.1, d.us.population),
     "projection_matrices": lambda d: ms.projection_matrices(*d.vital),
     "rate_uncertainty": lambda d: ms.rate_uncertainty(d.moves, d.us.population),
     "rates_from_counts": lambda d: ms.rates_from_counts(d.moves, d.us.population),
