@@ -131,7 +131,7 @@ def _stacked_as(data: xr.DataArray, name: str, persons: xr.DataArray) -> xr.Data
     own = {dim: f"_own_{dim}" for dim in (YEAR, *CELLS) if dim in data.dims}
     bare = data.drop_vars([k for k, c in data.coords.items() if own.keys() & {*c.dims}])
     bare = bare.drop_vars(AGE_WIDTH, errors="ignore").rename(own)
-    matched = take_in(**{"population": slices, name: Amount(bare)})[1]
+    matched = take_in(population=slices, **{name: Amount(bare)})[1]
     return matched.reset_coords(drop=True).expand_dims(
         [f"_own_{dim}" for dim in (YEAR, *CELLS) if dim not in own]
     )
@@ -188,7 +188,8 @@ def read_constraints(
     given: Sequence[tuple[str, str, object]], persons: xr.DataArray, years: Array
 ) -> Constraints:
     """Constraints, each as its kind, name and data, on the cells of `persons` and the steps."""
-    controls, targets, described = [], [], []
+    controls: list[Control] = []
+    targets, described = [], []
     own: list[Hashable] = [f"_own_{dim}" for dim in (YEAR, *CELLS)]
     for kind, name, raw in given:
         data = _as_constraint(kind, name, raw, persons)

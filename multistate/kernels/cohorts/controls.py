@@ -83,7 +83,7 @@ class Control:
         group, count = self.of_cells(), self.count
         first = {1: 0, -1: count, 0: 2 * count}
         codes = [np.where(group < 0, 2 * count, group + first[s]) for s in SIGNS[self.kind]]
-        return np.minimum(np.concatenate(codes), 2 * count)
+        return np.asarray(np.minimum(np.concatenate(codes), 2 * count))
 
 
 @lru_cache(maxsize=16)
@@ -105,7 +105,7 @@ def _layout(controls: tuple[Control, ...]) -> tuple[Sums, list[Sums]]:
 def _without_unknown(values: Array, sums: list[Sums], targets: list[Array]) -> NDArray[np.bool_]:
     """Drop, in place, the targets that cover an unknown cell. Returns the cells thus unknown."""
     unknown = np.isnan(values)
-    spreading = unknown.any()
+    spreading = bool(unknown.any())
     while spreading:
         spreading = False
         for own, target in zip(sums, targets, strict=True):

@@ -4,7 +4,8 @@ The change is measured as information, so each sum gives one factor to the cells
 the inverse to those that it subtracts. Arrays are (cell, problem) or (sum, problem).
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -34,6 +35,11 @@ class Sums:
             (np.ones(len(cells)), (codes[cells], cells)), (2 * count, len(codes))
         )
 
+    @cached_property
+    def signed(self) -> Any:
+        """The sparse matrix that gives the sums."""
+        return self.matrix[: self.count] - self.matrix[self.count :]
+
     def parts(self, values: Array) -> tuple[Array, Array]:
         """What each sum adds, and what it subtracts."""
         both = self.matrix @ values
@@ -59,7 +65,7 @@ class Sums:
 
 def out_of_reach(plus: Array, minus: Array, target: Array) -> NDArray[np.bool_]:
     """Where no factor helps, as nothing has the target's sign."""
-    return ((target > 0) & (plus == 0)) | ((target < 0) & (minus == 0))
+    return np.asarray(((target > 0) & (plus == 0)) | ((target < 0) & (minus == 0)))
 
 
 def _relative(reached: Array, target: Array, size: Array) -> Array:
@@ -86,49 +92,61 @@ def relative_misses(
     ]
 
 
-def _direction(matrix: Any, values: Array, gap: Array, size: Array) -> Array:
-    """Newton's step in the logarithms of cells, with the problems end to end."""
-    from scipy.sparse import diags_array
+def _solver(
+    signed: Any, values: Array, given: NDArray[np.bool_], size: Array
+) -> Callable[[Array], Array]:
+    """The function from the sums' gaps to Newton's step in their log factors."""
+    from scipy.sparse import diags_array, eye_array, kron
     from scipy.sparse.linalg import splu
 
-    curvature = (matrix * values) @ matrix.T
+    rows = np.flatnonzero((given & (abs(signed) @ values > 0)).T)
+    problems = values.shape[1]
+    matrix = (kron(eye_array(problems), signed, format="csr") if problems > 1 else signed)[rows]
+    weighted = matrix.copy()
+    weighted.data *= values.T.ravel()[matrix.indices]
+    curvature = weighted @ matrix.T
     # Nested sums make this singular. If they disagree, the ridge gives each the same relative miss.
-    diagonal = curvature.diagonal()
-    ridge = 1e-9 * size + 1e-13 * diagonal
+    ridge = 1e-9 * size.T.ravel()[rows] + 1e-13 * curvature.diagonal()
     factors = splu(
-        (curvature + diags_array(ridge)).tocsc(),
-        permc_spec="MMD_AT_PLUS_A",
+        (curvature + diags_array(ridge)).T.tocsc(),
+        permc_spec="NATURAL",
         diag_pivot_thresh=0.0,
         options={"SymmetricMode": True},
     )
-    step = matrix.T @ factors.solve(np.where(diagonal > 0, gap, 0.0))
-    return np.where(values > 0, step, 0.0)
+
+    def solve(gap: Array) -> Array:
+        step = np.zeros(gap.size)
+        step[rows] = factors.solve(gap.T.ravel()[rows])
+        return step.reshape(problems, -1).T
+
+    return solve
 
 
-def _newton(values: Array, sums: Sequence[Sums], target: Array, size: Array) -> Array:
-    """The values that came nearest to the targets, of all sums end to end."""
-    from scipy.sparse import eye_array, kron, vstack
+def _newton(
+    values: Array, sums: Sequence[Sums], targets: Sequence[Array], sizes: Sequence[Array]
+) -> Array:
+    """The values that came nearest to the targets."""
+    from scipy.sparse import vstack
 
-    signed = vstack([own.matrix[: own.count] - own.matrix[own.count :] for own in sums]).tocsr()
-    best, least = values.copy(), np.full(values.shape[1], np.inf)
-    live = np.arange(values.shape[1])
-    idle = np.zeros(values.shape[1], int)
-    matrix, built_for = None, 0
+    order = np.argsort([-own.count for own in sums])  # The finest first keeps the factors sparse.
+    signed = vstack([sums[k].signed for k in order], format="csr")
+    target, size = (np.concatenate([arrays[k] for k in order]) for arrays in (targets, sizes))
+    best, live = values.copy(), np.arange(values.shape[1])
+    least, idle, solve = np.full(len(live), np.inf), np.zeros(len(live), int), None
     for _ in range(NEWTON_STEPS):
-        miss = _relative(signed @ values, target[:, live], size[:, live]).max(axis=0)
-        idle[live] = np.where(miss < 0.99 * least[live], 0, idle[live] + 1)
-        better = miss < least[live]
-        best[:, live[better]], least[live[better]] = values[:, better], miss[better]
-        going = (miss > AIM) & (idle[live] < np.where(least[live] < TOLERANCE, 1, 10))
-        values, live = values[:, going], live[going]
-        if not live.size:
+        reached = signed @ values
+        miss = _relative(reached, target, size).max(axis=0)
+        better, quick = miss < least, miss < 0.2 * least
+        best[:, live[better]] = values[:, better]
+        idle, least = np.where(miss < 0.99 * least, 0, idle + 1), np.minimum(miss, least)
+        going = (miss > AIM) & (idle < np.where(least < TOLERANCE, 2, 10))
+        if not going.any():
             break
-        gap = (target[:, live] - signed @ values).T.ravel()
-        given = ~np.isnan(gap)
-        if built_for != live.size:
-            matrix, built_for = kron(eye_array(live.size), signed, format="csr")[given], live.size
-        step = _direction(matrix, values.T.ravel(), gap[given], size[:, live].T.ravel()[given])
-        step = step.reshape(live.size, -1).T
+        if solve is None or (going & ~quick).any():  # Or else the old curvature still serves.
+            live, least, idle = live[going], least[going], idle[going]
+            values, reached, target, size = (x[:, going] for x in (values, reached, target, size))
+            solve = _solver(signed, values, ~np.isnan(target), size)
+        step = np.where(values > 0, signed.T @ solve(target - reached), 0.0)
         longest = np.maximum(np.abs(step).max(axis=0), LONGEST_STEP)
         values = values * np.exp(step * (LONGEST_STEP / longest))
     return best
@@ -148,10 +166,10 @@ def scaled(
         if len(sums) == 1:
             return values
         left = miss > AIM
-        if not (left & ((miss < 0.6 * before) | (sweep < 3))).any():
+        if not (left & ((miss < 0.4 * before) | (sweep < 3))).any():
             break
         before = miss
     if left.any():
-        target, size = np.concatenate(targets)[:, left], np.concatenate(sizes)[:, left]
-        values[:, left] = _newton(values[:, left], sums, target, size)
+        aims = [x[:, left] for x in targets], [x[:, left] for x in sizes]
+        values[:, left] = _newton(values[:, left], sums, *aims)
     return values
