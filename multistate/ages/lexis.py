@@ -42,7 +42,7 @@ def _movers(data: xr.DataArray) -> xr.DataArray:
     return without_stayers(data) if DESTINATION in data.dims else data
 
 
-def _youngest_cohort(
+def youngest_cohort(
     data: xr.DataArray, youngest: xr.DataArray | str | None, interval: float
 ) -> xr.DataArray:
     """Values for those too young for `data`, which is by age at the end."""
@@ -131,7 +131,7 @@ def to_shorter_interval(
     ends, cohort_widths = data[AGE].values, age_widths(data)
     data = data.drop_vars(AGE_WIDTH, errors="ignore")
     if lacking := bool(new_ends[0] < ends[0]):
-        added = _youngest_cohort(data, youngest, interval).expand_dims({AGE: new_ends[:1]})
+        added = youngest_cohort(data, youngest, interval).expand_dims({AGE: new_ends[:1]})
         data = xr.concat([added, data], AGE, coords="minimal", compat="override", join="exact")
         cohort_widths = np.append(ends[0] - new_ends[0], cohort_widths)
         ends = np.append(new_ends[0], ends)

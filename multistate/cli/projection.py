@@ -17,7 +17,8 @@ from multistate.labels.ages import by_age
 from multistate.labels.checks import as_count, report_unused
 from multistate.labels.names import AGE, SEX, STATE, YEAR, listing
 from multistate.labels.sexes import FEMALE, sex_dimension
-from multistate.projection.population import ONE_SEX, OPEN_GROUPS, USUAL_SEX_RATIO
+from multistate.projection.newborn import ONE_SEX, USUAL_SEX_RATIO
+from multistate.projection.population import OPEN_GROUPS
 from multistate.projection.step_ages import fertility_from_births
 
 

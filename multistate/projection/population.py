@@ -1,68 +1,38 @@
 """Cohort-component projection of a multiregional population."""
 
-from collections.abc import Hashable
-from functools import partial
+from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from multistate.convert.repairs import report_linear
-from multistate.errors import LabelError, MultistateError, warn
+from multistate.errors import LabelError, MultistateError
 from multistate.kernels.cohorts.cohort_step import ACCOUNTS
-from multistate.kernels.cohorts.projection_runs import Plan, run
-from multistate.kernels.matrices.stacks import Array, is_sparse
-from multistate.labels.age_matching import Groups
-from multistate.labels.align import by_state, total
-from multistate.labels.apply import apply_kernel, checked
+from multistate.kernels.cohorts.projection_runs import Plan
+from multistate.kernels.matrices.stacks import Array
+from multistate.labels.align import by_state
 from multistate.labels.checks import (
     METHODS,
     as_count,
-    as_flows,
-    as_loss_rates,
-    as_per_state,
-    as_positive,
-    as_rates,
     choice,
-    flag_unknown,
-    refuse,
-    report_unused,
 )
-from multistate.labels.intake import ALTERNATIVES, Amount, scalar_labels, selecting, take_in
-from multistate.labels.names import AGE, MATRIX, ORIGIN, SEX, STATE, YEAR, cells, other_dims
-from multistate.labels.sexes import (
-    female_position,
-    sex_dimension,
-    with_one_sex_dimension,
-)
-from multistate.labels.units import (
-    warn_if_cut_short,
-    warn_if_stayers,
-    warn_unless_persons,
-    warn_unless_sex_ratio,
-)
+from multistate.labels.names import AGE, SEX, STATE, YEAR
+from multistate.projection.accounting import Accounting, as_details
+from multistate.projection.assumptions import SET_BY_PATH, Assumptions
+from multistate.projection.constraints import named, read_constraints
+from multistate.projection.given_inputs import Given, check_by_cohort
 from multistate.projection.inputs import (
-    CELLS,
     base_population,
-    by_step,
     control_totals,
-    refuse_finer_sparse_ages,
-    report_unused_years,
-    sparse_slices,
 )
-from multistate.projection.step_ages import (
-    as_fertility,
-    share_of_girls,
-    step_groups,
-    step_length,
-    step_template,
-)
-from multistate.wording import either
+from multistate.projection.newborn import USUAL_SEX_RATIO, sexes_at_birth
+from multistate.projection.paths import read_paths
+from multistate.projection.plain_run import CORE, projected
+from multistate.projection.single_years import in_single_years
 
 OPEN_GROUPS = ("pooled", "classic")
-USUAL_SEX_RATIO = 1.05
-CORE = (YEAR, *CELLS, MATRIX[1])
-ONE_SEX = "`population` is not by sex, so `daughters` says what share of the births joins it"
+MEASURES = ("rates", "moves", "probabilities")
+PLAIN = ("population", "rates", "mortality", "emigration", "fertility", "immigration")
 
 
 def _as_year(start: Any) -> float:
@@ -72,135 +42,55 @@ def _as_year(start: Any) -> float:
     return int(start) if isinstance(start, int | np.integer) else float(start)
 
 
-def _newborn(
-    persons: xr.DataArray, fertility: xr.DataArray, sex_ratio: float, female: Hashable | None
-) -> tuple[int, Array]:
-    """The position of the mothers' sex, and each sex's share of the births."""
-    ratio = as_positive(sex_ratio, "sex_ratio", "number")
-    if SEX in persons.dims:
-        warn_unless_sex_ratio(ratio)
-        mothers = female_position(persons, female)
-        return mothers, np.where(np.arange(2) == mothers, 1.0, ratio) / (1 + ratio)
-    for name, given in {
-        "sex_ratio": ratio != USUAL_SEX_RATIO,
-        "female": female is not None,
-    }.items():
-        if given:
-            report_unused(name, ONE_SEX)
-    for dim in other_dims(persons, *CELLS, *ALTERNATIVES, *fertility.dims):
-        if persons.sizes[dim] == 2:
-            way = either(f"`.rename({{{dim!r}: 'sex'}})`", f"--column {dim}=sex")
-            warn(f"Both labels of `{dim}` bear children. If they are the sexes, say so with {way}.")
-    return 0, np.ones(1)
-
-
-def _on_steps(
-    given: dict[str, xr.DataArray], amounts: list[str], step: Groups, years: Array, *, sparse: bool
-) -> dict[str, xr.DataArray]:
-    """Checked inputs, `population` first, aligned and on the ages and years of the steps."""
-    kinds = [dim for dim in CELLS if dim in given["population"].dims]
-    for name, data in given.items():
-        if SEX in data.dims and SEX not in kinds:
-            way = selecting(SEX, data[SEX].values[0])
-            raise LabelError(
-                f"`{name}` is by `sex` and `population` is not. Pick one, as with {way}."
-            )
-        if absent := [dim for dim in kinds if name in amounts and dim not in data.dims]:
-            what = " and ".join(STATE if dim == ORIGIN else dim for dim in absent)
-            raise LabelError(
-                f"`{name}` counts persons and has no dimension {what!r}, as `population` has. "
-                + (
-                    "It is for one label: give the others too, as 0 if no one comes."
-                    if set(absent) <= set(scalar_labels(data))
-                    else f"Share it out by {what} first, if need be as the population is."
-                )
-            )
-    stepped = {
-        name: by_step(data, name, years, averaging=not (sparse and name == "rates"))
-        for name, data in given.items()
-    }
-    report_unused_years(given, years)
-    marked = {k: Amount(v, each=(YEAR,)) if k in amounts else v for k, v in stepped.items()}
-    _, *matched = take_in("the projection", **{"the projection": step_template(step)}, **marked)
-    return dict(zip(given, matched, strict=True))
-
-
-def _checked_amount(amount: xr.DataArray, persons: xr.DataArray, name: str) -> xr.DataArray:
-    """Yearly moves or immigrants, once they are seen to be that."""
-    if name == "rates":
-        amount = checked(partial(warn_if_stayers, name=name), amount, persons, whole=MATRIX)
-    return checked(partial(warn_unless_persons, name=name), amount, persons)
-
-
-def _warn_if_unmet(people: xr.DataArray, totals: xr.DataArray) -> None:
-    reached = total(
-        people, *(dim for dim in CELLS if dim in people.dims and dim not in totals.dims)
-    )
-    if (unmet := (reached == 0) & (totals > 0)).any():
-        warn(
-            f"`totals` is not met where no one is projected to live ({cells(unmet)}). Merge cells."
-        )
-
-
-def _check_classic(mortality: xr.DataArray, emigration: xr.DataArray) -> None:
-    loss = (mortality + emigration).isel({AGE: -1}, missing_dims="ignore")
-    refuse(loss == 0, None, "No one dies in the open age group", "Use `open_group='pooled'`.")
-
-
-def _report(_: xr.DataArray, lowest: xr.DataArray, missed: xr.DataArray) -> None:
-    refuse(
-        missed > 0,
-        None,
-        "The projected population is too small for the moves in `rates`",
-        "Check that they are annual moves in the units of `population`, or pass rates.",
-    )
-    report_linear(_, lowest, allowed=True)
-
-
-def _migration(
-    rates: xr.DataArray, measure: str, persons: xr.DataArray, step: Groups
-) -> tuple[xr.DataArray, list[Any] | None]:
-    """Checked rates or moves; for sparse rates, positions and the matrices that they pick."""
-    if measure == "moves":
-        return as_flows(rates, "rates"), None
-    if not is_sparse(getattr(rates, "data", None)):
-        return as_rates(rates), None
-    positions, matrices = sparse_slices(rates, persons)
-    refuse_finer_sparse_ages(positions, step)
-    return positions, matrices
-
-
-def _projected(
-    arrays: list[xr.DataArray], plan: Plan, years: Array, totals: xr.DataArray | None
+def _plainly(
+    given: Given, totals: xr.DataArray | None, newborn: Array, **settings: Any
 ) -> xr.Dataset:
-    """Run the kernel on the population and the other inputs, and label what it gives."""
-    kinds = [dim for dim in CELLS if dim in arrays[0].dims]
-    people, accounts, lowest, missed = apply_kernel(
-        partial(run, plan=plan),
-        [(array, [dim for dim in CORE if dim in array.dims]) for array in arrays],
-        [["_year", *kinds], ["_account", "_year", *kinds[:-2], ORIGIN], [AGE], []],
-        {"_year": len(years), "_account": len(ACCOUNTS)},
-    )
-    people = (
-        checked(_report, people, lowest, missed).rename(_year=YEAR).assign_coords({YEAR: years})
-    )
+    """The projection from rates or moves alone."""
+    persons, controls = given.arrays["population"], given.totals(totals)
     if totals is not None:
-        ends = totals.assign_coords({YEAR: years[1:]}).reindex({YEAR: years})
-        people = checked(_warn_if_unmet, people, ends, whole=kinds)
-    people = by_state(flag_unknown(people, [YEAR, *kinds]))
-    # The accounts have no labels that `people` lacks, and aligning them is slower than projecting.
-    names: dict[Hashable, str] = {"_year": YEAR, ORIGIN: STATE}
-    variables = {"population": (people.dims, people.data, {"units": "persons"})}
-    for position, name in enumerate(ACCOUNTS):
-        own = accounts.variable.isel(_account=position)
-        dims = tuple(names.get(dim, dim) for dim in own.dims)
-        variables[name] = (dims, own.data, {"units": "persons"})
-    return people.coords.to_dataset().assign(variables)
+        controls = control_totals(controls, persons, given.years)
+    if SEX in controls.dims and SEX not in persons.dims:
+        raise LabelError("`totals` is by `sex` and `population` is not. Sum it, or select one sex.")
+    arrays = [*(given.arrays[name] for name in PLAIN), controls]
+    present = [tuple(dim in array.dims for dim in CORE) for array in arrays]
+    plan = Plan(present=present, steps=len(given.years) - 1, newborn=newborn, **settings)
+    return projected(arrays, plan, given.years, None if totals is None else controls)
+
+
+def _with_accounts(
+    given: Given,
+    assumptions: Assumptions,
+    targets: list[tuple[str, str, object]],
+    details: tuple[str, ...],
+    **settings: Any,
+) -> xr.Dataset:
+    """The projection that keeps each cohort's accounts."""
+    if "net_migration" in assumptions.paths:
+        numbers, wanted = assumptions.net_migration(given.arrays, given.emigration(), given.named)
+        given.arrays |= numbers
+        targets = [*targets, ("net_migration", "the path of net_migration", wanted)]
+    constraints = None
+    if targets:
+        constraints = read_constraints(targets, given.arrays["population"], given.years)
+    factors = [
+        account
+        for account, path in SET_BY_PATH.items()
+        if any(kind == account for kind, *_ in targets)
+        and (path in assumptions.paths or "assumptions" in details)
+    ]
+    accounts = [*ACCOUNTS, *(name for name in ("net_migration", "special") if name in given.arrays)]
+    result, scaled = Accounting(given.years, details, constraints, factors).projected(
+        given.arrays, accounts, by_cohort=given.by_cohort, **settings
+    )
+    result["population"] = assumptions.checked(result["population"], scaled)
+    if "assumptions" in details:
+        result = result.assign(assumptions.achieved(result, scaled, settings["width"]))
+    return result
 
 
 def project_population(
     population: xr.DataArray,
-    rates: xr.DataArray,
+    rates: xr.DataArray | None,
     mortality: xr.DataArray | float,
     fertility: xr.DataArray,
     *,
@@ -209,12 +99,26 @@ def project_population(
     method: str = "exponential",
     immigration: xr.DataArray | None = None,
     emigration: xr.DataArray | float | None = None,
-    sex_ratio: float = USUAL_SEX_RATIO,
+    sex_ratio: xr.DataArray | float = USUAL_SEX_RATIO,
     female: Hashable | None = None,
     open_group: str = "pooled",
     totals: xr.DataArray | None = None,
     measure: str = "rates",
     daughters: float | None = None,
+    age_at: str | None = None,
+    youngest: xr.DataArray | str | None = None,
+    by_cohort: bool = False,
+    net_migration: xr.DataArray | None = None,
+    fixed_emigrants: xr.DataArray | None = None,
+    departures: xr.DataArray | float | None = None,
+    arrivals: xr.DataArray | None = None,
+    infant_separation: xr.DataArray | float | None = None,
+    child_state: xr.DataArray | None = None,
+    special: xr.DataArray | None = None,
+    paths: Mapping[str, object] | xr.Dataset | None = None,
+    constraints: Mapping[str, object] | xr.Dataset | None = None,
+    single_years: bool = False,
+    details: Sequence[str] | str = (),
 ) -> xr.Dataset:
     """Project a population by state and age, after Rogers (1975).
 
@@ -230,6 +134,7 @@ def project_population(
         Moves per person-year by `origin`, `destination` and age at the move. Rates that count
         repeat moves overstate redistribution here: see the guide "One year and five years".
         They may be backed by the `sparse` package, and no dense matrix is then formed.
+        See `measure` for numbers and census tables. None if no one moves, or for a pool.
     mortality, emigration
         Rates by `state` and `age`.
     fertility
@@ -244,7 +149,8 @@ def project_population(
         Persons a year from outside, by `state`, `age` and `sex`. Half of a step's arrive at its
         start and half at its end.
     sex_ratio, female
-        Boys born per girl; and the women's label, if it is not "F", "female" or "women".
+        Boys born per girl, perhaps by `state` and `year`; and the women's label, if it is not
+        "F", "female" or "women".
     open_group
         "pooled" carries the last two age groups forward together. "classic" fills the open
         group from the one before alone, which can let survival exceed 1.
@@ -252,10 +158,45 @@ def project_population(
         Control totals by `year`, and perhaps `state`, `sex` or `age`, to scale the result to.
     measure
         "moves" if `rates` holds annual moves, such as those of `project_flows`. Each step then
-        finds the rates that give those moves.
+        finds the rates that give those moves. "probabilities" if it is a census table over one
+        step, as counts or probabilities, which is used as it is.
     daughters
         For women alone, the girls' share of `fertility`: 0.4878 if it counts all children at 1.05
         boys per girl, or 1 if it counts daughters only. By default all births join the population.
+    age_at
+        When a census table's ages are measured: at the "end" or "start" of the step, or the "move".
+    youngest
+        For those born in the step, if the table lacks them: their own table, by birthplace; or
+        "copy" or "extrapolate" the next cohorts' migration, for half the time.
+    by_cohort
+        With a table of probabilities: `mortality` and `emigration` are probabilities over the step
+        too, all act on the cohort as it starts, and every input's ages are as `age_at` says.
+    net_migration, fixed_emigrants
+        Persons a year, like `immigration`: the balance with the outside, and those who go there.
+    departures, arrivals
+        A pool, in place of `rates`: rates of leaving each state (persons a year if `measure` is
+        "moves"), and the numbers or shares by which all who leave are divided among the states.
+    infant_separation
+        The years lived by those who die in the first group of `mortality`, as in `life_table`.
+    child_state
+        The share of children in each `destination`, by their mother's state as `origin`.
+    special
+        People within `population`, such as students, who neither age, die, move nor bear children,
+        as others take their place. By `state`, `age` and `sex`, and perhaps by anchor `year`.
+    paths
+        A mapping from "total_fertility", "life_expectancy", "net_migration" or "mobility" to
+        values by anchor `year`. The age patterns are scaled to meet them. See the guide
+        "Assumptions".
+    constraints
+        A mapping from "population" or an account's name to one or more arrays of totals to meet.
+        Events are in persons a year. See the guide "Constraints".
+    single_years
+        Splits inputs in wider age groups into single years. A step is then one year.
+    details
+        Further results: "all", or some of "ages" (each account by age at the end of the step, as
+        `deaths_by_age` and so on), "births" (`births_by_age` of the mother), "flows" (by `origin`
+        and `destination`) and "assumptions" (`total_fertility`, `life_expectancy`,
+        `annual_net_migration` and `mobility`, as achieved).
 
     Returns
     -------
@@ -263,6 +204,7 @@ def project_population(
         `population` by year, state, age and sex. By state and sex, for the step that starts in
         each year (NaN for the last): `births`, `deaths`, `in_migration`, `out_migration`,
         `immigration`, `emigration` and the `adjustment` to `totals`, which add up to the change.
+        With those arguments, `net_migration` and the change in `special` are accounts too.
 
     Examples
     --------
@@ -275,60 +217,44 @@ def project_population(
     """
     choice(method, METHODS, "method")
     choice(open_group, OPEN_GROUPS, "open_group")
-    choice(measure, ("rates", "moves"), "measure")
+    choice(measure, MEASURES, "measure")
     start, steps = _as_year(start), as_count(steps, "steps")
-    persons = base_population(population, start)
-    step = step_groups(persons, "population")
-    width = step_length(step)
-    years = start + (int(width) if width.is_integer() else width) * np.arange(steps + 1)
-    rates, sparse = _migration(rates, measure, persons, step)
-    given = {
-        "population": persons,
-        "rates": rates,
-        "mortality": checked(warn_if_cut_short, as_loss_rates(mortality), whole=[AGE]),
-        "emigration": as_loss_rates(emigration, "emigration"),
-        "fertility": as_fertility(fertility, step),
-        "immigration": as_per_state(0.0 if immigration is None else immigration, "immigration"),
-        "totals": as_per_state(np.nan if totals is None else totals, "totals"),
-    }
-    given, sexes = with_one_sex_dimension(given, SEX), sex_dimension(persons)
-    controls = given.pop("totals")
-    if sexes is None:
-        girls = share_of_girls(daughters, fertility, persons, "population")
-        given["fertility"] = given["fertility"] * girls
-    elif daughters is not None:
-        report_unused("daughters", "`population` is by sex, so `sex_ratio` divides the births")
-    counted = {
-        "population": True,
-        "rates": measure == "moves",
-        "immigration": immigration is not None,
-    }
-    amounts = [name for name, is_amount in counted.items() if is_amount]
-    given = _on_steps(given, amounts, step, years, sparse=sparse is not None)
-    persons = given.pop("population")
-    given["totals"] = controls if totals is None else control_totals(controls, persons, years)
-    if SEX in controls.dims and SEX not in persons.dims:
-        raise LabelError("`totals` is by `sex` and `population` is not. Sum it, or select one sex.")
-    given |= {name: _checked_amount(given[name], persons, name) for name in amounts[1:]}
-    if open_group == "classic":
-        given["mortality"] = checked(_check_classic, given["mortality"], given["emigration"])
+    raw: dict[str, Any] = {"population": population, "rates": rates, "special": special}
+    raw |= {"mortality": mortality, "fertility": fertility, "emigration": emigration}
+    raw |= {"immigration": immigration, "net_migration": net_migration}
+    raw |= {"fixed_emigrants": fixed_emigrants, "departures": departures, "arrivals": arrivals}
+    if by_cohort:
+        check_by_cohort(raw, measure, method, open_group, infant_separation, single_years)
+    if single_years:
+        raw["population"] = by_state(base_population(population, start))
+        raw, new = in_single_years(raw, measure=measure, age_at=age_at, youngest=youngest)
+        if new != measure:
+            measure, age_at, youngest = new, None, None
+    raw |= {"sex_ratio": sex_ratio, "child_state": child_state, "daughters": daughters}
+    given = Given(raw, start, steps, measure, by_cohort)
+    given.read(age_at, youngest)
+    details = as_details(details, flows=given.has_flows)
+    lines = {} if paths is None else read_paths(paths)
+    assumptions = Assumptions(lines, given.years, infant_separation, by_cohort)
+    given.arrays |= assumptions.followed(given.arrays, moving=given.moving)
+    given.separate_infants(infant_separation)
+    given.align(classic=open_group == "classic")
 
-    mothers, newborn = _newborn(persons, given["fertility"], sex_ratio, female)
-    arrays = [persons, *given.values()]
-    plan = Plan(
-        present=[tuple(dim in array.dims for dim in CORE) for array in arrays],
-        steps=steps,
-        width=width,
-        method=method,
-        pooled=open_group == "pooled",
-        moves=measure == "moves",
-        mothers=mothers,
-        newborn=newborn,
-        sparse=sparse,
-    )
-    result = _projected(arrays, plan, years, None if totals is None else given["totals"])
-    if sexes not in (None, SEX):
-        result = result.rename({SEX: sexes})
+    arrays = given.arrays
+    mothers, newborn = sexes_at_birth(arrays["population"], arrays["fertility"], sex_ratio, female)
+    settings = {"width": given.width, "method": method, "pooled": open_group == "pooled"}
+    settings |= {"moves": measure == "moves" and given.moving, "mothers": mothers}
+    settings["sparse"] = given.sparse
+    targets = [] if constraints is None else named(constraints)
+    if {*arrays} == {*PLAIN} and not (lines or targets or details):
+        result = _plainly(given, totals, newborn, **settings)
+    else:
+        targets += [] if totals is None else [("population", "`totals`", totals)]
+        if SEX in arrays["population"].dims:
+            arrays.setdefault("sex_ratio", xr.DataArray(newborn[1 - mothers] / newborn[mothers]))
+        result = _with_accounts(given, assumptions, targets, details, **settings)
+    if given.sexes not in (None, SEX):
+        result = result.rename({SEX: given.sexes})
     return result.transpose(YEAR, STATE, AGE, ...).assign_attrs(
         method=method, open_group=open_group
     )

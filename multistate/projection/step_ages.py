@@ -62,7 +62,7 @@ def _warn_of_last_width(data: xr.DataArray, name: str, group: str) -> None:
         )
 
 
-def _at_all_ages(data: xr.DataArray, name: str, step: Groups) -> xr.DataArray:
+def at_all_ages(data: xr.DataArray, name: str, step: Groups) -> xr.DataArray:
     """Births or fertility with zeros outside the childbearing ages that it gives."""
     require_dims(data, name, AGE)
     data = by_age(data, name)
@@ -90,7 +90,7 @@ def as_fertility(fertility: object, step: Groups) -> xr.DataArray:
             f"`fertility` is births per woman-year, and is not by `{sex}`. If that is the "
             "parent's sex, select the women; if it is the child's, add the two up."
         )
-    rates = _at_all_ages(rates.drop_vars(SEX, errors="ignore"), "fertility", step)
+    rates = at_all_ages(rates.drop_vars(SEX, errors="ignore"), "fertility", step)
     guard = partial(warn_unless_fertility, widths=Groups.of(rates).widths)
     return checked(guard, rates, whole=[AGE])
 
@@ -118,5 +118,5 @@ def fertility_from_births(
         people = people.isel({sex: female_position(people, female)}, drop=True)
     if (sex := sex_dimension(counts)) is not None:
         counts = total(counts, sex)
-    counts = _at_all_ages(counts.drop_vars(SEX, errors="ignore"), "births", Groups.of(people))
+    counts = at_all_ages(counts.drop_vars(SEX, errors="ignore"), "births", Groups.of(people))
     return rates_from_counts(counts, people)

@@ -60,7 +60,7 @@ def _over_ages(persons: Array, rates: Array) -> Array:
     return np.asarray(np.einsum("...ai,...ai->...i", persons, rates))
 
 
-def _keeping(before: Array, after: Array) -> Array:
+def keeping(before: Array, after: Array) -> Array:
     """The factor that gives `after` the total of `before` over the states."""
     return np.asarray(np.maximum(row_sums(before), 0.0) / (row_sums(after) + 1e-300))[..., None]
 
@@ -116,12 +116,11 @@ class Vitals:
     newborn: Array
 
 
-def advance(
-    persons: Array, step: Step, vitals: Vitals, width: float, *, pooled: bool
-) -> tuple[Array, Array, list[Array]]:
-    """The population a step later, the person-years lived, and the first six `ACCOUNTS`."""
-    arriving = width / 2 * vitals.immigration
-    start = persons + arriving
+def surviving(start: Array, step: Step, *, pooled: bool) -> tuple[Array, Array, Array, Array]:
+    """By closed group: its past yearly entrants, the people of theirs in it, and its new entrants.
+
+    Last comes the population a step later. Neither of the last two has the newborn yet.
+    """
     closed = start[..., :-1, :]
     before = step.entering(closed)
     counted = closed.copy()
@@ -131,9 +130,19 @@ def advance(
         counted[..., -1:, :] = step.present(before, slice(-1, None))
     reaching = step.leaving(before)
     oldest = pool - counted[..., -1, :] if pooled else step.oldest(reaching[..., -1, :])
-
     entrants = np.concatenate([np.zeros_like(reaching[..., :1, :]), reaching[..., :-1, :]], axis=-2)
     end = np.concatenate([step.present(entrants), oldest[..., None, :]], axis=-2)
+    return before, counted, entrants, end
+
+
+def advance(
+    persons: Array, step: Step, vitals: Vitals, width: float, *, pooled: bool
+) -> tuple[Array, Array, list[Array]]:
+    """The population a step later, the person-years lived, and the first six `ACCOUNTS`."""
+    arriving = width / 2 * vitals.immigration
+    start = persons + arriving
+    before, counted, entrants, end = surviving(start, step, pooled=pooled)
+    oldest = end[..., -1, :]
     mothers = _over_ages(start + np.maximum(end, 0.0), vitals.fertility).sum(axis=-2)
     births = width / 2 * mothers[..., None, :] * vitals.newborn[:, None]
     entrants[..., 0, :] = births / width
@@ -147,8 +156,8 @@ def advance(
         loss = vitals.mortality + vitals.emigration
         lost, years = _over_ages(years, loss), np.maximum(years, 0.0)
         scale, end = (
-            _keeping(lost, _over_ages(years, loss)),
-            _keeping(end, end.clip(min=0)) * end.clip(min=0),
+            keeping(lost, _over_ages(years, loss)),
+            keeping(end, end.clip(min=0)) * end.clip(min=0),
         )
     deaths, emigrants = (
         scale * _over_ages(years, x) for x in (vitals.mortality, vitals.emigration)
