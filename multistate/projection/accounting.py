@@ -99,7 +99,8 @@ class Accounting:
         controls, targets = [], []
         if self.constraints is not None:
             controls, targets = self.constraints.controls, self.constraints.targets
-        new = {BOUNDS: steps + 1, YEAR: steps, DESTINATION: persons.sizes[ORIGIN], "_short": 2}
+        new: dict[Hashable, int] = {BOUNDS: steps + 1, YEAR: steps, "_short": 2}
+        new[DESTINATION] = persons.sizes[ORIGIN]
         new |= {"_account": len(kernel.ACCOUNTS), "_control": len(controls), "_miss": 3}
         sizes: dict[Hashable, int] = {SEX: 1, **persons.sizes, **new}
         names = [*OUTPUTS][: 6 if controls else 5]

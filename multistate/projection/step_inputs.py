@@ -7,8 +7,8 @@ import xarray as xr
 
 from multistate.errors import LabelError, MultistateError
 from multistate.kernels.matrices.stacks import Array
-from multistate.labels.age_matching import Groups
-from multistate.labels.ages import combine
+from multistate.labels.age_matching import Groups, spread
+from multistate.labels.ages import by_age, combine
 from multistate.labels.align import as_by_origin
 from multistate.labels.apply import checked
 from multistate.labels.checks import (
@@ -68,11 +68,23 @@ def on_steps(
     return dict(zip(given, matched, strict=True))
 
 
+def _with_both_oldest(data: xr.DataArray, name: str, step: Groups) -> xr.DataArray:
+    """An open group that is the population's own holds for both of the cohorts that end in it."""
+    if AGE not in data.dims:
+        return data
+    data = by_age(data, name)
+    own = Groups.of(data).snapped(step.starts)
+    if own.starts[-1] != step.starts[-1] or np.isfinite(own.end):
+        return data
+    return spread(data, own, own.cut_at(cohort_groups(step).starts[-1:]))
+
+
 def on_cohorts(
     given: dict[str, xr.DataArray], persons: xr.DataArray, step: Groups, years: Array
 ) -> dict[str, xr.DataArray]:
     """Probabilities by age at the end, along `COHORT`: the newborn, and each group at the start."""
     like = persons.isel({AGE: 0}, drop=True).drop_vars(AGE_WIDTH, errors="ignore")
+    given = {name: _with_both_oldest(data, name, step) for name, data in given.items()}
     stepped = on_steps({"population": like, **given}, [], cohort_groups(step), years, sparse=False)
     count = len(step.starts) + 1
     return {

@@ -53,7 +53,7 @@ def assert_balanced(result):
         {},
         {"method": "linear", "open_group": "classic"},
         {"immigration": COMING, "emigration": 0.01, "sex_ratio": 1.1},
-        {"rates": RATES * 3000, "measure": "moves"},
+        {"rates": RATES * 200, "measure": "moves"},
         {"people": PEOPLE[0].drop_vars("sex"), "rates": RATES[0].drop_vars("sex"), "dying": 0.01},
         {"dying": DYING * xr.DataArray([1, 0.9, 0.8], {"year": [2000, 2005, 2010]})},
         {"totals": xr.DataArray([3e5, 4e5], {"year": [2005, 2015]})},

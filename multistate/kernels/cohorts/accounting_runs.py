@@ -103,7 +103,7 @@ class _Projection:
         from multistate.kernels.cohorts.sparse_step import SparseStep
 
         assert self.plan.sparse is not None
-        positions = np.broadcast_to(self.now("rates")[0, :, :, 0, 0], self.shape[1:3]).astype(int)
+        positions = np.broadcast_to(self.now("rates")[0, :, :, 0], self.shape[1:3]).astype(int)
         scales = np.broadcast_to(self.now("mobility", 1.0), self.shape)[0]
         chosen = [
             [self.plan.sparse[k].multiply(x[:, None]).tocsr() for k, x in zip(*pair, strict=True)]
@@ -177,7 +177,7 @@ class _Projection:
         names = ("immigration", "fixed_emigrants", "net_migration")
         coming, going, net = (np.broadcast_to(width * self.now(x), self.shape) for x in names)
         # By cohort, the constraint acts on the accounts alone, as the probabilities would.
-        if self.plan.by_cohort or not any(ABROAD & {*c.signs} for c in self.plan.controls):
+        if self.plan.by_cohort or not any(c.kind in ABROAD for c in self.plan.controls):
             return Numbers(coming, going, net), emigration
         expected = going + width * emigration * start
         wanted = targets.steer(
