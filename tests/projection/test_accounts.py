@@ -86,9 +86,10 @@ def test_a_census_table_gives_its_own_later_population(age_at, counted):
 def test_australias_census_to_the_person(reference):
     table = ms.read_table(reference / "observed/australia/transitions_2011_2016.csv")
     base = table.sum("destination").rename(origin="state").assign_coords(age=table.age - 5)
-    result = ms.project_population(
-        base, table, 0, 0 * BEARING, start=2011, steps=1, measure="probabilities", age_at="end"
-    )
+    how = {"measure": "probabilities", "age_at": "end", "details": "ages"}
+    result = ms.project_population(base, table, 0, 0 * BEARING, start=2011, steps=1, **how)
+    gain = result.in_migration_by_age - result.out_migration_by_age
+    assert gain.sel(year=2011, state="ACT", age=20).sum() == pytest.approx(3129)
     ages = {"age": slice(5, 75)}
     counted = table.sum("origin").rename(destination="state").sel(ages)
     assert_same(result.population.sel(year=2016).sel(ages), counted, rtol=0, atol=1e-6)
