@@ -8,6 +8,7 @@ import xarray as xr
 from multistate.errors import MultistateError, warn
 from multistate.kernels.cohorts.controls import FAMILIES, SIGNS, Outcome
 from multistate.kernels.matrices.stacks import Array
+from multistate.labels.align import quoted
 from multistate.labels.names import other_dims, show
 
 # The inputs that give each kind of constraint something to scale.
@@ -47,7 +48,7 @@ class Described:
 
 
 def _conflict(involved: list[tuple[Described, float]], when: str, miss: float) -> str:
-    names = " and ".join(f"`{one.name}`{one.at(group)}" for one, group in involved)
+    names = " and ".join(f"{quoted(one.name)}{one.at(group)}" for one, group in involved)
     internal = involved[0][0].kind in FAMILIES["internal"]
     moves = "Every move out of a state is a move into another"
     if len(involved) == 1:
@@ -71,13 +72,13 @@ def _failure(misses: Array, described: list[Described], years: Array, step: int,
     if outcome == Outcome.CONFLICT:
         return _conflict([(described[k], misses[k, 1]) for k in involved], when, value)
     if outcome == Outcome.NEGATIVE:
-        names = dict.fromkeys(f"`{described[k].name}`" for k in involved if misses[k, 1] == group)
+        names = dict.fromkeys(quoted(described[k].name) for k in involved if misses[k, 1] == group)
         return (
             f"Meeting {' and '.join(names)} {when} would leave {value:.4g} persons in a cohort"
             f"{one.at(group, cell=True)}. Check that it is in persons a year. If so, bring "
             f"{SOURCES[one.kind]} nearer to it, or give it by age."
         )
-    problem = f"`{one.name}`{one.at(group)} cannot be met {when}"
+    problem = f"{quoted(one.name)}{one.at(group)} cannot be met {when}"
     if outcome == Outcome.BELOW_HELD:
         return (
             f"{problem}: it is less than the {value:.6g} persons of `special`, who are not scaled. "
@@ -122,7 +123,8 @@ def report(_: xr.DataArray, misses: xr.DataArray, described: list[Described], ye
         at = zip(stack, np.unravel_index(problem, shape) if stack else (), strict=True)
         labels = ", ".join(f"{dim}={show(misses[dim].values[k])}" for dim, k in at)
         of = f" for {labels}" if labels else ""
-        raise MultistateError(_failure(values[problem, step], described, years, step, of))
+        message = _failure(values[problem, step], described, years, step, of)
+        raise MultistateError(message[0].upper() + message[1:])
     warned = set()
     for k, one in enumerate(described):
         if (empty := np.argwhere(outcomes[..., k] == Outcome.EMPTY)).size:

@@ -190,8 +190,10 @@ def read_constraints(
     """Constraints, each as its kind, name and data, on the cells of `persons` and the steps."""
     controls: list[Control] = []
     targets, described = [], []
+    cells = _cells(persons)
     own: list[Hashable] = [f"_own_{dim}" for dim in (YEAR, *CELLS)]
-    for kind, name, raw in given:
+    for kind, title, raw in given:
+        name = title.strip("`")
         data = _as_constraint(kind, name, raw, persons)
         stock = kind == "population"
         within = _in_steps(data, name, years, stock=stock)
@@ -210,7 +212,7 @@ def read_constraints(
             (target,) = apply_kernel(kernel, [(values, own)], [[YEAR, group]], sizes)
             controls.append(control)
             targets.append(target.assign_coords({YEAR: years[:-1]}))
-            described.append(Described(kind, name, [g.names for g in groupings], _cells(persons)))
+            described.append(Described(kind, name, [g.names for g in groupings], cells))
     names = [f"{one.name}{' ' * k}" for k, one in enumerate(described)]
     targets = align(**dict(zip(names, targets, strict=True))) if targets else []
     return Constraints(controls, targets, described, years)
