@@ -79,10 +79,15 @@ def _failure(misses: Array, described: list[Described], years: Array, step: int,
             f"{SOURCES[one.kind]} nearer to it, or give it by age."
         )
     problem = f"{quoted(one.name)}{one.at(group)} cannot be met {when}"
-    if outcome == Outcome.BELOW_HELD:
+    if outcome == Outcome.HELD and one.kind == "population":
         return (
-            f"{problem}: it is less than the {value:.6g} persons of `special`, who are not scaled. "
-            "Count them in it."
+            f"{problem}: the {value:.6g} persons of `special` count towards it, and are not "
+            "scaled. Make the two agree, or merge groups."
+        )
+    if outcome == Outcome.HELD:
+        return (
+            f"{problem}: it rests on cohorts in which no one is left, and these are not scaled. "
+            f"Change {SOURCES[one.kind]} there, or leave this group free, as NaN."
         )
     if one.kind == "population":
         return (

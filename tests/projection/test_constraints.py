@@ -7,6 +7,7 @@ from numpy.testing import assert_allclose
 
 import multistate as ms
 from multistate.errors import LabelError, MultistateError, MultistateWarning
+from multistate.kernels.cohorts.controls import GAINS, LOSSES, Control, StepTargets
 
 STATES, AGES = ["A", "B", "C"], np.arange(0, 90, 5)
 RANDOM = np.random.default_rng(16)
@@ -217,3 +218,11 @@ def test_what_cannot_be_met_is_refused(constraints, options, message):
 def test_slips_are_reported(constraints, message):
     with pytest.warns(MultistateWarning, match=message):
         project(constraints)
+
+
+def test_a_cohort_that_dies_out_keeps_its_deaths():
+    everyone = Control("deaths", (np.zeros(1, int), np.zeros(2, int), np.zeros(1, int)), (1, 1, 1))
+    accounts = dict.fromkeys(GAINS + LOSSES, np.zeros((1, 1, 2, 1)))
+    accounts["before"], accounts["deaths"] = np.reshape([[100.0, 5], [10, 5]], (2, 1, 1, 2, 1))
+    closed = StepTargets([everyone], [np.array([[20.0]])]).close(accounts)
+    assert_allclose(closed["population"].ravel(), [85, 0])

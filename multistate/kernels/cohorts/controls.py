@@ -19,6 +19,7 @@ from multistate.kernels.margins.overlapping_sums import (
 from multistate.kernels.matrices.stacks import Array
 
 Positions = NDArray[np.intp]
+Mask = NDArray[np.bool_]
 
 # Accounts that are scaled together, and the sign with which each kind of constraint counts them.
 # Net migration as an input is held as two accounts, its gains and its losses.
@@ -50,7 +51,7 @@ class Outcome(IntEnum):
     UNEXPLAINED = 2  # It conflicts, as it does in an earlier problem, which says with what.
     CONFLICT = 3  # Its relative miss.
     OUT_OF_REACH = 4  # Its target.
-    BELOW_HELD = 5  # The persons that cannot be scaled.
+    HELD = 5  # It is out of reach because these persons cannot be scaled.
     NEGATIVE = 6  # The persons left; and the cell takes the place of the group.
 
 
@@ -102,7 +103,7 @@ def _layout(controls: tuple[Control, ...]) -> tuple[Sums, list[Sums]]:
     return Sums(pool, len(first)), sums
 
 
-def _without_unknown(values: Array, sums: list[Sums], targets: list[Array]) -> NDArray[np.bool_]:
+def _without_unknown(values: Array, sums: list[Sums], targets: list[Array]) -> Mask:
     """Drop, in place, the targets that cover an unknown cell. Returns the cells thus unknown."""
     unknown = np.isnan(values)
     spreading = bool(unknown.any())
@@ -149,19 +150,15 @@ class StepTargets:
         """By problem and control: a value, a group and an `Outcome`."""
         return self._misses
 
-    def steer(self, flows: Mapping[str, Array]) -> dict[str, Array]:
-        """Expected immigration, emigration and net migration, scaled to the targets on them."""
+    def steer(self, flows: Mapping[str, Array], spent: Mask | None = None) -> dict[str, Array]:
+        """Immigration, emigration and net migration, scaled to the targets on them."""
         if not self._active("external"):
             return dict(flows)
         net = flows["net_migration"]
         parts = [flows["immigration"], flows["emigration"], np.maximum(net, 0), np.maximum(-net, 0)]
-        coming, going, gains, losses = self._scaled("external", parts)
-        return {
-            **flows,
-            "immigration": coming,
-            "emigration": going,
-            "net_migration": gains - losses,
-        }
+        coming, going, gains, losses = self._scaled_outside(spent, "external", parts)
+        net = gains - losses
+        return {**flows, "immigration": coming, "emigration": going, "net_migration": net}
 
     def births(self, by_mother: Array) -> Array:
         """Births by the child's sex and the mother's age and state, scaled to their targets."""
@@ -169,21 +166,31 @@ class StepTargets:
 
     def close(self, accounts: Mapping[str, Array]) -> dict[str, Array]:
         """The accounts scaled, with the `population` that they give and its `adjustment`."""
-        closed = self.steer(accounts)
-        (closed["deaths"],) = self._scaled("deaths", [accounts["deaths"]])
-        closed["in_migration"], closed["out_migration"] = self._scaled(
-            "internal", [accounts["in_migration"], accounts["out_migration"]]
-        )
-        people = _balance(closed)
-        held = accounts.get("held")
+        closed, people, held = dict(accounts), _balance(accounts), accounts.get("held", 0.0)
         if any(map(self._active, ("deaths", "internal", "external"))):
-            people = self._unless_negative(people, accounts, closed)
+            # A cohort that has died out or left has no more to give, so the others must.
+            left = people - held
+            spent = (left <= 0) | (left < 1e-9 * accounts["before"])
+            closed = self.steer(accounts, spent)
+            (closed["deaths"],) = self._scaled_outside(spent, "deaths", [accounts["deaths"]])
+            closed["in_migration"], closed["out_migration"] = self._scaled(
+                "internal", [accounts["in_migration"], accounts["out_migration"]]
+            )
+            people = self._unless_negative(left, accounts, closed)
         final = people
         if self._active("population"):
-            free = np.maximum(people if held is None else people - held, 0.0)
+            free = np.maximum(people - held, 0.0)
             fixed = people - free
-            final = fixed + self._scaled("population", [free], fixed)[0]
+            final = fixed + self._scaled("population", [free], [fixed] if fixed.any() else None)[0]
         return {**closed, "population": final, "adjustment": final - people}
+
+    def _scaled_outside(self, spent: Mask | None, family: str, parts: list[Array]) -> list[Array]:
+        """As `_scaled`, but the cells that are `spent` stay as they are."""
+        if spent is None or not spent.any() or not self._active(family):
+            return self._scaled(family, parts)
+        fixed = [part * spent for part in parts]
+        free = self._scaled(family, [part * ~spent for part in parts], fixed)
+        return [one + other for one, other in zip(fixed, free, strict=True)]
 
     def _active(self, family: str) -> list[int]:
         return [
@@ -192,7 +199,7 @@ class StepTargets:
             if control.kind in FAMILIES[family] and not np.isnan(self.targets[k]).all()
         ]
 
-    def _note(self, k: int, where: NDArray[np.bool_], value: Array, outcome: Outcome) -> None:
+    def _note(self, k: int, where: Mask, value: Array, outcome: Outcome) -> None:
         """Keep the largest `value` that is `where`, both by (group, problem)."""
         if not where.any():
             return
@@ -205,20 +212,22 @@ class StepTargets:
     def _screen(self, k: int, own: Sums, values: Array, target: Array, fixed: Array | None) -> None:
         """Take what is `fixed` off the target, in place, and note what cannot be reached."""
         plus, minus = own.parts(values)
-        held = np.zeros_like(plus) if fixed is None else own.parts(fixed)[0]
+        held = np.zeros_like(plus) if fixed is None else np.subtract(*own.parts(fixed))
         wanted = np.nansum(np.abs(target), axis=0)
-        found = np.where(np.isnan(target), 0.0, plus + minus + held).sum(axis=0)
+        found = np.where(np.isnan(target), 0.0, plus + minus + np.abs(held)).sum(axis=0)
         first = (self._misses[:, k, 0] == 0) & (self._misses[:, k, 2] == 0) & (found > 0)
         self._misses[first, k, 0] = wanted[first] / found[first]
         rest = target - held
-        rest[(rest < 0) | (plus == 0)] *= (np.abs(rest) > 1e-9 * held)[(rest < 0) | (plus == 0)]
+        rest[np.abs(rest) < 1e-9 * np.abs(held)] = 0.0
         lost = out_of_reach(plus, minus, rest)
-        self._note(k, lost & (held > 0) & (rest < 0), held, Outcome.BELOW_HELD)
+        self._note(k, lost & (held != 0), held, Outcome.HELD)
         lenient = self.controls[k].lenient
         self._note(k, lost, target, Outcome.EMPTY if lenient else Outcome.OUT_OF_REACH)
         target[...] = np.where(lost, np.nan, rest)
 
-    def _scaled(self, family: str, parts: list[Array], fixed: Array | None = None) -> list[Array]:
+    def _scaled(
+        self, family: str, parts: list[Array], fixed: list[Array] | None = None
+    ) -> list[Array]:
         """A family's accounts, scaled to all the targets on them. `fixed` counts towards those."""
         if not (active := self._active(family)):
             return parts
@@ -235,7 +244,7 @@ class StepTargets:
 
         cells = columns(parts)
         values = np.maximum(pools.parts(cells)[0], 0.0)
-        held = None if fixed is None else pools.parts(columns([fixed]))[0]
+        held = None if fixed is None else pools.parts(columns(fixed))[0]
         targets = [
             np.broadcast_to(self.targets[k], (problems, control.count)).T.astype(float)
             for k, control in zip(active, controls, strict=True)
@@ -252,7 +261,7 @@ class StepTargets:
         cells *= factors.take(pools.codes, axis=0)
         return [part.T.reshape(shape) for part in np.split(cells, len(parts))]
 
-    def _failed(self) -> NDArray[np.bool_]:
+    def _failed(self) -> Mask:
         return np.asarray((self._misses[..., 2] > Outcome.EMPTY).any(axis=1))
 
     def _solved(
@@ -275,14 +284,15 @@ class StepTargets:
         return met
 
     def _unless_negative(
-        self, people: Array, accounts: Mapping[str, Array], closed: Mapping[str, Array]
+        self, unscaled: Array, accounts: Mapping[str, Array], closed: Mapping[str, Array]
     ) -> Array:
-        """`people`, unless scaling has taken more from a cell than it holds."""
+        """The people at the end, unless scaling has taken more from a cell than it had left."""
+        people = _balance(closed)
         left = people - accounts.get("held", 0.0)
         if not (left < 0).any():
             return people
         noise = 1e-9 * (1 + sum(closed[name] for name in LOSSES))
-        short = left < np.minimum(left - people + _balance(accounts), 0.0) - noise
+        short = left < np.minimum(unscaled, 0.0) - noise
         flat = (len(people), -1)
         for family, names in (
             ("deaths", ("deaths",)),
@@ -300,7 +310,7 @@ class StepTargets:
         people = np.where((people < 0) & (people > -noise), 0.0, people)
         return np.where(self._failed()[:, None, None, None], np.nan, people)
 
-    def _covered(self, k: int) -> NDArray[np.bool_]:
+    def _covered(self, k: int) -> Mask:
         """By cell and problem, whether a control has a target for it."""
         group = self.controls[k].of_cells()
         return np.asarray((group >= 0)[:, None] & ~np.isnan(self.targets[k].T[group]))
