@@ -1,7 +1,7 @@
 """Read the constraints of a projection, and say which of them could not be met."""
 
 from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from itertools import product
 
@@ -13,7 +13,7 @@ from multistate.kernels.cohorts.controls import SIGNS, Control
 from multistate.kernels.matrices.stacks import Array
 from multistate.labels.age_matching import Groups
 from multistate.labels.ages import AGE_ROUNDING, by_age
-from multistate.labels.align import align, as_array, as_by_origin, nearest_hint
+from multistate.labels.align import as_array, as_by_origin, match_labels, nearest_hint, quoted
 from multistate.labels.apply import apply_kernel, checked, is_lazy
 from multistate.labels.checks import as_per_state, refuse, report_unused
 from multistate.labels.intake import ALTERNATIVES, Amount, scalar_labels, take_in
@@ -21,6 +21,7 @@ from multistate.labels.names import AGE, AGE_WIDTH, ORIGIN, SEX, YEAR, listing, 
 from multistate.labels.sexes import NAMES, with_one_sex_dimension
 from multistate.projection.constraint_groups import Grouping, by_age_group, by_label
 from multistate.projection.constraint_reports import Described, report
+from multistate.wording import either
 
 CELLS = (SEX, AGE, ORIGIN)
 TOTALS = "totals"  # Released before the constraints, it warns of some things that they refuse.
@@ -34,6 +35,18 @@ class Constraints:
     targets: list[xr.DataArray]
     described: list[Described]
     years: Array
+
+    def targets_like(self, inputs: Mapping[str, xr.DataArray]) -> list[xr.DataArray]:
+        """The targets, with their draws and scenarios in the order of those of `inputs`."""
+        targets = []
+        for one, target in zip(self.described, self.targets, strict=True):
+            matched = target
+            for dim in target.dims[:-2]:
+                if name := next((k for k, data in inputs.items() if dim in data.dims), None):
+                    names = quoted(one.name), quoted(name)
+                    matched = match_labels(matched, dim, inputs[name], dim, names)
+            targets.append(matched)
+        return targets
 
     def check(self, people: xr.DataArray, misses: xr.DataArray) -> xr.DataArray:
         """`people`, once `misses` by step, `_control` and `_miss` show that all was met."""
@@ -126,12 +139,16 @@ def _stacked_as(data: xr.DataArray, name: str, persons: xr.DataArray) -> xr.Data
             f"`population` is by {listing(absent)} and `{name}` is not. Each is projected apart, "
             "so their sum cannot be held: give the constraint for each, or make them states."
         )
+    for dim in other_dims(data, YEAR, *CELLS, *ALTERNATIVES, *persons.dims):
+        if data[dim].dtype.kind not in "iuf" and np.isin(data[dim], persons[ORIGIN]).all():
+            way = either(f"`.rename({{{show(dim)}: 'state'}})`", f"--column {dim}=state")
+            raise LabelError(f"The `{dim}` labels of `{name}` are states. Say so with {way}.")
     slices = persons.isel({dim: 0 for dim in CELLS if dim in persons.dims}, drop=True)
     slices = slices.drop_vars(AGE_WIDTH, errors="ignore")
     own = {dim: f"_own_{dim}" for dim in (YEAR, *CELLS) if dim in data.dims}
     bare = data.drop_vars([k for k, c in data.coords.items() if own.keys() & {*c.dims}])
     bare = bare.drop_vars(AGE_WIDTH, errors="ignore").rename(own)
-    matched = take_in(population=slices, **{name: Amount(bare)})[1]
+    matched = take_in(population=Amount(slices), **{name: Amount(bare)})[1]
     return matched.reset_coords(drop=True).expand_dims(
         [f"_own_{dim}" for dim in (YEAR, *CELLS) if dim not in own]
     )
@@ -213,9 +230,9 @@ def read_constraints(
             controls.append(control)
             targets.append(target.assign_coords({YEAR: years[:-1]}))
             described.append(Described(kind, name, [g.names for g in groupings], cells))
-    names = [f"{one.name}{' ' * k}" for k, one in enumerate(described)]
-    targets = align(**dict(zip(names, targets, strict=True))) if targets else []
-    return Constraints(controls, targets, described, years)
+    found = Constraints(controls, targets, described, years)
+    by_name = {one.name: target for one, target in zip(described, targets, strict=True)}
+    return replace(found, targets=found.targets_like(by_name))
 
 
 def _cells(persons: xr.DataArray) -> list[list[str]]:

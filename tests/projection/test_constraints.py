@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose
 import multistate as ms
 from multistate.errors import LabelError, MultistateError, MultistateWarning
 from multistate.kernels.cohorts.controls import GAINS, LOSSES, Control, StepTargets
+from multistate.projection.constraints import named, read_constraints
 
 STATES, AGES = ["A", "B", "C"], np.arange(0, 90, 5)
 RANDOM = np.random.default_rng(16)
@@ -134,10 +135,10 @@ def test_special_populations_count_but_are_not_scaled(free):
         project({"population": by("age", {20: 5e4}, year=2025, age_width=5)}, special=special)
 
 
-@pytest.mark.parametrize("lazy", [False, True])
-def test_draws_are_matched_by_label_and_solved_apart(lazy):
+@pytest.mark.parametrize("lazy", [False, pytest.param(True, marks=pytest.mark.slow)])
+def test_draws_are_solved_apart(lazy):
     rates = RATES * by("draw", {0: 1.0, 1: 1.5, 2: 0.8})
-    net = by("draw", {2: 300.0, 0: np.nan, 1: -400.0}, state="A")
+    net = by("draw", {0: np.nan, 1: -400.0, 2: 300.0}, state="A")
     given = {"net_internal_migration": net.chunk(draw=1) if lazy else net, "births": 10_000}
     result = project(given, rates=rates)
     assert (result.population.chunks is not None) == lazy
@@ -145,6 +146,17 @@ def test_draws_are_matched_by_label_and_solved_apart(lazy):
     for draw, own in {0: {}, 1: {"net_internal_migration": net.sel(draw=1, drop=True)}}.items():
         alone = project(own | {"births": 10_000}, rates=rates.sel(draw=draw, drop=True))
         assert_allclose(result.population.sel(draw=draw), alone.population)
+
+
+def test_scenarios_are_matched_by_label():
+    given = {"births": by("scenario", {"low": 1, "high": 2})}
+    given["deaths"] = by("scenario", {"high": 4, "low": 3})
+    found = read_constraints(named(given), PEOPLE.rename(state="origin"), np.array([2020, 2025]))
+    assert_allclose(np.squeeze(found.targets), [[5, 10], [15, 20]])
+    turned = found.targets_like({"rates": given["deaths"]})
+    assert_allclose(np.squeeze(turned), [[10, 5], [20, 15]])
+    with pytest.raises(LabelError, match="only in `rates`: 'middle'"):
+        found.targets_like({"rates": by("scenario", {"low": 1, "middle": 1, "high": 1})})
 
 
 def test_unknown_people_spoil_only_their_draw():
@@ -195,6 +207,7 @@ def test_the_way_out_of_rounding_works():
         ({"births": {2030: 1}}, {}, "none of the projected years"),
         ({"population": 1e6}, {}, "needs a dimension 'year'"),
         ({"births": by("state", {"A+D": 1})}, {}, "the state 'D'"),
+        ({"births": by("region", {"A": 1})}, {}, "are states"),
         ({"births": by("state", {"A+A": 1})}, {}, "twice"),
         ({"deaths": by("age", {0: 1, 18: 1, 65: 1})}, {}, "0-17 .* does not fit"),
         ({"deaths": by("age", {0: 1, 90: 1})}, {}, "does not fit"),
