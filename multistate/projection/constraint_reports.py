@@ -52,11 +52,13 @@ def _conflict(involved: list[tuple[Described, float]], when: str, miss: float) -
     internal = involved[0][0].kind in FAMILIES["internal"]
     moves = "Every move out of a state is a move into another"
     if len(involved) == 1:
-        why = f"{moves}, so net moves must sum to 0 over the states, at each age and sex"
-        problem = f"{names} cannot be met {when}" + f". {why}" * internal
-        return f"{problem}. The nearest is {100 * miss:.2g}% off. Leave one state free, as NaN."
+        way = (
+            f"{moves}, so net moves must sum to 0 over the states, at each age and sex. Give it by "
+            "state, and leave one state free, as NaN."
+        )
+        return f"{names} cannot be met {when}. {way if internal else 'Merge some of its groups.'}"
     return (
-        f"{names} conflict {when}: the nearest result misses by {100 * miss:.2g}%. "
+        f"{names} conflict {when}: the nearest result misses by {100 * miss:.3g}%. "
         + f"{moves}. " * internal
         + "Make their sums agree, or leave one of them out"
         + ("; if they are rounded, leave one group free, as NaN." if miss < 0.01 else ".")

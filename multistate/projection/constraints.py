@@ -148,7 +148,7 @@ def _stacked_as(data: xr.DataArray, name: str, persons: xr.DataArray) -> xr.Data
     own = {dim: f"_own_{dim}" for dim in (YEAR, *CELLS) if dim in data.dims}
     bare = data.drop_vars([k for k, c in data.coords.items() if own.keys() & {*c.dims}])
     bare = bare.drop_vars(AGE_WIDTH, errors="ignore").rename(own)
-    matched = take_in(population=Amount(slices), **{name: Amount(bare)})[1]
+    matched = take_in(population=Amount(slices, each=(*own.values(),)), **{name: Amount(bare)})[1]
     return matched.reset_coords(drop=True).expand_dims(
         [f"_own_{dim}" for dim in (YEAR, *CELLS) if dim not in own]
     )
@@ -173,7 +173,10 @@ def _in_steps(data: xr.DataArray, name: str, years: Array, *, stock: bool) -> Ar
         usable = f"the projected years (from {years[0]:g} to before {years[-1]:g})"
     if not within.any():
         raise LabelError(f"`{name}` has none of {usable}, but {listing(given, 4)}.")
-    if (unused := given[~within.any(axis=0)]).size:
+    idle = ~within.any(axis=0)
+    if idle.any() and not is_lazy(data):  # A Dataset pads each variable's years with NaN.
+        idle &= data.notnull().any(other_dims(data, YEAR)).values
+    if (unused := given[idle]).size:
         warn(f"`{name}` is not applied in {listing(unused, 4)}, as {why}. Give it for {usable}.")
     return np.asarray(within, float)
 

@@ -113,6 +113,12 @@ def test_finer_ages_are_added_up():
         project({"population": single.where(single.age != 22)})
 
 
+def test_a_dataset_s_padded_years_are_not_reported():
+    given = xr.Dataset({"population": by("year", {2030: 1.1e6}), "births": by("year", {2020: 9e3})})
+    result = project(given)
+    assert_allclose([result.population[2].sum(), yearly(result.births)], [1.1e6, 9e3])
+
+
 def test_a_step_without_a_year_is_free(free):
     births = project({"births": {2027: 9000}}).births.sum(["state", "sex"])
     assert_allclose(births[:2], [free.births[0].sum(), 45_000])
