@@ -32,6 +32,7 @@ nav:
       - guides/regression.md
       - guides/estimation.md
       - guides/projection.md
+      - guides/constraints.md
       - guides/flow-forecasts.md
       - guides/reading.md
       - guides/files.md
