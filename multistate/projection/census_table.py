@@ -8,18 +8,27 @@ from multistate.convert.counts import probabilities_from_counts
 from multistate.convert.questions import warn_of_other_question
 from multistate.errors import AssumptionWarning, LabelError, MultistateError, warn
 from multistate.labels.age_matching import Groups
-from multistate.labels.ages import AGE_ROUNDING, age_widths, by_age, combine_ages, with_ages
-from multistate.labels.align import on_diagonal, total, without_stayers
+from multistate.labels.ages import (
+    AGE_ROUNDING,
+    age_widths,
+    by_age,
+    combine_ages,
+    has_numeric_ages,
+    with_ages,
+)
+from multistate.labels.align import on_diagonal, stayers, total, without_stayers
 from multistate.labels.checks import (
     MOST_ROUNDING,
     as_conditional,
     as_flows,
     choice,
+    refuse,
     report_unused,
 )
-from multistate.labels.names import AGE, AGE_WIDTH, DESTINATION
+from multistate.labels.names import AGE, AGE_WIDTH, DESTINATION, MATRIX, ORIGIN
 from multistate.projection.step_ages import step_length
 from multistate.projection.step_inputs import cohort_groups
+from multistate.wording import either
 
 SURVIVORS = "A census sees survivors only, and `mortality` gives the deaths."
 
@@ -32,10 +41,29 @@ def by_age_at_end(data: xr.DataArray, name: str, age_at: str | None, width: floa
     return with_ages(data, data[AGE].values + width, age_widths(data))
 
 
+def refuse_census_ages(rates: xr.DataArray, measure: str, width: float) -> None:
+    """Rates that start a step after birth are a census's, which serves better as it is."""
+    aged = measure == "rates" and isinstance(rates, xr.DataArray) and has_numeric_ages(rates)
+    if aged and rates[AGE].min() == width:
+        way = either("it as `rates`, with `measure='probabilities'`", "it as --transitions")
+        raise LabelError(
+            f"The ages of `rates` start at {width:g}, and those of the projection at 0. Give "
+            f"`rates` for the younger ages too. If they come from a census table, give {way}."
+        )
+
+
 def _as_shares(table: xr.DataArray, name: str, cohorts: Groups | None = None) -> xr.DataArray:
     """Probabilities as they are; or from counts, which are first added up to the `cohorts`."""
     if not (table.max() > 1 + MOST_ROUNDING).compute():
         return as_conditional(table, name, SURVIVORS)
+    refuse(
+        (stayers(table) == 0).all(ORIGIN) & (table > 0).any(MATRIX),
+        None,
+        f"`{name}` has no stayers on its diagonal",
+        "Add them, or "
+        + either("use `probabilities_from_counts`", "run `multistate convert`")
+        + " with the people at the start.",
+    )
     if cohorts is not None and AGE in table.dims:
         ages = Groups.of(table).snapped(cohorts.starts).starts
         holding = cohorts.holding(ages)

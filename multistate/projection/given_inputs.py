@@ -1,5 +1,6 @@
 """A projection's inputs, on their way from the user's arguments to the kernel's arrays."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,12 +14,18 @@ from multistate.labels.names import AGE, DESTINATION, SEX
 from multistate.labels.sexes import sex_dimension, with_one_sex_dimension
 from multistate.labels.units import warn_if_cut_short
 from multistate.projection import step_inputs
-from multistate.projection.census_table import by_age_at_end, cohort_table
+from multistate.projection.census_table import by_age_at_end, cohort_table, refuse_census_ages
 from multistate.projection.infant_deaths import split_first_group
 from multistate.projection.inputs import base_population, by_step, report_unused_years
 from multistate.projection.movement import matrix_inputs, pool_inputs, with_usable_shares
 from multistate.projection.newborn import as_child_state, as_sex_ratios
-from multistate.projection.step_ages import as_fertility, share_of_girls, step_groups, step_length
+from multistate.projection.step_ages import (
+    as_fertility,
+    share_of_girls,
+    step_groups,
+    step_length,
+    step_template,
+)
 from multistate.projection.step_inputs import COHORT
 
 NUMBERS = ("immigration", "fixed_emigrants", "net_migration")
@@ -63,6 +70,9 @@ class Given:
         self.width = width = step_length(self.step)
         self.years = start + (int(width) if width.is_integer() else width) * np.arange(steps + 1)
         self.arrays = {"population": persons}
+        if isinstance(raw["fertility"], int | float) and raw["fertility"] == 0:
+            raw["fertility"] = 0 * step_template(self.step)
+        self.girls = 1.0  # Applied once a path has scaled the fertility as it was given.
         self.sparse: list[Any] | None = None
         self.named = [name for name, value in raw.items() if value is not None]
         self.moving = bool({"rates", "departures"} & {*self.named})
@@ -80,6 +90,7 @@ class Given:
             if self.measure != "rates" and not self.by_cohort:
                 report_unused("measure", "there are no `rates`")
         elif self.measure != "probabilities":
+            refuse_census_ages(raw["rates"], self.measure, self.width)
             arrays["rates"], self.sparse = matrix_inputs(
                 raw["rates"], self.measure, arrays["population"], self.step
             )
@@ -94,6 +105,8 @@ class Given:
             arrays |= {
                 name: at_end(step_inputs.as_chances(raw[name], name), name) for name in LOSSES
             }
+            guard = partial(step_inputs.warn_if_death_rates, width=self.width)
+            arrays["mortality"] = checked(guard, arrays["mortality"], whole=[AGE])
             fertility = at_end(as_per_state(raw["fertility"], "fertility"), "fertility")
         else:
             mortality, fertility = as_loss_rates(raw["mortality"]), raw["fertility"]
@@ -135,8 +148,7 @@ class Given:
             arrays["child_state"] = as_child_state(raw["child_state"])
         self.arrays = with_one_sex_dimension(arrays, SEX)
         if self.sexes is None:
-            girls = share_of_girls(raw["daughters"], raw["fertility"], persons, "population")
-            self.arrays["fertility"] = self.arrays["fertility"] * girls
+            self.girls = share_of_girls(raw["daughters"], raw["fertility"], persons, "population")
         elif raw["daughters"] is not None:
             report_unused("daughters", "`population` is by sex, so `sex_ratio` divides the births")
 
@@ -168,6 +180,8 @@ class Given:
     def align(self, *, classic: bool) -> None:
         """Bring all to the same labels, and to the ages and years of the steps."""
         arrays, raw = dict(self.arrays), self.raw
+        if self.sexes is None:
+            arrays["fertility"] = arrays["fertility"] * self.girls
         names = ["table", *LOSSES] if self.by_cohort else ["table"]
         probabilities = {name: arrays.pop(name) for name in names if name in arrays}
         counted = [*NUMBERS, *(("rates", "departures") if self.measure == "moves" else ())]

@@ -92,7 +92,7 @@ def project_population(
     population: xr.DataArray,
     rates: xr.DataArray | None,
     mortality: xr.DataArray | float,
-    fertility: xr.DataArray,
+    fertility: xr.DataArray | float,
     *,
     start: float,
     steps: int,
@@ -140,7 +140,7 @@ def project_population(
     fertility
         Births per woman-year, for the childbearing ages at least: of both sexes in a two-sex
         model, and otherwise of the one sex, or see `daughters`. Its last group is as wide as the
-        one before.
+        one before. 0 for no births.
     start, steps
         The first year, and the number of steps.
     method

@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 import xarray as xr
 
-from multistate.errors import LabelError, MultistateError
+from multistate.errors import LabelError, MultistateError, warn
 from multistate.kernels.matrices.stacks import Array
 from multistate.labels.age_matching import Groups, spread
 from multistate.labels.ages import by_age, combine
@@ -21,6 +21,7 @@ from multistate.labels.sexes import (
     with_one_sex_dimension,
 )
 from multistate.labels.units import (
+    like_death_rates,
     warn_if_stayers,
     warn_unless_persons,
 )
@@ -134,6 +135,17 @@ def as_chances(data: object, name: str) -> xr.DataArray:
     """Cohorts' probabilities of dying or emigrating. None is 0."""
     chances = as_per_state(0.0 if data is None else data, name)
     return checked(partial(_check_chances, name=name), chances)
+
+
+def warn_if_death_rates(dying: xr.DataArray, width: float) -> None:
+    """Annual rates in place of the probabilities of a longer step."""
+    if width > 1 and AGE in dying.dims:
+        dying = by_age(dying, "mortality")
+        if like_death_rates(dying, np.full(dying.sizes[AGE], width)).any():
+            warn(
+                f"With `by_cohort`, `mortality` holds probabilities over {width:g} years, but it "
+                "is as low as annual rates are. If it holds those, leave out `by_cohort`."
+            )
 
 
 def check_competing(emigration: xr.DataArray, leaving: xr.DataArray) -> None:

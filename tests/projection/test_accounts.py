@@ -245,3 +245,22 @@ def test_sparse_rates_take_the_same_inputs():
     found = project(rates=RATES.copy(data=sparse.COO(RATES.values)), **how)
     for name, expected in project(**how).items():
         assert_same(found[name], expected, rtol=1e-8, atol=1e-7)
+
+
+def test_a_path_of_fertility_counts_the_children_that_were_given():
+    women = {"people": PEOPLE[0].drop_vars("sex"), "rates": None, "dying": 0.01, "daughters": 0.5}
+    result = project(**women, paths={"total_fertility": 3.2}, details="assumptions")
+    assert_same(result.population, project(**women, bearing=2 * BEARING).population)
+    np.testing.assert_allclose(result.total_fertility[:-1], 3.2)
+
+
+def test_slips_with_a_census_table():
+    table = ms.to_probabilities(RATES, 5).sel(age=slice(5, None))
+    with pytest.raises(ms.LabelError, match="with `measure='probabilities'`"):
+        project(rates=ms.to_rates(table, 5))
+    migrants = (1000 * table).where(table.origin != table.destination, 0)
+    with pytest.raises(ms.MultistateError, match="`rates` has no stayers"):
+        project(rates=migrants, bearing=0, measure="probabilities")
+    us = ms.datasets.illustrative_us()
+    with pytest.warns(ms.MultistateWarning, match="as low as annual rates"):
+        project(us.population, None, us.mortality, 0, by_cohort=True, age_at="end")

@@ -210,7 +210,7 @@ def test_the_leslie_matrix_projects_alike(method, open_group):
         (
             "rates",
             lambda x: x.isel(age=slice(1, None)),
-            "`rates` start at 5.*younger ages too.*`change_age_plan`",
+            "`rates` start at 5.*younger ages too.*probabilities",
         ),
         ("fertility", lambda x: x.expand_dims(gender=["F", "M"]), "not by `gender`"),
         ("population", lambda x: x.expand_dims(sex=[1, 2]), "`female`"),
