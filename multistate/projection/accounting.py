@@ -98,7 +98,7 @@ class Accounting:
         persons, steps = given["population"], len(self.years) - 1
         controls, targets = [], []
         if self.constraints is not None:
-            controls, targets = self.constraints.controls, self.constraints.targets
+            controls, targets = self.constraints.controls, self.constraints.targets_like(given)
         new: dict[Hashable, int] = {BOUNDS: steps + 1, YEAR: steps, "_short": 2}
         new[DESTINATION] = persons.sizes[ORIGIN]
         new |= {"_account": len(kernel.ACCOUNTS), "_control": len(controls), "_miss": 3}

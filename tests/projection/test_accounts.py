@@ -264,3 +264,10 @@ def test_slips_with_a_census_table():
     us = ms.datasets.illustrative_us()
     with pytest.warns(ms.MultistateWarning, match="as low as annual rates"):
         project(us.population, None, us.mortality, 0, by_cohort=True, age_at="end")
+
+
+def test_a_constraints_scenarios_are_matched_by_label():
+    level = xr.DataArray([1, 2], {"scenario": ["low", "high"]})
+    deaths = xr.DataArray([6000, 5000], {"scenario": ["high", "low"]})
+    result = project(rates=RATES * level, constraints={"deaths": deaths})
+    assert_same(result.deaths.sel(year=2000).sum(["state", "sex"]), 5 * deaths)
