@@ -19,6 +19,7 @@ NAMES = (
     "episodes",
     "cox",
     "projection",
+    "flow_forecasts",
     "reading",
     "national",
     "growth",

@@ -11,7 +11,7 @@ from multistate.cli.options import numbers, words
 from multistate.cli.run import BadInput, Run, needed, summed
 from multistate.cli.running import Subcommand, runs
 from multistate.labels.names import AGE, MATRIX, ORIGIN, YEAR
-from multistate.projection.trends import TRENDS
+from multistate.projection.recipes import RULES
 
 
 def _show_flows(run: Run, flows: xr.DataArray, projected: xr.DataArray) -> None:
@@ -53,7 +53,12 @@ def _check_recipe(run: Run, trend: str, components: list[str | None]) -> None:
 @click.argument("path", type=Table("count", "moves"))
 @click.option("--year", callback=numbers, metavar="2030,2040", help="The years to project to.")
 @click.option("--components", callback=words, metavar="O,D,A", help="What to extrapolate.")
-@click.option("--trend", type=click.Choice(["auto", *TRENDS]), default="auto", help="How.")
+@click.option(
+    "--trend",
+    type=click.Choice(RULES),
+    default="auto",
+    help="How; auto adapts to the noise in the history.",
+)
 @click.option("--match", callback=words, default="T", metavar="O,D", help="The margins to fit.")
 @click.option("--total", "moves", type=Table(number=True), help="The number of moves.")
 @click.option(
@@ -78,7 +83,7 @@ def project_flows(
     backtest: bool,
     **recipe: Any,
 ) -> None:
-    """Project a flow table by its components.
+    """Forecast a flow table from its history.
 
     \b
     Example:

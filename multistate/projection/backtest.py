@@ -12,7 +12,8 @@ from multistate.kernels.matrices.stacks import Array
 from multistate.labels.align import total
 from multistate.labels.checks import as_count, as_flows, as_level
 from multistate.labels.intake import Amount, scalar_labels, take_in
-from multistate.labels.names import YEAR
+from multistate.labels.names import YEAR, cells
+from multistate.projection.adaptive_flows import without_gaps
 from multistate.projection.flows import as_history, project_flows, recomposed
 from multistate.projection.recipes import YEAR_ROUNDING, Recipe, as_recipe
 from multistate.relay import muted
@@ -29,13 +30,14 @@ def _usual_recipes(history: xr.DataArray) -> dict[str, Options]:
     return {
         "hold": {"components": []},
         "default": {},
+        "cautious": {"trend": "cautious"},
         "damped": {"components": mains, "trend": "damped"},
         "linear": {"components": mains, "trend": "linear", "match": ["O"]},
     }
 
 
 def _replays(
-    history: xr.DataArray, recipe: Recipe, least: int
+    history: xr.DataArray, recipe: Recipe, least: int, *, fill: bool = False
 ) -> Iterator[tuple[float, xr.DataArray, xr.DataArray]]:
     """From each base year with enough history: the year, the projections, and what came about."""
     if history.sizes[YEAR] <= least:
@@ -46,7 +48,9 @@ def _replays(
     for count in range(least, history.sizes[YEAR]):
         known, later = history.isel({YEAR: slice(count)}), history.isel({YEAR: slice(count, None)})
         with muted(RepairWarning):  # Flooring is part of what is judged.
-            projected = recomposed(known, later[YEAR].reset_coords(drop=True), recipe)
+            projected = recomposed(
+                without_gaps(known) if fill else known, later[YEAR].reset_coords(drop=True), recipe
+            )
         yield known[YEAR].values[-1], projected.transpose(..., *later.dims), later
 
 
@@ -57,9 +61,12 @@ def backtest_flows(
 
     Parameters
     ----------
+    flows
+        As for `project_flows`. Every recipe starts from tables whose unknown cells are estimated
+        from the years up to the base, and is judged on the known cells.
     recipes
-        Names, each with its options for `project_flows`. By default "hold", "default", "damped"
-        and the paper's "linear".
+        Names, each with its options for `project_flows`. By default "hold", "default", "cautious",
+        "damped" and the paper's "linear".
     min_years
         The fewest observed years to project from.
 
@@ -73,9 +80,19 @@ def backtest_flows(
     history, least = as_history(flows).compute(), as_count(min_years, "min_years")
     dims, results = [dim for dim in USUAL if dim in history.dims], []
     recipes = recipes or _usual_recipes(history)
+    if (gaps := history.isnull()).any():
+        warn(
+            f"`flows` has unknown cells ({cells(gaps, history)}). For every recipe they are "
+            "estimated from the years up to the base, and errors are measured on the known cells.",
+            RepairWarning,
+        )
     for options in recipes.values():
         errors, recipe = [], as_recipe(history, **options)
-        for base, projected, observed in _replays(history, recipe, least):
+        for base, projected, observed in _replays(history, recipe, least, fill=True):
+            if gaps.any():
+                projected, observed = (
+                    x.where(observed.notnull(), 0) for x in (projected, observed)
+                )
             ours, theirs = (
                 total(table, *dims).where(lambda x: x > 0) for table in (projected, observed)
             )

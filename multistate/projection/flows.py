@@ -1,6 +1,7 @@
 """Project flows by their components, after Raymer, Bonaguidi and Valentini (2005)."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -25,7 +26,8 @@ from multistate.labels.names import (
     listing,
     other_dims,
 )
-from multistate.projection.recipes import DAMPING, YEAR_ROUNDING, Recipe, as_recipe
+from multistate.projection.adaptive_flows import adapted, without_gaps
+from multistate.projection.recipes import DAMPING, FEWEST_TABLES, YEAR_ROUNDING, Recipe, as_recipe
 from multistate.projection.trends import extrapolate
 from multistate.spatial.companions import borrowed, picked_for
 from multistate.spatial.components import compose, decompose
@@ -125,24 +127,30 @@ def project_flows(
     window: float | None = None,
     damping: float = DAMPING,
 ) -> xr.DataArray:
-    """Extrapolate some components of a table, hold the rest, and recompose.
+    """Forecast a table of moves from its history.
 
-    The paper's recipe is `components=["O", "D", "A"], trend="linear", match=["O"]`. The default
-    is the cautious one that did best in backtests; `backtest_flows` tries others on your data.
+    The default weighs the past years by the noise that it finds in them: it follows a register
+    closely, and smooths a survey or small counts. A recipe of your own extrapolates some components
+    and holds the rest; the paper's is `components=["O", "D", "A"], trend="linear", match=["O"]`.
+    `backtest_flows` compares them on your data.
 
     Parameters
     ----------
     flows
         Counts by `origin`, `destination`, `year` and perhaps `age`. The years may be uneven.
+        Each sex, or label of any other dimension, is forecast on its own. "auto" estimates an
+        unknown cell from its other years, with a warning.
     year
         One year, or several for a result by `year`.
     components
-        Those of `decompose` to extrapolate; by default O, D, A, OD and ODA. Shares are scaled to 1.
+        Those of `decompose` to extrapolate; by default all but T with "auto", and otherwise O, D,
+        A, OD and ODA. Shares are scaled to 1.
     trend
         One for all, or a mapping by component. "constant"; "linear", a least-squares line, floored
         at 0 with a warning; "damped", the log-linear slope from the last value, fading by `damping`
         with each interval between observations; "reverting", 15% of the way back to the
-        mean log. "auto" is reverting for O, D and ODA, and otherwise damped.
+        mean log. "cautious" is reverting for O, D and ODA, and otherwise damped. "auto" adapts
+        to the history; it is "cautious" for T, with only two years, or with your own `damping`.
     match
         The margins that the result must have, such as ["O"]; "T" is the total.
     total
@@ -153,6 +161,13 @@ def project_flows(
         Your own values for any components, as a scenario.
     window
         Use the last so many years only: 10 with a last year of 2000 starts at 1990.
+    damping
+        How much of a damped or reverting trend each interval keeps.
+
+    Returns
+    -------
+    xarray.DataArray
+        The flows in each `year`.
 
     Examples
     --------
@@ -191,9 +206,9 @@ def _project_chunk(history: xr.DataArray, years: xr.DataArray, recipe: Recipe) -
     return recomposed(history, years, recipe).to_dataset(name="flows")
 
 
-def _component(name: str, past: xr.DataArray, years: xr.DataArray, recipe: Recipe) -> xr.DataArray:
+def _component(name: str, past: xr.DataArray, part: xr.DataArray, recipe: Recipe) -> xr.DataArray:
+    """The projected `part`, or the user's value for it, made fit to compose."""
     term = recipe.terms[name]
-    part = extrapolate(past, years, recipe.trends.get(name, "constant"), recipe.damping)
     if name in recipe.values:
         part = _scenario(recipe.values[name], name, term, part)
     if (negative := part < -ROUND_OFF * past.max(YEAR)).any():
@@ -214,14 +229,32 @@ def _component(name: str, past: xr.DataArray, years: xr.DataArray, recipe: Recip
 
 def recomposed(history: xr.DataArray, years: xr.DataArray, recipe: Recipe) -> xr.DataArray:
     """The flows in `years`, from a checked history in memory."""
-    if recipe.window is not None:
-        first = history[YEAR].values[-1] - recipe.window - YEAR_ROUNDING
-        history = history.isel({YEAR: history[YEAR].values >= first})
+    history = recipe.within_window(history)
     if recipe.trends and history.sizes[YEAR] < 2:
         raise MultistateError(
             "A trend takes two years or more. Widen `window`, or use trend='constant'."
         )
-    parts = xr.Dataset()
+    if "auto" not in recipe.trends.values() or not (gaps := history.isnull()).any():
+        return _by_components(history, years, recipe)
+    warn(
+        f"`flows` has unknown cells ({cells(gaps, history)}). Each is estimated from its other "
+        "years; one that has none stays unknown, and is no part of the total.",
+        RepairWarning,
+    )
+    return _by_components(without_gaps(history), years, recipe).where(~gaps.all(YEAR))
+
+
+def _by_components(history: xr.DataArray, years: xr.DataArray, recipe: Recipe) -> xr.DataArray:
+    if history.sizes[YEAR] < FEWEST_TABLES:
+        recipe = replace(recipe, trends=recipe.cautious)
+    parts, found = xr.Dataset(), xr.Dataset()
+    if "auto" in recipe.trends.values():
+        table = adapted(history, years)
+        if recipe.adapts_whole and "T" not in {*recipe.trends, *recipe.values}:
+            return table
+        found = decompose(table)
     for name, past in decompose(history).items():
-        parts[name] = _component(str(name), past, years, recipe)
+        rule = recipe.trends.get(str(name), "constant")
+        part = found[name] if rule == "auto" else extrapolate(past, years, rule, recipe.damping)
+        parts[name] = _component(str(name), past, part, recipe)
     return _matched(parts, recipe.terms, recipe.match)

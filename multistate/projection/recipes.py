@@ -16,20 +16,38 @@ from multistate.spatial.frame import USUAL, Term
 DEFAULT_COMPONENTS = ("O", "D", "A", "OD", "ODA")
 REVERTING = ("O", "D", "ODA")
 DAMPING = 0.3
+FEWEST_TABLES = 3  # Two changes are the least that can tell noise from signal.
+RULES = ("auto", *TRENDS, "cautious")
 YEAR_ROUNDING = 1e-3  # Single precision keeps a calendar year to about 1e-4.
 Values = Mapping[str, xr.DataArray | float]
 
 
 @dataclass(frozen=True)
 class Recipe:
-    """`trends` has the components that move, and `values` those that the user sets."""
+    """`trends` has the components that move, and `values` those that the user sets.
+
+    `cautious` takes the place of `trends` where the history is too short to adapt to.
+    """
 
     terms: Mapping[str, Term]
     trends: Mapping[str, str]
+    cautious: Mapping[str, str]
     values: Values
     match: list[str]
     window: float | None
     damping: float
+
+    @property
+    def adapts_whole(self) -> bool:
+        """Whether all components but the total come from the adaptive forecast."""
+        return all(self.trends.get(name) == "auto" for name in self.terms if name != "T")
+
+    def within_window(self, history: xr.DataArray) -> xr.DataArray:
+        """The years of `history` that are used."""
+        if self.window is None:
+            return history
+        first = history[YEAR].values[-1] - self.window - YEAR_ROUNDING
+        return history.isel({YEAR: history[YEAR].values >= first})
 
 
 def _names(given: Sequence[str], terms: Mapping[str, Term], argument: str) -> list[str]:
@@ -44,15 +62,21 @@ def _trends(moving: list[str], trend: str | Mapping[str, str]) -> dict[str, str]
         for name in trend:
             if name not in moving:
                 report_unused(f"trend[{name!r}]", "that component is not extrapolated")
-    elif not moving and trend not in ("auto", "constant"):
+    elif not moving and trend not in ("auto", "cautious", "constant"):
         report_unused("trend", "no component is extrapolated")
     rules = {}
     for name in moving:
         rule = trend.get(name, "auto") if isinstance(trend, Mapping) else trend
-        choice(rule, (*TRENDS, "auto"), "trend")
-        if rule != "constant":
-            rules[name] = rule if rule != "auto" else "reverting" if name in REVERTING else "damped"
+        choice(rule, RULES, "trend")
+        if rule == "cautious" or (rule == "auto" and name == "T"):
+            rules[name] = _cautious(name)
+        elif rule != "constant":
+            rules[name] = rule
     return rules
+
+
+def _cautious(name: str) -> str:
+    return "reverting" if name in REVERTING else "damped"
 
 
 def _check_pace(recipe: Recipe, span: float) -> None:
@@ -96,13 +120,23 @@ def as_recipe(
         named = _names(list(trend), terms, "trend")
     else:
         named = [name for name in DEFAULT_COMPONENTS if name in terms]
+    trends = _trends([name for name in named if name not in own], trend)
+    cautious = {name: _cautious(name) if rule == "auto" else rule for name, rule in trends.items()}
+    if abs(as_positive(damping, "damping", "fraction") - DAMPING) > 1e-6:
+        trends = cautious  # The pace is the user's own, and not one to be found.
+    elif components is None and trend == "auto":
+        trends = {name: "auto" for name in terms if name != "T" and name not in own}
     recipe = Recipe(
         terms,
-        _trends([name for name in named if name not in own], trend),
+        trends,
+        cautious,
         own,
         _names(match, terms, "match"),
         None if window is None else as_positive(window, "window"),
         as_positive(damping, "damping", "fraction"),
     )
     _check_pace(recipe, float(history[YEAR][-1] - history[YEAR][0]))
+    long_enough = recipe.within_window(history).sizes[YEAR] >= FEWEST_TABLES
+    if recipe.adapts_whole and long_enough and recipe.match != ["T"]:
+        report_unused("match", "the 'auto' trend already gives a table with all its margins")
     return recipe

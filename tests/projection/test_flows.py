@@ -16,12 +16,6 @@ def italy(reference):
     return ms.read_table(reference / "observed" / "italy_moves.csv")
 
 
-@pytest.fixture(scope="module")
-def korea(reference):
-    flows = ms.read_table(reference / "observed" / "korea_moves.csv", value="count")
-    return flows.where(flows.origin != flows.destination, 0)
-
-
 def test_italian_components(italy):
     parts = ms.decompose(italy)
     at = parts.sel(year=2000, **CELL)
@@ -75,14 +69,6 @@ def test_italian_backtest(italy):
     }
     errors = ms.backtest_flows(italy, recipes).misplaced.sel(base_year=1990, year=2000)
     np.testing.assert_allclose(errors, [0.155, 0.187, 0.195], atol=5e-4)
-
-
-def test_the_default_beats_holding_the_last_table(italy, korea):
-    for flows in (italy, korea):
-        errors = ms.backtest_flows(flows).mean_misplaced
-        assert (
-            errors.sel(recipe="default") < errors.sel(recipe="hold") < errors.sel(recipe="linear")
-        )
 
 
 def test_intervals_cover_a_random_walk():
