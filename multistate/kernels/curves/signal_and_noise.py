@@ -36,7 +36,7 @@ class Signal(NamedTuple):
     def covariance(self, times: Array) -> Array:
         """Of the differences from the value at time 0."""
         own = self.variogram(abs(times))
-        return np.asarray(own[:, None] + own - self.variogram(abs(times[:, None] - times))) / 2
+        return np.asarray((own[:, None] + own - self.variogram(abs(times[:, None] - times))) / 2)
 
 
 class Prior(NamedTuple):

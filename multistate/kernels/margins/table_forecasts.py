@@ -36,7 +36,7 @@ PRIORS = {
 
 def _ratio(top: Array, bottom: Array, otherwise: float = 0.0) -> Array:
     out = np.full(np.broadcast_shapes(top.shape, bottom.shape), otherwise)
-    return np.divide(top, bottom, out=out, where=bottom > 0)
+    return np.asarray(np.divide(top, bottom, out=out, where=bottom > 0))
 
 
 def _margin(tables: Array, term: Axes) -> Array:
