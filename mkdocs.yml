@@ -33,6 +33,7 @@ nav:
       - guides/estimation.md
       - guides/projection.md
       - guides/constraints.md
+      - guides/projection-results.md
       - guides/flow-forecasts.md
       - guides/reading.md
       - guides/files.md

@@ -253,6 +253,7 @@ def _cohorts(w):
             {"population": w.people * xr.DataArray([0.9, 1.2], dims="draw"), "observed": w.people},
             {"level": 0.1},
             ("population", "observed"),
+            of("observed"),
         ),
         "project_population": Call(
             projection,

@@ -6,9 +6,7 @@ from functools import partial
 import numpy as np
 import xarray as xr
 
-from multistate.ages.lexis import PLANS, change_age_plan
-from multistate.convert.intervals import to_rates
-from multistate.errors import AssumptionWarning, LabelError, MultistateError, warn
+from multistate.errors import AssumptionWarning, LabelError, warn
 from multistate.kernels.curves.graduation import (
     graduate,
     graduate_mortality,
@@ -23,7 +21,6 @@ from multistate.labels.ages import by_age, with_ages
 from multistate.labels.align import as_array, as_by_origin, by_state, total
 from multistate.labels.apply import apply_kernel
 from multistate.labels.checks import (
-    as_conditional,
     as_flows,
     as_per_person,
     as_per_state,
@@ -32,20 +29,12 @@ from multistate.labels.checks import (
 from multistate.labels.intake import take_in
 from multistate.labels.names import AGE, AGE_WIDTH, DESTINATION, ORIGIN, YEAR, listing
 from multistate.labels.sexes import female_position, sex_dimension
+from multistate.projection.census_rates import is_grouped, without_census
 from multistate.projection.step_ages import as_fertility, step_groups, step_length
-from multistate.wording import either
 
 Curve = Callable[..., Array]
 NUMBERS = ("immigration", "fixed_emigrants")
 OWN_AGE = "_year_of_age"
-
-
-def _is_grouped(data: object, name: str) -> bool:
-    """Whether an input has a closed age group of more than a year."""
-    if not isinstance(data, xr.DataArray) or AGE not in data.dims:
-        return False
-    widths = Groups.of(by_age(data, name)).widths
-    return bool((widths[np.isfinite(widths)] > 1.001).any())
 
 
 def _in_years(
@@ -88,23 +77,6 @@ def _by_year_of_age(
     (single,) = apply_kernel(kernel, inputs, [[*core, "_new"]], {"_new": len(starts)})
     single = with_ages(single.rename(_new=AGE), starts, Groups(starts, own.end).widths)
     return single.rename(data.name)
-
-
-def _census_as_rates(
-    table: object, interval: float, age_at: str | None, youngest: xr.DataArray | str | None
-) -> xr.DataArray:
-    """Rates by age at the move, from a census table over `interval`."""
-    shares = as_conditional(table, "rates", "A census table is of those who survived.")
-    if AGE in shares.dims:
-        if age_at not in PLANS[:2]:
-            raise MultistateError(
-                "A census table's ages are at the 'end' of its interval or at the 'start'. Say "
-                "which with `age_at`."
-            )
-        shares = change_age_plan(
-            shares, interval, age_at=str(age_at), to="move", youngest=youngest, method="smooth"
-        )
-    return to_rates(shares, interval)
 
 
 def _mothers(people: xr.DataArray, female: Hashable | None) -> xr.DataArray:
@@ -159,25 +131,11 @@ def in_single_years(
     Numbers keep their total in each group, and rates the events that they give its people.
     """
     persons = by_age(as_per_state(inputs["population"], "population"), "population")
-    interval, given = step_length(step_groups(persons, "population")), dict(inputs)
-    if measure == "probabilities" and interval > 1:
-        if given.get("rates") is not None:
-            given["rates"] = _census_as_rates(given["rates"], interval, age_at, youngest)
-        elif given.get("departures") is not None:
-            raise MultistateError(
-                f"`single_years` cannot divide a pool's probabilities over {interval:g} years. "
-                "Give `departures` as annual rates or moves."
-            )
-        measure = "rates"
-    elif measure == "probabilities" and _is_grouped(given.get("rates"), "rates"):
-        way = either("`change_age_plan` and `to_rates`", "multistate convert")
-        raise MultistateError(
-            "`population` is in single years and the census table in `rates` is not, so the years "
-            f"that the table covers are unknown. Convert it to rates with {way}; or, if it covers "
-            "one year, leave out `single_years`."
-        )
-    grouped = [name for name, data in given.items() if _is_grouped(data, name)]
-    if not grouped:
+    width, given = step_length(step_groups(persons, "population")), dict(inputs)
+    if measure == "probabilities":
+        measure = without_census(given, width, age_at, youngest)
+    grouped = [name for name, data in given.items() if is_grouped(data, name)]
+    if not grouped and given.get("rates") is inputs.get("rates"):
         report_unused("single_years", "no input has wider age groups")
     if "population" in grouped:
         persons = _by_year_of_age(persons, "population", split_groups)
