@@ -30,10 +30,10 @@ def real_inputs(folder):
 
 def grouped(single):
     """What an office with five-year groups would have of the same events."""
-    people = single["population"]
+    people = single["population"] + 1e-9  # An empty group still needs a rate.
     women = people.sel(sex="female", drop=True)
     return {
-        "population": ms.regroup_counts(people, ages=FIVE),
+        "population": ms.regroup_counts(single["population"], ages=FIVE),
         "mortality": ms.regroup_rates(single["mortality"] * people**0, people, ages=FIVE),
         "fertility": ms.regroup_rates(single["fertility"] * women**0, women, ages=FIVE),
     }

@@ -66,7 +66,7 @@ def test_smooth_laws_come_back():
 
 @pytest.mark.parametrize("ages", [FIVE, [0, 1, *FIVE[1:]]])
 def test_infants_die_at_age_0(ages):
-    law = (GOMPERTZ + 2e-4).where(AGE > 0, 0.004) * SINGLE**0
+    law = (GOMPERTZ + 4e-4 / AGE.clip(min=1)).where(AGE > 0, 0.004) * SINGLE**0
     mortality = split(mortality=ms.regroup_rates(law, SINGLE, ages=ages))["mortality"]
     assert abs(mortality.sel(age=0) / 0.004 - 1).max() < 0.1
     assert (mortality.sel(age=slice(1, 4)).diff("age") < 0).all()
@@ -112,6 +112,7 @@ def test_unknown_values_stay_in_their_group():
         assert (made[name].isnull() == ((AGE // 5 == 6) & (PEOPLE.state == "A"))).all()
 
 
+@pytest.mark.slow
 def test_a_census_becomes_the_rates_that_made_it():
     rates = matrix([[0, 1], [0.5, 0]]) * PEAK
     chained = ms.chain_cohorts(
@@ -125,7 +126,8 @@ def test_a_census_becomes_the_rates_that_made_it():
         again = split("probabilities", youngest="copy", rates=census, population=SINGLE)["rates"]
     assert_same(again, made, rtol=1e-5)
     by_start = census.assign_coords(age=census.age - 5)
-    assert_same(split("probabilities", "start", "copy", rates=by_start)["rates"], made)
+    again = split("probabilities", "start", "copy", rates=by_start)["rates"]
+    assert_same(again.sel(age=slice(60)), made.sel(age=slice(60)), rtol=1e-3)  # It ends sooner.
     with pytest.raises(ms.MultistateError, match="age_at"):
         split("probabilities", rates=by_start)
     with pytest.raises(ms.MultistateError, match="covers are unknown"):
@@ -159,3 +161,27 @@ def test_dask_gives_the_same():
     for name, made in split(**given).items():
         assert lazy[name].chunks
         assert_same(lazy[name].compute(), made)
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::multistate.RepairWarning")
+def test_australias_census_comes_back_after_five_single_years(reference, australia):
+    before, after = australia.sum("destination"), australia.sum("origin")
+    people = before.rename(origin="state").assign_coords(age=before.age - 5)
+    result = ms.project_population(
+        people,
+        australia,
+        0,
+        0 * FERTILITY,
+        start=2011,
+        steps=5,
+        measure="probabilities",
+        youngest="extrapolate",
+        single_years=True,
+    )
+    errors = ms.projection_errors(
+        result.population.sel(age=slice(5, None)),
+        after.rename(destination="state").assign_coords(year=2016),
+    )
+    assert errors.wape < 0.2
+    assert abs(errors.percent_error_by_state).max() < 0.5

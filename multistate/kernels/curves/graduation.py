@@ -83,6 +83,9 @@ def _lines(widths: Array) -> Array:
 def graduate_mortality(rates: Array, people: Array, widths: Array, first_age: float) -> Array:
     """As `graduate`, in logarithms, which follows Gompertz's law; and with a peak for infants."""
     shares, lines = _shares(people, widths), _lines(widths)
+    if first_age == 0 and widths[0] == 1 and len(widths) > 1:  # Infants tell nothing of the slope.
+        lines = np.pad(_lines(widths[1:]), ((1, 0), (1, 0)))
+        lines[0, 0] = 1.0
     curve = _childhood(rates, widths, first_age) * np.ones(shares.shape)
     positive = np.where(rates > 0, rates, np.nan)
     for _ in range(ROUNDS):
