@@ -19,11 +19,8 @@ NAMES = (
     "episodes",
     "cox",
     "projection",
-<<<<<<< HEAD
     "flow_forecasts",
-=======
     "single_years",
->>>>>>> 9f14708 (Take census counts into single years, and test the results)
     "reading",
     "national",
     "growth",
