@@ -34,6 +34,7 @@ nav:
       - guides/projection.md
       - guides/constraints.md
       - guides/projection-results.md
+      - guides/assumptions.md
       - guides/flow-forecasts.md
       - guides/reading.md
       - guides/files.md

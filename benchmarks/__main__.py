@@ -21,6 +21,7 @@ NAMES = (
     "projection",
     "flow_forecasts",
     "single_years",
+    "path_intervals",
     "reading",
     "national",
     "growth",

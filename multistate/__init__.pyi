@@ -83,6 +83,7 @@ from .projection.leslie import (
     projection_matrices as projection_matrices,
     stable_population as stable_population,
 )
+from .projection.path_draws import draw_paths as draw_paths
 from .projection.population import project_population as project_population
 from .repeat.repeat_fit import (
     conversion_factors as conversion_factors,

@@ -242,6 +242,22 @@ def _cohorts(w):
         ),
         "projection_matrices": Call(vital, steps | {"daughters": 0.5}),
         "stable_population": Call(vital, steps | {"daughters": 0.5}),
+        "draw_paths": Call(
+            {
+                "paths": {"net_migration": {2022: 50}},
+                "history": {"net_migration": {2010 + k: k % 3 for k in range(9)}},
+                "draws": 3,
+                "seed": 0,
+            },
+            {
+                "paths": {"net_migration": {2022: 9}},
+                "draws": 2,
+                "seed": 1,
+                "start": 2020,
+                "end": 2025,
+            }
+            | {"history": {"net_migration": {2010 + k: k % 4 for k in range(9)}}},
+        ),
         "leslie_matrix": Call({"matrices": ms.projection_matrices(**vital)}),
         "population_indicators": Call(
             {"population": w.people, "working_ages": (20, 60)},

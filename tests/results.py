@@ -74,6 +74,12 @@ CALLS = {
     "counts_from_probabilities": lambda d: ms.counts_from_probabilities(d.p, d.people),
     "counts_from_rates": lambda d: d.moves,
     "decompose": lambda d: ms.decompose(d.flows),
+    "draw_paths": lambda d: ms.draw_paths(
+        {"net_migration": {2022: 50}},
+        {"net_migration": {2010 + k: k % 3 for k in range(9)}},
+        3,
+        seed=1,
+    ),
     "estimate_from_infants": lambda d: ms.estimate_from_infants(d.one, **_ends(d)),
     "estimate_from_past": lambda d: ms.estimate_from_past(
         d.flows.sel(year=1975, drop=True), **_ends(d)

@@ -13,7 +13,7 @@ from multistate.labels.align import align, as_array, as_by_origin
 from multistate.labels.apply import apply_kernel, checked
 from multistate.labels.checks import choice, refuse
 from multistate.labels.intake import take_in
-from multistate.labels.names import AGE, SEX, YEAR, cells, listing
+from multistate.labels.names import AGE, DRAW, SEX, YEAR, cells, listing
 from multistate.labels.sexes import with_one_sex_dimension
 
 NET = "net_migration"
@@ -31,7 +31,10 @@ def _check_values(path: xr.DataArray, kind: str, name: str) -> None:
     wrong = (abs(path) == np.inf) | (path < 0) & (kind != NET)
     wrong |= (path == 0) & (kind == "life_expectancy")
     refuse(wrong, path, f"`{name}` is out of range", f"Give {units}.")
-    if (odd := (path != 0) & (path < low) | (path > high)).any():
+    odd = (path != 0) & (path < low) | (path > high)
+    if DRAW in odd.dims:  # The tails of honest draws are unusual too.
+        odd = odd & (odd.mean(DRAW) > 0.5)
+    if odd.any():
         warn(f"`{name}` has unusual values ({cells(odd, path)}). It should be {units}.")
 
 
@@ -74,7 +77,7 @@ def as_path(given: object, kind: str, name: str) -> xr.DataArray:
         if YEAR not in path.indexes or years.dtype.kind not in "iuf" or np.isnan(years).any():
             raise LabelError(f"Label the years of `{name}` with numbers, such as 2030.")
         path = path.sortby(YEAR)
-    return checked(partial(_check_values, kind=kind, name=name), path).rename(name)
+    return checked(partial(_check_values, kind=kind, name=name), path, whole=[DRAW]).rename(name)
 
 
 def read_paths(paths: object) -> dict[str, xr.DataArray]:
@@ -131,6 +134,11 @@ def _report_idle_anchors(path: xr.DataArray, years: Array) -> None:
     if anchors[-1] < years[0]:
         warn(f"`{path.name}` ends in {anchors[-1]:g}, and that value is held: {span}")
         return
+    if DRAW in path.dims and len(anchors) > 2 and anchors[-2] + 1 == anchors[-1] < years[-1] - 1:
+        warn(
+            f"The draws of `{path.name}` end in {anchors[-1]:g} and are held from then on, which "
+            f"makes later intervals too narrow. Draw them with `end={years[-1]:g}`."
+        )
     # Unless each series has anchors of its own, only the nearest one outside the steps counts.
     idle = np.append(anchors[anchors <= years[0]][:-1], anchors[anchors >= years[-1]][1:])
     if idle.size and path.chunks is None and not path.isnull().any():

@@ -1,0 +1,74 @@
+"""Draws of paths have the spread and the correlations of the process that made their history."""
+
+import numpy as np
+import pytest
+import xarray as xr
+
+import multistate as ms
+
+NET = "net_migration"
+
+
+def history(length, states, *, persistence=0.0, correlation=0.0):
+    random = np.random.default_rng(1)
+    values = np.sqrt(1 - correlation) * random.standard_normal((length, states))
+    values += np.sqrt(correlation) * random.standard_normal((length, 1))
+    for year in range(1, length):
+        values[year] += persistence * values[year - 1]
+    return xr.DataArray(values, {"year": range(2020 - length, 2020), "state": range(states)})
+
+
+def test_a_long_history_gives_the_autoregressions_own_errors():
+    past = 100 * history(1500, 3, persistence=0.6, correlation=0.5)
+    central = xr.DataArray([500, 0, -500], {"state": range(3)})
+    drawn = ms.draw_paths({NET: central}, {NET: past}, 4000, seed=0, end=2040)[NET]
+    np.testing.assert_allclose(drawn.std("draw").sel(year=2020), 100, rtol=0.07)
+    np.testing.assert_allclose(drawn.std("draw").sel(year=2040), 100 / 0.8, rtol=0.07)
+    assert abs(drawn.median("draw") - central).max() < 10
+    last = drawn.sel(year=2040)
+    np.testing.assert_allclose(xr.corr(last, drawn.sel(year=2039), "draw"), 0.6, atol=0.06)
+    assert xr.corr(last.sel(state=0), last.sel(state=1)) == pytest.approx(0.5, abs=0.06)
+
+
+def test_errors_of_fertility_add_up_from_the_end_of_the_history():
+    past = 1.8 * np.exp(0.005 * history(1500, 1).cumsum("year"))
+    drawn = ms.draw_paths(
+        {"total_fertility": 1.6}, {"total_fertility": past}, 4000, seed=0, start=2023, end=2035
+    )
+    spread = np.log(drawn.total_fertility).std("draw").squeeze()
+    np.testing.assert_allclose(spread.sel(year=[2023, 2035]), [0.01, 0.02], rtol=0.08)
+
+
+def test_short_histories_cover_what_follows():
+    series = history(45, 400, persistence=0.6)
+    past, later = series.sel(year=slice(1995, 2009)), series.sel(year=slice(2010, None))
+    drawn = ms.draw_paths({NET: past.mean("year")}, {NET: past}, 300, seed=0, end=2019)[NET]
+    rank = (drawn < later).mean("draw")
+    assert 0.75 < ((rank > 0.1) & (rank < 0.9)).mean() < 0.9
+
+
+def test_order_of_labels_and_other_paths_change_no_draw():
+    past = history(12, 4)
+    central = {NET: {2030: past.mean("year")}}
+    one = ms.draw_paths(central, {NET: past}, 5, seed=3)
+    other = ms.draw_paths(
+        {"mobility": {2025: 0.9}} | central, {NET: past.isel(state=[2, 0, 3, 1])}, 5, seed=3
+    )
+    xr.testing.assert_allclose(one[NET], other[NET])
+    assert other.mobility.to_series().dropna().to_dict() == {2025: 0.9}
+
+
+@pytest.mark.parametrize(
+    ("spoil", "message"),
+    [
+        (lambda past: past[-4:], "at least 6 consecutive"),
+        (lambda past: past[::2], "at least 6 consecutive"),
+        (lambda past: past.where(past.year != 2015), "unknown values"),
+        (lambda past: past.sum("state"), "is by state and"),
+        (lambda past: past.assign_coords(state=[0, 7]), "labels of"),
+    ],
+)
+def test_unfit_histories_are_refused(spoil, message):
+    past = history(14, 2)
+    with pytest.raises(ms.MultistateError, match=message):
+        ms.draw_paths({NET: past.mean("year")}, {NET: spoil(past)}, 5, seed=0, end=2030)
