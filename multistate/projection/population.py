@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from multistate.errors import LabelError, MultistateError
+from multistate.errors import AssumptionWarning, LabelError, MultistateError, warn
 from multistate.kernels.cohorts.cohort_step import ACCOUNTS
 from multistate.kernels.cohorts.projection_runs import Plan
 from multistate.kernels.matrices.stacks import Array
+from multistate.labels.ages import age_widths, by_age
 from multistate.labels.align import by_state
 from multistate.labels.checks import (
     METHODS,
@@ -40,6 +41,17 @@ def _as_year(start: Any) -> float:
     if not (is_number and np.isfinite(start)):
         raise MultistateError(f"`start` must be a year such as 2020, not {start!r}.")
     return int(start) if isinstance(start, int | np.integer) else float(start)
+
+
+def _report_split_infants(mortality: xr.DataArray | float, separation: object) -> None:
+    if separation is None or not isinstance(mortality, xr.DataArray) or AGE not in mortality.dims:
+        return
+    if age_widths(by_age(mortality, "mortality"))[0] > 1:
+        warn(
+            "With `single_years`, `infant_separation` is for age 0 alone, and not for the wider "
+            "first group of `mortality`. It is then usually 0.1 to 0.3.",
+            AssumptionWarning,
+        )
 
 
 def _plainly(
@@ -227,7 +239,10 @@ def project_population(
         check_by_cohort(raw, measure, method, open_group, infant_separation, single_years)
     if single_years:
         raw["population"] = by_state(base_population(population, start))
-        raw, new = in_single_years(raw, measure=measure, age_at=age_at, youngest=youngest)
+        raw, new = in_single_years(
+            raw, measure=measure, age_at=age_at, youngest=youngest, female=female
+        )
+        _report_split_infants(mortality, infant_separation)
         if new != measure:
             measure, age_at, youngest = new, None, None
     raw |= {"sex_ratio": sex_ratio, "child_state": child_state, "daughters": daughters}

@@ -271,3 +271,8 @@ def test_a_constraints_scenarios_are_matched_by_label():
     deaths = xr.DataArray([6000, 5000], {"scenario": ["high", "low"]})
     result = project(rates=RATES * level, constraints={"deaths": deaths})
     assert_same(result.deaths.sel(year=2000).sum(["state", "sex"]), 5 * deaths)
+
+
+def test_a_separation_for_a_group_that_is_split_is_reported():
+    with pytest.warns(ms.AssumptionWarning, match="for age 0 alone"):
+        project(rates=None, single_years=True, infant_separation=0.5)
