@@ -19,7 +19,7 @@ from multistate.kernels.cohorts.projection_runs import BLOCK_CELLS
 from multistate.kernels.cohorts.series_step import Pool, series_step
 from multistate.kernels.cohorts.still_step import StillStep
 from multistate.kernels.matrices.blocks import map_blocks
-from multistate.kernels.matrices.stacks import Array, diagonal, off_diagonal, row_sums
+from multistate.kernels.matrices.stacks import Array, off_diagonal, row_sums
 
 ACCOUNTS = (
     *("births", "deaths", "in_migration", "out_migration", "immigration", "emigration"),
@@ -83,8 +83,8 @@ class _Projection:
         """An input by origin and destination, and its sums off the diagonal, kept while it is."""
         year = min(self.k, self.inputs[name].shape[1] - 1)
         if name not in self.exits or self.exits[name][0] != year:
-            matrix = off_diagonal(self.now(name)) if name == "table" else self.now(name)
-            self.exits[name] = year, matrix, (row_sums(matrix) - diagonal(matrix)).clip(min=0)
+            matrix = off_diagonal(self.now(name))  # Contiguous too, which a series needs.
+            self.exits[name] = year, matrix, row_sums(matrix)
         return self.exits[name][1:]
 
     def bear(self, both_ends: Array, targets: StepTargets) -> Array:
