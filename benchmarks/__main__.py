@@ -19,6 +19,7 @@ NAMES = (
     "episodes",
     "cox",
     "projection",
+    "office_projection",
     "flow_forecasts",
     "single_years",
     "path_intervals",
