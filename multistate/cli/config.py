@@ -1,13 +1,17 @@
 """A command's options from a TOML file."""
 
 import tomllib
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 import click
 
 from multistate.cli.file_option import Table
+from multistate.cli.named_values import Named
 from multistate.labels.align import nearest_hint
+
+SCENARIOS = "multistate.scenarios"
 
 
 def _joined(value: Any) -> str:
@@ -24,6 +28,8 @@ def _as_typed(option: click.Parameter, value: Any, folder: Path) -> Any:
     """An entry as it would be typed: a list for an option that may repeat, or else one text."""
     if isinstance(value, bool):
         return value
+    if isinstance(option.type, Named):
+        return option.type.from_toml(value, folder, option)
     if isinstance(value, dict):
         value = [f"{key}={_joined(entry)}" for key, entry in value.items()]
     repeats = option.multiple and isinstance(value, list)
@@ -37,14 +43,8 @@ def _as_typed(option: click.Parameter, value: Any, folder: Path) -> Any:
     return texts if option.multiple else texts[0]
 
 
-def _load(context: click.Context, _option: Any, path: Path | None) -> None:
-    """Make a TOML file's entries the command's defaults. Its paths start from its own folder."""
-    if path is None:
-        return
-    try:
-        entries = tomllib.loads(path.read_text(encoding="utf-8-sig"))
-    except (OSError, ValueError) as error:
-        raise click.BadParameter(f"{path} is not a readable TOML file: {error}") from error
+def as_defaults(context: click.Context, entries: Mapping[str, Any], path: Path) -> dict[str, Any]:
+    """Entries of the file `path`, by the name of their option and as they would be typed."""
     known = {
         option.opts[0].lstrip("-"): option
         for option in context.command.params
@@ -57,7 +57,22 @@ def _load(context: click.Context, _option: Any, path: Path | None) -> None:
                 f"{path} has the unknown key {key!r}{nearest_hint(key, known)}."
             )
         defaults[str(option.name)] = _as_typed(option, value, path.parent)
-    context.default_map = defaults
+    return defaults
+
+
+def _load(context: click.Context, _option: Any, path: Path | None) -> None:
+    """Make a TOML file's entries the command's defaults. Its paths start from its own folder."""
+    if path is None:
+        return
+    try:
+        entries = tomllib.loads(path.read_text(encoding="utf-8-sig"))
+    except (OSError, ValueError) as error:
+        raise click.BadParameter(f"{path} is not a readable TOML file: {error}") from error
+    if isinstance(entries.get("scenario"), dict) and any(
+        option.name == "scenario" for option in context.command.params
+    ):
+        context.meta[SCENARIOS] = (entries.pop("scenario"), path)
+    context.default_map = as_defaults(context, entries, path)
 
 
 config_option = click.option(

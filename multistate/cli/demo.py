@@ -6,7 +6,7 @@ import click
 
 import multistate as ms
 from multistate.cli.lifetable import show_life_table
-from multistate.cli.projection import show_projection
+from multistate.cli.projection_results import show_projection
 from multistate.cli.run import BadInput
 from multistate.cli.running import Subcommand, report_option, running
 from multistate.cli.spatial import draw_flows

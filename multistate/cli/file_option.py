@@ -1,6 +1,7 @@
 """Options that name an input file."""
 
 import os
+from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import PurePath
 from typing import Any
@@ -17,6 +18,7 @@ class Source:
     column: str | None = None
     usual: tuple[str, ...] = ()
     key: str | None = None
+    scenario: str | None = None
 
     def __str__(self) -> str:
         spec = self.path + (f":{self.column}" if self.column else "")
@@ -43,6 +45,12 @@ class Source:
             return True
         own, parts = PurePath(self.path).parts, PurePath(prefix).parts
         return prefix == str(self) or (bool(parts) and own[-len(parts) :] == parts)
+
+
+def sources_in(values: Iterable[object]) -> list[Source]:
+    """The files in the values of some options, which may repeat or have `sources` of their own."""
+    items = [x for value in values for x in (value if isinstance(value, tuple) else [value])]
+    return [s for x in items for s in ([x] if isinstance(x, Source) else getattr(x, "sources", ()))]
 
 
 def _is_number(text: str) -> bool:

@@ -18,13 +18,15 @@ from multistate.labels.align import nearest_hint
 from multistate.labels.names import AGE, DESTINATION, DRAW, SCENARIO, SEX, YEAR, listing
 from multistate.labels.sexes import with_one_sex_dimension
 from multistate.repeat.repeat_models import STORED, as_stored
+from multistate.wording import wordings
 
 MODELS = ("--model", "--prior")
 # The inputs that hold persons or events, and are combined with one another as such.
 AMOUNTS = (
     *("--population", "--moves", "--flows", "--deaths", "--births", "--register", "--totals"),
     *("--immigration", "--emigrants", "--margin", "--departures", "--arrivals"),
-    *("--start-population", "--end-population"),
+    *("--start-population", "--end-population", "--net-migration", "--fixed-emigrants"),
+    *("--fixed-departures", "--special", "--constraints", "--observed"),
 )
 # These say whom an estimate is for, though they need not be in the detail of its margins.
 PATTERNS = ("--offset", "--fixed", "--age-profile")
@@ -34,6 +36,8 @@ CHILDREN = ("--births", "--fertility")
 def _is_amount(source: Source, dim: str) -> bool:
     if not source.flag:
         return source.usual[0] not in ("rates", "probabilities")
+    if source.key == "net_migration":
+        return True
     # Fertility counts the children of both sexes, or of one.
     return source.flag in AMOUNTS or (source.flag, dim) == ("--fertility", SEX)
 
@@ -129,7 +133,15 @@ class InputFiles:
             )
 
     def _load(self) -> None:
-        self.tables = {source: self._variables(source) for source in self.sources}
+        for source in self.sources:
+            try:
+                self.tables[source] = self._variables(source)
+            except (MultistateError, OSError) as error:
+                self.tables = {}
+                if source.scenario is None:
+                    raise
+                problem = f"In scenario {source.scenario}: {wordings(error)}"
+                raise MultistateError(problem) from error
         for rule in {str(rule): rule for rule in self.rules}.values():
             if rule.name == "select":
                 self._check_selection(rule)

@@ -8,6 +8,7 @@ import click
 from multistate.wording import for_command, wordings
 
 _ARGUMENT = re.compile(r"`(\w+)(?:=([^`]*))?`|\b([a-z_]+)=(?:'([\w-]+)'|(None))")
+_ENTRY = re.compile(r"`((paths|constraints|history)\['(\w+)'\](?:\[\d+\])?)`")
 _FLAG = re.compile(r"(?<![\w-])--[a-z][a-z-]*")
 _SENTENCE = re.compile(r"(?<=[.;] )")
 # The flags for counts, and those for the rates that they give.
@@ -25,8 +26,6 @@ _IN_PLACE = {
     ("convert", "--transitions"): "--from transitions",
     ("convert", "--probabilities"): "--from probabilities",
     ("convert", "--deaths"): _TO_RATES.format("moves"),
-    ("project", "--transitions"): f"as --rates {_TO_RATES.format('transitions')}",
-    ("project", "--probabilities"): _TO_RATES.format("probabilities"),
     **dict.fromkeys(
         [("convert", "--death-probabilities"), ("project", "--death-probabilities")],
         "that table's m(x), which is deaths over person_years in the result of "
@@ -74,4 +73,6 @@ def in_flags(problem: BaseException, context: click.Context, names: Mapping[str,
             return found[0]
         return f"{names.get(name) or options[name].opts[0]} {value}".rstrip()
 
-    return _with_own_flags(_ARGUMENT.sub(flag, for_command(wordings(problem))), context)
+    message = _ARGUMENT.sub(flag, for_command(wordings(problem)))
+    message = _ENTRY.sub(lambda found: names.get(found[1], f"--{found[2]} {found[3]}"), message)
+    return _with_own_flags(message, context)

@@ -11,7 +11,7 @@ import xarray as xr
 from click.core import ParameterSource
 
 from multistate.cli.display import Progress
-from multistate.cli.file_option import Source
+from multistate.cli.file_option import Source, sources_in
 from multistate.cli.input_files import InputFiles
 from multistate.cli.messages import in_flags
 from multistate.errors import MultistateError
@@ -45,18 +45,14 @@ class Run:
         self.context, self.page, self.progress = context, page, Progress()
         self.out: Path | None = None
         self.layout = "tidy"
-        self.sources = [
-            source
-            for value in context.params.values()
-            for source in (value if isinstance(value, tuple) else [value])
-            if isinstance(source, Source)
-        ]
+        self.sources = sources_in(context.params.values())
         texts = [v for v in context.params.values() if not isinstance(v, Source | Path)]
         self.files = InputFiles(self.sources, reading, chunks, self.say, str(texts))
         self.unread = list(self.sources)
         self.names: dict[str, str] = {}
         self.printing: list[str] = []
         self.warnings: list[str] = []
+        self._held: list[str] | None = None
 
     def _took(self, source: Source, table: xr.DataArray | xr.Dataset, name: object) -> None:
         self.unread = [other for other in self.unread if other is not source]
@@ -123,10 +119,21 @@ class Run:
         """An error or warning in the words of this command."""
         return in_flags(problem, self.context, self.names)
 
+    @contextmanager
+    def holding_warnings(self) -> Iterator[list[str]]:
+        """Gather the block's warnings, for the caller to tell."""
+        self._held = held = list[str]()
+        try:
+            yield held
+        finally:
+            self._held = None
+
     def warn(self, text: str) -> None:
         """Tell a warning at once, and only once."""
         with self.progress.lock, suppress(BrokenPipeError):
-            if text not in self.warnings:
+            if self._held is not None:
+                self._held.append(text)
+            elif text not in self.warnings:
                 self.warnings.append(text)
                 self.progress.clear()
                 click.echo(f"Warning: {text}", err=True)
