@@ -32,6 +32,7 @@ nav:
       - guides/regression.md
       - guides/estimation.md
       - guides/projection.md
+      - guides/office-projection.md
       - guides/constraints.md
       - guides/projection-results.md
       - guides/assumptions.md

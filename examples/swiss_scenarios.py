@@ -43,13 +43,15 @@ def becoming_swiss(share):
 
 
 def tidy(office):
-    """The base population, and each input by its flag. Ages are those at the end of the year."""
+    """Each input by its flag. Ages are those at the end of the year."""
     # The office's 2025 is the step from the end of 2024 to the end of 2025.
     rows = office.rename(columns={"nat": "state"}).assign(year=office.year - 1).set_index(CELLS)
     # `start_n` is aged by a year already. Those aged 99 and over end the year in one group.
     aged = rows.start_n.xs(rows.index.get_level_values("year").min()).sort_index()
     foreign = rows.xs("int", level="state")
-    return aged.groupby(["state", "sex"]).shift(-1, fill_value=0), {
+    return {
+        # The scenarios start from their own estimates of 2024.
+        "population": aged.groupby(["state", "sex"]).shift(-1, fill_value=0),
         "probabilities": becoming_swiss(foreign.acq),
         "mortality": rows.mor,
         "fertility": rows.birthrate.xs("f", level="sex"),
@@ -64,14 +66,11 @@ def write_job(tables, folder):
     folder.mkdir(exist_ok=True)
     years = tables["reference"].year
     lines = [f"start = {years.min() - 1}", f"steps = {years.nunique()}", "by_cohort = true"]
-    lines += ['age_at = "end"', "sex_ratio = 1.05", 'population = "population.csv"']
+    lines += ['age_at = "end"', "sex_ratio = 1.05"]
     for scenario, office in tables.items():
-        population, inputs = tidy(office)
-        if scenario == "reference":
-            population.rename("population").to_csv(folder / "population.csv")
-        else:
+        if scenario != "reference":
             lines += ["", f"[scenario.{scenario}]"]
-        for name, values in inputs.items():
+        for name, values in tidy(office).items():
             values.rename(name).to_csv(folder / f"{scenario}_{name}.csv")
             lines.append(f'{name} = "{scenario}_{name}.csv"')
         if scenario == "reference":

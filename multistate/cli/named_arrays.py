@@ -64,7 +64,7 @@ class NamedArrays:
         first, years = entries[0], [e.year for e in entries if e.year is not None]
         if len({*years}) < len(entries) > 1:
             raise BadInput(
-                f"{self.flag} has two values for one year in {listing(map(str, entries))}. Keep one."
+                f"{self.flag} gives a year twice in {listing(map(str, entries))}. Keep one."
             )
         for year in years:
             if not -EARLIEST < year - self.start < LATEST:

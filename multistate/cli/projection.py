@@ -7,8 +7,7 @@ import click
 import xarray as xr
 
 import multistate as ms
-from multistate.cli import projection_options as flags
-from multistate.cli import projection_results as results
+from multistate.cli import projection_options as flags, projection_results as results
 from multistate.cli.projection_inputs import arguments_of
 from multistate.cli.run import Run, held, needed
 from multistate.cli.running import Subcommand, runs

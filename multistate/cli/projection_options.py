@@ -73,7 +73,7 @@ internal_options = together(
     click.option(
         "--by-cohort",
         is_flag=True,
-        help="--mortality and --emigration are cohorts' probabilities, and all ages as --age-at says.",
+        help="--mortality and --emigration are cohorts' probabilities; all ages follow --age-at.",
     ),
     click.option(
         "--departures",

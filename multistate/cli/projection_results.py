@@ -32,7 +32,10 @@ def _some_years(data: Data, most: int = FEW_YEARS) -> Data:
     count = data.sizes[YEAR]
     every = max(-(-(count - 1) // max(most - 1, 1)), 1)
     data = data.isel({YEAR: np.unique([*range(0, count, every), count - 1])})
-    return data.transpose(SCENARIO, YEAR, ..., missing_dims="ignore")
+    data = data.transpose(SCENARIO, YEAR, ..., missing_dims="ignore")
+    if isinstance(data, xr.Dataset):  # Its rows follow the order in which it met the dimensions.
+        return xr.Dataset({name: x.variable for name, x in data.items()}).assign_coords(data.coords)
+    return data
 
 
 def _fitting(data: Data) -> Data:

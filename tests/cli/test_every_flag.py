@@ -34,7 +34,14 @@ FLAGS_OF = {
         |--mortality vital.csv|--deaths deaths.csv|--fertility fertility.csv|--births births.csv
         |--immigration deaths.csv|--emigration vital.csv|--emigrants deaths.csv|--totals totals.csv
         |--start 2001|--steps 1|--method linear|--sex-ratio 1.1|--female M|--open-group classic
-        |--save-accounts saved.csv|--daughters 0.5""",
+        |--save-accounts saved.csv|--daughters 0.5|--transitions census.csv|--probabilities p.csv
+        |--age-at start|--youngest copy|--by-cohort|--departures exits.csv|--arrivals exits.csv
+        |--fixed-departures exits.csv|--no-migration|--net-migration deaths.csv|--single-years
+        |--fixed-emigrants deaths.csv|--infant-separation 0.5|--child-state children.csv
+        |--special deaths.csv|--details ages|--paths total_fertility=2005:2|--scenario low
+        |--constraints births=5000|--history total_fertility=totals.csv|--draws 3|--seed 1
+        |--level 0.5|--observed totals.csv|--save-errors saved.csv|--save-indicators saved.csv
+        |--working-ages 10,30""",
     "project-flows": """--year 2010|--components D|--trend damped|--match O|--total 50
         |--value O=shares.csv|--window 1|--damping 0.9|--level 0.8|--backtest""",
     "describe": "--population more.csv|--coding effect|--model O,D|--what indices",
@@ -62,6 +69,8 @@ LINES = [
     "life-table --rates rates.csv --mortality vital.csv",
     "life-table --transitions census.csv --interval 5 --age-at end --mortality vital.csv",
     "project --population people.csv --rates rates.csv --mortality vital.csv "
+    "--fertility fertility.csv --start 2000 --steps 2",
+    "project --population people.csv --transitions census.csv --age-at end --mortality vital.csv "
     "--fertility fertility.csv --start 2000 --steps 2",
     "project-flows history.csv --year 2008 --trend linear",
     "project-flows history.csv --backtest",
@@ -117,6 +126,7 @@ def folder(tmp_path_factory):
         "totals": xr.DataArray([3e5], {"year": [2005]}),
         "history": random_flows(1, 3, year=range(2002, 2007)),
         "past": flat,
+        "children": ms.probabilities_from_counts(census.sum(["sex", "age"])),
         "rows": (flat + 50).sum("destination"),
         "columns": (flat + 50.01).sum("origin"),
         "fixed": (flat / 2).where((flat.origin == "B") & (flat.destination == "A")),

@@ -95,7 +95,7 @@ def test_a_census_as_moves(command, files):
     files(whole=CENSUS, census=CENSUS.sel(age=slice(5, None)), late=US.mortality.isel(age=[1, 2]))
     for line, way in {
         f"{TABLE} --deaths deaths.csv --moves": "use --transitions",
-        f"{PROJECT} --deaths deaths.csv --fertility fertility.csv --moves": "multistate convert",
+        f"{PROJECT} --deaths deaths.csv --fertility fertility.csv --moves": "use --transitions",
         "convert --from moves --to rates --interval 5 --population population.csv": "--from trans",
     }.items():
         assert way in command(line, "whole.csv").stderr
