@@ -1,6 +1,6 @@
 """The entries of --paths, --constraints and --history, as the library's arrays."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -27,7 +27,7 @@ class NamedArrays:
     start: int
 
     @property
-    def _labels(self) -> dict[Hashable, dict[str, object]]:
+    def _labels(self) -> dict[str, dict[str, object]]:
         people = by_state(self.people)
         dims = {STATE: STATE, SEX: sex_dimension(people)}
         return {
@@ -36,11 +36,12 @@ class NamedArrays:
             if dim in people.dims
         }
 
-    def _placed(self, text: str, entry: Entry) -> tuple[Hashable, object]:
+    def _placed(self, text: str, entry: Entry) -> tuple[str, object]:
         """The dimension and label that a text names. It may be a sum, or start with DIM=."""
         dim, equals, rest = text.partition("=")
         known = self._labels
-        known, text = ({dim: known[dim]}, rest) if equals and dim in known else (known, text)
+        if equals and dim in known:
+            known, text = {dim: known[dim]}, rest
         found = [(dim, labels[text]) for dim, labels in known.items() if text in labels]
         if not found and self.flag == "--constraints":
             parts = {part.strip() for part in text.split("+")}
@@ -147,7 +148,7 @@ class NamedArrays:
                         "give one file with all the years."
                     )
                 layer = data.where(data.notnull(), layer)
-            result = xr.where(layer.notnull().any(YEAR), layer, result)
+            result = layer.where(layer.notnull().any(YEAR), result)
         return result
 
     def joined(self, entries: Sequence[Entry]) -> dict[str, xr.DataArray]:

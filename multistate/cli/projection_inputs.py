@@ -151,6 +151,7 @@ def arguments_of(run: Run, options: Options) -> dict[str, Any]:
         else:
             arguments[argument] = counts.rates(source) if name in COUNTED else run.read(source)
     run.rename(**{argument: options[name] for argument, name in chosen.items()})
+    run.rename(probabilities=options[route] if route in TABLES else None)
     if are_girls(run, options[chosen["fertility"]]):
         arguments["fertility"] = arguments["fertility"].rename("daughters")
     usual = options["sex_ratio"] == USUAL_SEX_RATIO

@@ -29,8 +29,8 @@ MOST_ROWS = 60
 
 def _some_years(data: Data, most: int = FEW_YEARS) -> Data:
     """The first and last years and some between, with the scenarios outermost."""
-    count = data.sizes[YEAR]
-    every = max(-(-(count - 1) // max(most - 1, 1)), 1)
+    count: int = data.sizes[YEAR]
+    every: int = max(-(-(count - 1) // max(most - 1, 1)), 1)
     data = data.isel({YEAR: np.unique([*range(0, count, every), count - 1])})
     data = data.transpose(SCENARIO, YEAR, ..., missing_dims="ignore")
     if isinstance(data, xr.Dataset):  # Its rows follow the order in which it met the dimensions.

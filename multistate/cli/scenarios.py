@@ -16,7 +16,7 @@ from multistate.cli.projection_inputs import ALTERNATIVES, EXTERNAL, INTERNAL, P
 from multistate.cli.run import BadInput, Run
 from multistate.errors import MultistateError
 from multistate.labels.align import nearest_hint
-from multistate.labels.names import SCENARIO, YEAR, listing
+from multistate.labels.names import DRAW, SCENARIO, YEAR, listing
 
 BASE = "base"
 NAMED = ("paths", "constraints", "history")
@@ -141,10 +141,11 @@ def _report_overruled(run: Run, base: Options, options: Options) -> None:
         if run.context.get_parameter_source(name) is ParameterSource.COMMANDLINE:
             flag = f"--{name.replace('_', '-')}"
             if name in NAMED:
-                for lost in {e.name for e in base[name] if e not in options[name]}:
-                    run.warn(f"{flag} {lost} sets the base, which {SCENARIO} tables override.")
+                others = (*options[name], *(run.context.default_map or {}).get(name, ()))
+                for lost in sorted({e.name for e in base[name] if e not in others}):
+                    run.warn(f"{flag} {lost} sets the base, and is overridden here.")
             elif options[name] != base[name]:
-                run.warn(f"{flag} sets the base, which {SCENARIO} tables override.")
+                run.warn(f"{flag} sets the base, and is overridden here.")
 
 
 def _like(result: xr.Dataset, first: xr.Dataset) -> xr.Dataset:
@@ -155,8 +156,8 @@ def _like(result: xr.Dataset, first: xr.Dataset) -> xr.Dataset:
             f"--select scenario={result[SCENARIO].values[0]}."
         )
     ours, theirs = (x["population"].indexes for x in (result, first))
-    for dim in ({*ours} | {*theirs}) - ({"draw"} - ({*ours} & {*theirs})):
-        if {*ours.get(dim, ())} != {*theirs.get(dim, ())}:
+    for dim in {*ours, *theirs}:
+        if dim != DRAW and {*ours.get(dim, ())} != {*theirs.get(dim, ())}:
             raise BadInput(
                 f"Its labels of {dim} are not those of the first scenario. Run it apart, with "
                 "--scenario."

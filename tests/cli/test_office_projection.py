@@ -213,6 +213,7 @@ def test_errors_say_which_scenario(run, text, told):
 def test_warnings_say_which_scenario(run):
     configure("[scenario.middle]\n[scenario.odd]\nage_at = 'end'\nsex_ratio = 1.04")
     told = run(CONFIG, "--sex-ratio 1.06 --youngest copy").stderr
+    assert len(told.splitlines()) == 3
     assert "In scenario odd: --age-at has no effect" in told
     assert "In scenario odd: --sex-ratio sets the base" in told
     assert "In scenarios middle, odd: --youngest has no effect" in told
@@ -242,6 +243,7 @@ def test_counts_in_single_years_are_those_of_the_split_population(run):
     line = f"{LINE} --fertility fertility.csv --rates rates.csv --single-years"
     run(line, "--deaths single.csv")
     check(mortality=mortality, single_years=True)
+    run(line, "--deaths deaths.csv --label F=x --label M=y --female x")
     run(line, "--deaths deaths.csv")
     check(mortality=1.2 * MORTALITY, single_years=True)
 
@@ -272,9 +274,6 @@ def test_the_swiss_offices_scenarios_for_aargau(reference, tmp_path, monkeypatch
         groups = both.query("age < 90").groupby(["state", "sex", both.age // 5]).sum()
         assert len(groups) == 72
         np.testing.assert_allclose(groups.ours, groups.fso_projection_n, rtol=0.01)
-        print(
-            "MEASURED", name, both.ours.sum(), abs(groups.ours / groups.fso_projection_n - 1).max()
-        )
 
 
 def test_australia_from_the_raw_files(command, reference, tmp_path):
