@@ -22,7 +22,7 @@ from multistate.projection.step_inputs import BOUND, COHORT
 
 DETAILS = ("ages", "births", "flows", "assumptions")
 BOUNDS = "_year"  # Every year of the result; `YEAR` itself has one label for each step.
-FACTORS = {"births": "birth_factor", "deaths": "death_factor"}
+FACTORS = {"births": "birth_factor", "deaths": "death_factor", "out_migration": "move_factor"}
 # The axes of the kernel's results. Those of the accounts are NaN in the last year.
 OUTPUTS: dict[str, tuple[str, ...]] = {
     "population": (BOUNDS, *CELLS),
@@ -36,6 +36,7 @@ OUTPUTS: dict[str, tuple[str, ...]] = {
     "flows": (BOUNDS, SEX, *MATRIX),
     "birth_factor": (YEAR, AGE, ORIGIN),
     "death_factor": (YEAR, *CELLS),
+    "move_factor": (YEAR, ORIGIN),
 }
 ASKED_BY = {"by_age": "ages", "by_mother": "births", "flows": "flows"}
 SHORTEST = 1e-6  # Persons.

@@ -6,28 +6,48 @@ from functools import partial
 import numpy as np
 import xarray as xr
 
-from multistate.errors import MultistateError
+from multistate.errors import AssumptionWarning, MultistateError, warn
 from multistate.kernels.matrices.stacks import Array
 from multistate.labels.align import by_state, total
 from multistate.labels.apply import checked
 from multistate.labels.checks import refuse
-from multistate.labels.names import AGE, AGE_WIDTH, SEX, YEAR
+from multistate.labels.names import AGE, AGE_WIDTH, SEX, YEAR, cells, other_dims
 from multistate.projection import paths as scaling
 from multistate.projection.inputs import by_step, report_unused_years
 
 NUMBERS = ("immigration", "fixed_emigrants", "net_migration")
-SET_BY_PATH = {"births": "total_fertility", "deaths": "life_expectancy"}
+SET_BY_PATH = {
+    "births": "total_fertility",
+    "deaths": "life_expectancy",
+    "out_migration": "mobility",
+}
+# The accounts that a constraint changes, where those are not its own.
+CHANGES = dict.fromkeys(["in_migration", "net_internal_migration"], "out_migration")
 BASE_OF = {"births": "fertility", "deaths": "mortality"}
 
 
-def _refuse_overruled(_: xr.DataArray, changed: xr.DataArray, *, account: str) -> None:
-    refuse(
-        changed > 0,
-        None,
-        f"The path of {SET_BY_PATH[account]} and the constraint on {account} conflict",
-        f"Keep one of them; or, to let the constraint win, give `{BASE_OF[account]}` by year in "
-        "place of the path.",
-    )
+def _report_overruled(_: xr.DataArray, changed: xr.DataArray, *, path: str, anchored: bool) -> None:
+    if anchored:
+        refuse(
+            changed > 0,
+            None,
+            f"The path of {path} and a constraint conflict",
+            "Keep one of them there. A constraint wins in the steps in which a path has no anchor.",
+        )
+    elif (changed > 0).any():
+        warn(
+            f"A constraint takes the place of the path of {path} ({cells(changed > 0)}). The "
+            "assumptions in `details` show what it came to.",
+            AssumptionWarning,
+        )
+
+
+def _anchored(path: xr.DataArray, years: Array) -> Array:
+    """For each of `years`, whether the path states a value within the step that starts then."""
+    if YEAR not in path.dims:
+        return np.ones(len(years), dtype=bool)
+    anchors = path[YEAR].values[path.notnull().any(other_dims(path, YEAR)).values]
+    return np.isin(np.arange(len(years)), np.searchsorted(years, anchors, side="right") - 1)
 
 
 def _at_own_ages(factor: xr.DataArray, rates: xr.DataArray) -> xr.DataArray:
@@ -87,13 +107,16 @@ class Assumptions:
         return {name: numbers[name] for name in NUMBERS if name in numbers}, wanted
 
     def checked(self, people: xr.DataArray, factors: dict[str, xr.DataArray]) -> xr.DataArray:
-        """`people`, unless a constraint has taken the projection off a path."""
+        """`people`, once any constraint that takes the projection off a path is reported."""
         for account, factor in factors.items():
-            if SET_BY_PATH[account] in self.paths:
+            if (name := SET_BY_PATH[account]) in self.paths:
                 own = factor.drop_vars(AGE_WIDTH, errors="ignore")
                 changed = (abs(own - 1) > 1e-6).any([d for d in (AGE, SEX) if d in own.dims])
                 changed = by_state(changed).reindex({YEAR: self.years}, fill_value=False)
-                people = checked(partial(_refuse_overruled, account=account), people, changed)
+                stated = xr.Variable(YEAR, _anchored(self.paths[name], self.years))
+                for anchored, where in ((True, changed & stated), (False, changed)):
+                    report = partial(_report_overruled, path=name, anchored=anchored)
+                    people = checked(report, people, where)
         return people
 
     def achieved(
@@ -101,9 +124,9 @@ class Assumptions:
     ) -> dict[str, xr.DataArray]:
         """What each step's assumptions came to, with any constraints; NaN in the last year."""
         rates = {name: by_step(self.rates[name], name, self.years) for name in BASE_OF.values()}
-        for account, factor in factors.items():
+        for account in factors.keys() & BASE_OF:
             own = rates[BASE_OF[account]]
-            rates[BASE_OF[account]] = own * _at_own_ages(factor, own)
+            rates[BASE_OF[account]] = own * _at_own_ages(factors[account], own)
         life = scaling.life_expectancy(
             rates["mortality"],
             infant_separation=self.infant_separation,
@@ -112,8 +135,10 @@ class Assumptions:
         )
         found = {"total_fertility": scaling.total_fertility(rates["fertility"])}
         found["life_expectancy"] = life
-        if "mobility" in self.rates:
-            found["mobility"] = self.rates["mobility"]
+        if "mobility" in self.rates or "out_migration" in factors:
+            found["mobility"] = self.rates.get("mobility", xr.DataArray(1.0)) * factors.get(
+                "out_migration", 1.0
+            )
         steps = xr.DataArray(np.ones(len(self.years) - 1), {YEAR: self.years[:-1]})
         like = result["births"]
         achieved = {

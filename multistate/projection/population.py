@@ -19,7 +19,7 @@ from multistate.labels.checks import (
 )
 from multistate.labels.names import AGE, SEX, STATE, YEAR
 from multistate.projection.accounting import Accounting, as_details
-from multistate.projection.assumptions import SET_BY_PATH, Assumptions
+from multistate.projection.assumptions import CHANGES, SET_BY_PATH, Assumptions
 from multistate.projection.constraints import named, read_constraints
 from multistate.projection.given_inputs import Given, check_by_cohort
 from multistate.projection.inputs import (
@@ -87,7 +87,7 @@ def _with_accounts(
     factors = [
         account
         for account, path in SET_BY_PATH.items()
-        if any(kind == account for kind, *_ in targets)
+        if any(CHANGES.get(kind, kind) == account for kind, *_ in targets)
         and (path in assumptions.paths or "assumptions" in details)
     ]
     accounts = [*ACCOUNTS, *(name for name in ("net_migration", "special") if name in given.arrays)]

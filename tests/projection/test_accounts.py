@@ -276,3 +276,25 @@ def test_a_constraints_scenarios_are_matched_by_label():
 def test_a_separation_for_a_group_that_is_split_is_reported():
     with pytest.warns(ms.AssumptionWarning, match="for age 0 alone"):
         project(rates=None, single_years=True, infant_separation=0.5)
+
+
+@pytest.mark.parametrize(
+    ("path", "level", "account"),
+    [
+        ("total_fertility", 2, "births"),
+        ("life_expectancy", 70, "deaths"),
+        ("mobility", 0.8, "out_migration"),
+    ],
+)
+def test_a_constraint_wins_between_a_paths_anchors_and_conflicts_at_them(path, level, account):
+    how = {"paths": {path: {2010: level}}, "details": "assumptions"}
+    free = project(**how)
+    wanted = 1.1 * float(free[account].sel(year=2000).sum()) / 5
+    with pytest.warns(ms.AssumptionWarning, match=f"takes the place of the path of {path}"):
+        result = project(constraints={account: {2000: wanted}}, **how)
+    assert result[account].sel(year=2000).sum() == pytest.approx(5 * wanted)
+    np.testing.assert_allclose(result[path].sel(year=2010), level)
+    ratio = (result[path] / free[path]).sel(year=2000)
+    assert (ratio < 0.99).all() if account == "deaths" else np.allclose(ratio, 1.1)
+    with pytest.raises(ms.MultistateError, match=f"path of {path} and a constraint conflict"):
+        project(constraints={account: {2010: wanted}}, **how)

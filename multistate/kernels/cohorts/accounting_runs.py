@@ -214,11 +214,11 @@ class _Projection:
             )
         else:
             closed = accounts | {"population": outcome.end + held, "adjustment": 0 * outcome.end}
-        self.record(closed, accounts["deaths"], outcome.movers, short)
+        self.record(closed, accounts, outcome.movers, short)
         return closed
 
-    def record(self, accounts: Accounts, deaths: Array, movers: Array, short: Array) -> None:
-        """Keep what is wanted of step `k`. `deaths` are those before any constraint."""
+    def record(self, accounts: Accounts, free: Accounts, movers: Array, short: Array) -> None:
+        """Keep what is wanted of step `k`. `free` are the accounts before any constraint."""
         out, k = self.out, self.k
         for position, name in enumerate(ACCOUNTS):
             out["accounts"][:, position, k] = accounts[name].sum(axis=-2)
@@ -231,7 +231,10 @@ class _Projection:
                 self.by_mother.sum(axis=1), self.natural.sum(axis=1)
             )
         if "death_factor" in out:
-            out["death_factor"][:, k] = _factor(accounts["deaths"], deaths)
+            out["death_factor"][:, k] = _factor(accounts["deaths"], free["deaths"])
+        if "move_factor" in out:
+            after, before = (x["out_migration"].sum(axis=(1, 2)) for x in (accounts, free))
+            out["move_factor"][:, k] = _factor(after, before)
         if "flows" in out:
             matrix = self.matrix("table" if "table" in self.inputs else "rates")[0]
             matrix = np.broadcast_to(matrix, (*movers.shape, self.shape[3]))
