@@ -287,7 +287,8 @@ def test_a_separation_for_a_group_that_is_split_is_reported():
     ],
 )
 def test_a_constraint_wins_between_a_paths_anchors_and_conflicts_at_them(path, level, account):
-    how = {"paths": {path: {2010: level}}, "details": "assumptions"}
+    dying = DYING.mean("sex")
+    how = {"dying": dying, "paths": {path: {2010: level}}, "details": "assumptions"}
     free = project(**how)
     wanted = 1.1 * float(free[account].sel(year=2000).sum()) / 5
     with pytest.warns(ms.AssumptionWarning, match=f"takes the place of the path of {path}"):
