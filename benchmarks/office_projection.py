@@ -16,6 +16,8 @@ def large() -> None:
     schedule = 50 * ms.schedule_rates(ms.STANDARD_SCHEDULE, ages)
     rates = random_rates(350, 1).isel(draw=0, drop=True) * schedule
     rates = rates * xr.DataArray([1, 1.1], {"sex": ["F", "M"]})
+    rates = rates.transpose("sex", "age", ...)  # Contiguous matrices, which suit the plain run.
+    rates = rates.copy(data=np.ascontiguousarray(rates))
     population = xr.full_like(rates.isel(destination=0, drop=True), 1000).rename(origin="state")
     mortality = xr.DataArray(0.0005 + 0.00003 * np.exp(0.095 * ages), {"age": ages})
     fertility = xr.DataArray(np.full(35, 0.06), {"age": ages[15:50]})
@@ -73,7 +75,7 @@ def australia() -> None:
     errors = [xr.DataArray(x, coords) for x in np.random.default_rng(0).normal(size=(3, 1000, 2))]
     paths = {
         "total_fertility": 1.8 + 0.1 * errors[0],
-        "life_expectancy": 85 + errors[1],
+        "life_expectancy": xr.DataArray([87, 83], {"sex": ["F", "M"]}) + errors[1],
         "mobility": 1 + 0.05 * errors[2],
     }
     ours, peer = in_turns(

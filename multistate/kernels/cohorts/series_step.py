@@ -22,7 +22,7 @@ from multistate.kernels.cohorts.step_coefficients import (
 from multistate.kernels.matrices.blocks import run_all
 from multistate.kernels.matrices.stacks import Array, diagonal, generator, off_diagonal
 
-FEW_STATES = 24  # Below this, making the matrices is quicker.
+FEW_STATES = 32  # Below this, making the matrices is quicker.
 LARGEST_DENSE_POOL = 500
 REUSES = 30  # Of a step that is kept, roughly.
 CACHED_CELLS = 500_000  # Of the matrices that one thread goes over again and again.
