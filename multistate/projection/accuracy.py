@@ -14,6 +14,7 @@ from multistate.labels.checks import as_level, flag_unknown, report_unused
 from multistate.labels.intake import ALTERNATIVES, scalar_labels, selecting
 from multistate.labels.names import AGE, DRAW, SEX, STATE, YEAR, cells, listing, show
 from multistate.labels.sexes import sex_dimension, with_one_sex_dimension
+from multistate.projection.cut_ages import checked_for_cut
 from multistate.projection.indicators import persons_of
 
 NAMES = ("population", "observed")
@@ -114,6 +115,8 @@ def _matched(population: object, observed: object) -> Pair:
         _in_detail_of(seen, projected, NAMES[::-1]),
     )
     if AGE in seen.dims:
+        seen = checked_for_cut(seen, projected, "observed")
+        projected = checked_for_cut(projected, seen, "population")
         projected, seen = _on_common_ages(projected, seen)
     if STATE in seen.indexes and STATE in projected.indexes:
         known = projected.indexes[STATE].isin(seen.indexes[STATE])

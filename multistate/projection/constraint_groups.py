@@ -6,13 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
-from multistate.errors import AssumptionWarning, LabelError, warn
+from multistate.errors import LabelError
 from multistate.kernels.cohorts.controls import Positions
 from multistate.labels.age_matching import USUAL_OPEN, Groups
 from multistate.labels.ages import AGE_ROUNDING, age_widths
 from multistate.labels.align import match_labels, nearest_hint
 from multistate.labels.names import AGE, ORIGIN, STATE, listing, show
-from multistate.wording import either
+from multistate.projection.cut_ages import warn_of_open_group
 
 
 @dataclass(frozen=True)
@@ -77,7 +77,7 @@ def _age_name(start: float, end: float) -> str:
     return Groups(np.array([start]), end).name(0)
 
 
-def by_age_group(data: xr.DataArray, persons: xr.DataArray, name: str, *, births: bool) -> Grouping:
+def by_age_group(data: xr.DataArray, persons: xr.DataArray, name: str, kind: str) -> Grouping:
     """A constraint's sorted ages. Groups finer than the population's are added up to those."""
     step = Groups.of(persons)
     if AGE not in data.dims:
@@ -105,12 +105,7 @@ def by_age_group(data: xr.DataArray, persons: xr.DataArray, name: str, *, births
         grouping.names.append(f"age {_age_name(starts[first], end)}")
         first = last + 1
     sliced = len(starts) > 1 and np.allclose(widths[:-1], step.widths[0])
-    early = starts[-1] < min(USUAL_OPEN[False], step.starts[-1])
-    if sliced and early and np.isinf(ends[-1]) and not births:
-        way = either("an `age_width` coordinate", "a label such as '20-24'")
-        warn(
-            f"The last age group of `{name}` is taken as {starts[-1]:g} and over. If it ends "
-            f"sooner, close it with {way}.",
-            AssumptionWarning,
-        )
+    early = starts[-1] < min(USUAL_OPEN[kind == "deaths"], step.starts[-1])
+    if sliced and early and np.isinf(ends[-1]) and kind != "births":
+        warn_of_open_group(name, starts[-1])
     return grouping

@@ -22,6 +22,8 @@ SOURCES = {
     "net_migration": "`immigration`, `emigration` or `net_migration`",
 }
 
+TINY_BALANCE = 1 / 500  # Of the moves behind it. One in thousands is at most half of this.
+
 
 @dataclass(frozen=True)
 class Described:
@@ -107,7 +109,11 @@ def _failure(misses: Array, described: list[Described], years: Array, step: int,
 def _warn_if_far(ratios: Array, one: Described, years: Array) -> None:
     """`ratios` to the projection are by (problem, step), and 0 where there is none."""
     signed = min(SIGNS[one.kind]) < 0
-    far = (ratios > 2) | ((ratios > 0) & (ratios < 0.5) & (not signed))
+    most = 2 if one.name.startswith("constraints") else 20  # `totals`, as without constraints.
+    low = (ratios > 0) & (ratios < (TINY_BALANCE if signed else 1 / most))
+    if signed:  # A balance may pass through 0, but does not stay that near it.
+        low &= low.sum() > 0.9 * (ratios > 0).sum()
+    far = (ratios > most) | low
     if far.any():
         step, problem = np.argwhere(far.T)[0]
         unit = "persons" if one.kind == "population" else "persons a year, not over a step"
@@ -140,6 +146,6 @@ def report(_: xr.DataArray, misses: xr.DataArray, described: list[Described], ye
                 f"`{one.name}` is not met where no one is projected to live, as "
                 f"{one.when(years, step)}{one.at(values[problem, step, k, 1])}. Merge cells."
             )
-        elif one.name.startswith("constraints") and one.name not in warned:
+        elif one.name.startswith(("constraints", "totals")) and one.name not in warned:
             warned.add(one.name)
             _warn_if_far(values[..., k, 0], one, years)

@@ -21,6 +21,7 @@ from multistate.labels.names import AGE, AGE_WIDTH, ORIGIN, SEX, YEAR, listing, 
 from multistate.labels.sexes import NAMES, with_one_sex_dimension
 from multistate.projection.constraint_groups import Grouping, by_age_group, by_label
 from multistate.projection.constraint_reports import Described, report
+from multistate.projection.cut_ages import checked_for_cut
 from multistate.wording import either
 
 CELLS = (SEX, AGE, ORIGIN)
@@ -221,7 +222,9 @@ def read_constraints(
         if name != TOTALS and not is_lazy(data) and data.isnull().all():
             report_unused(name, "all of it is NaN, which leaves the projection free")
         sexes, states = (by_label(data, persons, dim, name) for dim in (SEX, ORIGIN))
-        ages = by_age_group(data, persons, name, births=kind == "births")
+        ages = by_age_group(data, persons, name, kind)
+        if stock:
+            data = checked_for_cut(data, persons, name)
         values = _stacked_as(data, name, persons)
         for groupings in product(sexes, [ages], states):
             shape = tuple(len(grouping.names) for grouping in groupings)

@@ -27,6 +27,7 @@ from multistate.labels.names import (
     other_dims,
 )
 from multistate.projection.adaptive_flows import adapted, without_gaps
+from multistate.projection.blank_flows import without_blanks
 from multistate.projection.recipes import DAMPING, FEWEST_TABLES, YEAR_ROUNDING, Recipe, as_recipe
 from multistate.projection.trends import extrapolate
 from multistate.spatial.companions import borrowed, picked_for
@@ -70,7 +71,13 @@ def _scenario(
     require_dims(own, name, *term)
     if extra := set(own.dims) & set(USUAL) - set(term):
         raise LabelError(f"The value for {name} cannot vary by {listing(extra)}.")
-    if YEAR in own.dims and np.isin(like[YEAR], own[YEAR]).all():
+    if YEAR in own.indexes and (absent := like[YEAR].values[~np.isin(like[YEAR], own[YEAR])]).size:
+        raise LabelError(
+            f"{f'The value for {name}' if term else '`total`'} has the years "
+            f"{listing(own[YEAR].values, 4)} and lacks {listing(absent, 4)}. Give it for each "
+            "projected year, or without `year` for all."
+        )
+    if YEAR in own.indexes:
         own = own.sel({YEAR: like[YEAR].values})
     own = picked_for(borrowed(own) if term else own, like)
     # Shares add up over ages as amounts do, and a total is shared out below.
@@ -234,13 +241,16 @@ def recomposed(history: xr.DataArray, years: xr.DataArray, recipe: Recipe) -> xr
         raise MultistateError(
             "A trend takes two years or more. Widen `window`, or use trend='constant'."
         )
-    if "auto" not in recipe.trends.values() or not (gaps := history.isnull()).any():
+    adapting, gaps = "auto" in recipe.trends.values(), history.isnull()
+    history = without_blanks(history, repair=adapting)
+    if not (adapting and history.isnull().any()):
         return _by_components(history, years, recipe)
-    warn(
-        f"`flows` has unknown cells ({cells(gaps, history)}). Each is estimated from its other "
-        "years; one that has none stays unknown, and is no part of the total.",
-        RepairWarning,
-    )
+    if gaps.any():
+        warn(
+            f"`flows` has unknown cells ({cells(gaps, history)}). Each is estimated from its other "
+            "years; one that has none stays unknown, and is no part of the total.",
+            RepairWarning,
+        )
     return _by_components(without_gaps(history), years, recipe).where(~gaps.all(YEAR))
 
 

@@ -110,6 +110,7 @@ class Given:
             fertility = at_end(as_per_state(raw["fertility"], "fertility"), "fertility")
         else:
             mortality, fertility = as_loss_rates(raw["mortality"]), raw["fertility"]
+            mortality = checked(step_inputs.warn_if_death_chances, mortality, whole=mortality.dims)
             arrays["mortality"] = checked(warn_if_cut_short, mortality, whole=[AGE])
             arrays["emigration"] = as_loss_rates(raw["emigration"], "emigration")
         arrays["fertility"] = as_fertility(fertility, self.step)

@@ -9,7 +9,7 @@ import xarray as xr
 
 from multistate.errors import LabelError, MultistateError, warn
 from multistate.kernels.matrices.stacks import Array
-from multistate.labels.align import align, as_array, as_by_origin
+from multistate.labels.align import align, as_array, as_by_origin, by_state
 from multistate.labels.apply import apply_kernel, checked
 from multistate.labels.checks import choice, refuse
 from multistate.labels.intake import take_in
@@ -28,6 +28,7 @@ KINDS = {
 
 def _check_values(path: xr.DataArray, kind: str, name: str) -> None:
     low, high, units = KINDS[kind]
+    path = by_state(path)
     wrong = (abs(path) == np.inf) | (path < 0) & (kind != NET)
     wrong |= (path == 0) & (kind == "life_expectancy")
     refuse(wrong, path, f"`{name}` is out of range", f"Give {units}.")

@@ -12,17 +12,19 @@ from multistate.kernels.cohorts.mortality_levels import expectancy, scaled_to_ex
 from multistate.kernels.matrices.stacks import Array
 from multistate.labels.age_matching import Groups
 from multistate.labels.ages import along_age, by_age
-from multistate.labels.align import align, require_dims, total
+from multistate.labels.align import align, by_state, require_dims, total
 from multistate.labels.apply import apply_kernel, checked, is_lazy
 from multistate.labels.checks import refuse
 from multistate.labels.intake import scalar_labels
 from multistate.labels.names import AGE, MORTALITY, ORIGIN, SEX, STATE, YEAR, cells, listing
+from multistate.labels.sexes import with_one_sex_dimension
 from multistate.projection.infant_deaths import separation_by_step, with_separation
 from multistate.projection.inputs import CELLS
 from multistate.projection.path_anchors import NET, anchored, on_steps, read_paths
 
 __all__ = [
     "life_expectancy",
+    "on_all_labels",
     "on_steps",
     "read_paths",
     "total_fertility",
@@ -43,7 +45,7 @@ def total_fertility(fertility: xr.DataArray) -> xr.DataArray:
 
 def _check_fertile(wanted: xr.DataArray, level: xr.DataArray) -> None:
     problem = "`fertility` is 0 at all ages, so it cannot be scaled to `paths['total_fertility']`"
-    refuse((level == 0) & (wanted > 0), None, problem, "Give it an age pattern there.")
+    refuse(by_state((level == 0) & (wanted > 0)), None, problem, "Give it an age pattern there.")
 
 
 def with_total_fertility(fertility: xr.DataArray, path: xr.DataArray, years: Array) -> xr.DataArray:
@@ -96,12 +98,22 @@ def life_expectancy(
 
 def _check_mortal(level: xr.DataArray) -> None:
     problem = "No one dies in the last age group of `mortality`, so it has no life expectancy"
-    refuse(level == np.inf, None, problem, "Give that group's mortality, or leave out the path.")
+    way = "Give that group's mortality, or leave out the path."
+    refuse(by_state(level == np.inf), None, problem, way)
+
+
+def _report_spared(level: xr.DataArray, oldest: xr.DataArray) -> None:
+    if (spared := (oldest == 0) & (level < np.inf)).any():
+        warn(
+            f"`mortality` is 0 in the last age group ({cells(by_state(spared))}). For life "
+            "expectancy, the last probability above 0 is taken to hold from there on.",
+            AssumptionWarning,
+        )
 
 
 def _check_reached(wanted: xr.DataArray, miss: xr.DataArray) -> None:
     problem = "No multiple of `mortality` gives `paths['life_expectancy']`"
-    refuse(abs(miss) > 1e-8, wanted, problem, "Check the units of both.")
+    refuse(by_state(abs(miss) > 1e-8), by_state(wanted), problem, "Check the units of both.")
 
 
 def _second(check: Callable[..., None], _: xr.DataArray, *others: xr.DataArray) -> None:
@@ -129,6 +141,8 @@ def with_life_expectancy(
     )
     (level,) = apply_kernel(partial(expectancy, **options), [(rates, [AGE]), (infants, [])], [[]])
     level = checked(_check_mortal, level.where(~(level > 1e100), np.inf))
+    if by_cohort:
+        level = checked(_report_spared, level, rates.isel({AGE: -1}, drop=True))
     wanted = on_steps(path, years, level)
     rates, infants, wanted = align(mortality=rates, infant_separation=infants, paths=wanted)
     scaled, miss = apply_kernel(
@@ -140,13 +154,15 @@ def with_life_expectancy(
     return scaled if AGE in mortality.dims else scaled.isel({AGE: 0}, drop=True)
 
 
-def _on_all_labels(path: xr.DataArray, persons: xr.DataArray) -> xr.DataArray:
-    """A path of amounts for all the states and sexes, with no anchor for those that it lacks."""
-    for dim in (ORIGIN, SEX):
+def on_all_labels(path: xr.DataArray, persons: xr.DataArray, kind: str) -> xr.DataArray:
+    """A path for all the states and sexes, with no anchor for those that it lacks."""
+    persons = with_one_sex_dimension({"population": persons}, SEX)["population"]
+    for dim in (ORIGIN,) if kind == "total_fertility" else (ORIGIN, SEX):
         if dim in scalar_labels(path) and dim in persons.dims:
             path = path.expand_dims(dim)
         if dim in path.dims and dim not in persons.dims:
-            raise LabelError(f"`{path.name}` is by `{dim}` and `population` is not. Add it up.")
+            way = "Add it up." if kind == NET else "Select one."
+            raise LabelError(f"`{path.name}` is by `{dim}` and `population` is not. {way}")
         if dim in path.indexes and dim in persons.indexes:
             own = path.indexes[dim]
             if not (strange := own[~own.isin(persons.indexes[dim])]).empty:
@@ -160,11 +176,12 @@ def _on_all_labels(path: xr.DataArray, persons: xr.DataArray) -> xr.DataArray:
 
 def _check_pattern(wanted: xr.DataArray, gross: xr.DataArray) -> None:
     refuse(
-        (gross == 0) & (abs(wanted) > 0),
+        by_state((gross == 0) & (abs(wanted) > 0)),
         None,
         "`paths['net_migration']` has no migrants to scale",
         "Give their pattern by state, age and sex as `net_migration` or `immigration`.",
     )
+    wanted, gross = by_state(wanted), by_state(gross)
     if (few := (abs(wanted) > 0) & (abs(wanted) < gross / 500)).sum() > 0.9 * wanted.count():
         warn(
             f"`paths['net_migration']` is tiny beside the migrants given ({cells(few, wanted)}). "
@@ -203,7 +220,7 @@ def with_net_migration(
     Where people both come and go, scaling reaches any balance, and the numbers are left to it.
     Elsewhere they are shifted, and the result may have a `net_migration` that was not given.
     """
-    path = anchored(_on_all_labels(path, persons), years)
+    path = anchored(on_all_labels(path, persons, NET), years)
     summed: list[Hashable] = [d for d in CELLS if d in persons.dims and d not in path.dims]
 
     def added(data: xr.DataArray) -> xr.DataArray:

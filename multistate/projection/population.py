@@ -27,7 +27,7 @@ from multistate.projection.inputs import (
     control_totals,
 )
 from multistate.projection.newborn import USUAL_SEX_RATIO, sexes_at_birth
-from multistate.projection.paths import read_paths
+from multistate.projection.paths import on_all_labels, read_paths
 from multistate.projection.plain_run import CORE, projected
 from multistate.projection.single_years import in_single_years
 
@@ -249,7 +249,8 @@ def project_population(
     given = Given(raw, start, steps, measure, by_cohort)
     given.read(age_at, youngest)
     details = as_details(details, flows=given.has_flows)
-    lines = {} if paths is None else read_paths(paths)
+    persons = given.arrays["population"]
+    lines = {kind: on_all_labels(path, persons, kind) for kind, path in read_paths(paths).items()}
     assumptions = Assumptions(lines, given.years, infant_separation, by_cohort)
     given.arrays |= assumptions.followed(given.arrays, moving=given.moving)
     given.separate_infants(infant_separation)

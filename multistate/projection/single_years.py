@@ -19,7 +19,7 @@ from multistate.kernels.matrices.stacks import Array, is_sparse
 from multistate.labels.age_matching import Groups
 from multistate.labels.ages import by_age, with_ages
 from multistate.labels.align import as_array, as_by_origin, by_state, total
-from multistate.labels.apply import apply_kernel
+from multistate.labels.apply import apply_kernel, checked
 from multistate.labels.checks import (
     as_flows,
     as_per_person,
@@ -31,6 +31,7 @@ from multistate.labels.names import AGE, AGE_WIDTH, DESTINATION, ORIGIN, YEAR, l
 from multistate.labels.sexes import female_position, sex_dimension
 from multistate.projection.census_rates import is_grouped, without_census
 from multistate.projection.step_ages import as_fertility, step_groups, step_length
+from multistate.projection.step_inputs import special_on_all_labels, warn_if_death_chances
 
 Curve = Callable[..., Array]
 NUMBERS = ("immigration", "fixed_emigrants")
@@ -131,7 +132,10 @@ def in_single_years(
     Numbers keep their total in each group, and rates the events that they give its people.
     """
     persons = by_age(as_per_state(inputs["population"], "population"), "population")
-    width, given = step_length(step_groups(persons, "population")), dict(inputs)
+    step = step_groups(persons, "population")
+    width, given = step_length(step), dict(inputs)
+    if given.get("special") is not None:
+        given["special"] = special_on_all_labels(given["special"], persons, step)
     if measure == "probabilities":
         measure = without_census(given, width, age_at, youngest)
     grouped = [name for name, data in given.items() if is_grouped(data, name)]
@@ -148,6 +152,9 @@ def in_single_years(
         "departures": (split_groups, None) if moves else (graduate, people),
         "special": (split_part, people),
     }
+    if "mortality" in grouped:
+        dying = as_per_state(given["mortality"], "mortality")
+        given["mortality"] = checked(warn_if_death_chances, dying, whole=dying.dims)
     for name in (name for name in curves if name in grouped):
         given[name] = _by_year_of_age(as_per_state(given[name], name), name, *curves[name])
     if "rates" in grouped and isinstance(rates := given["rates"], xr.DataArray):

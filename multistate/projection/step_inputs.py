@@ -8,8 +8,8 @@ import xarray as xr
 from multistate.errors import LabelError, MultistateError, warn
 from multistate.kernels.matrices.stacks import Array
 from multistate.labels.age_matching import Groups, spread
-from multistate.labels.ages import by_age, combine
-from multistate.labels.align import as_by_origin
+from multistate.labels.ages import by_age, combine, has_numeric_ages
+from multistate.labels.align import as_by_origin, by_state
 from multistate.labels.apply import checked
 from multistate.labels.checks import (
     as_per_state,
@@ -38,6 +38,21 @@ from multistate.projection.step_ages import (
 COHORT, BOUND = "_cohort", "_bound"
 
 
+def _lacking(data: xr.DataArray, name: str, absent: list[str]) -> str:
+    """The message for persons that lack dimensions of the population."""
+    names = [STATE if dim == ORIGIN else dim for dim in absent]
+    way = f"Share it out by {' and '.join(names)} first, if need be as the population is."
+    if set(absent) <= set(scalar_labels(data)):
+        way = "It is for one label: give the others too, as 0 if no one comes."
+    elif name == "net_migration":
+        way = (
+            "Give these totals as a path, `paths={'net_migration': ...}`, and a pattern by state, "
+            "age and sex, which is scaled to them, as `net_migration` or `immigration`."
+        )
+    lacks = " or ".join(map(repr, names))
+    return f"`{name}` counts persons and has no dimension {lacks}, as `population` has. {way}"
+
+
 def on_steps(
     given: dict[str, xr.DataArray], amounts: list[str], step: Groups, years: Array, *, sparse: bool
 ) -> dict[str, xr.DataArray]:
@@ -50,15 +65,7 @@ def on_steps(
                 f"`{name}` is by `sex` and `population` is not. Pick one, as with {way}."
             )
         if absent := [dim for dim in kinds if name in amounts and dim not in data.dims]:
-            what = " and ".join(STATE if dim == ORIGIN else dim for dim in absent)
-            raise LabelError(
-                f"`{name}` counts persons and has no dimension {what!r}, as `population` has. "
-                + (
-                    "It is for one label: give the others too, as 0 if no one comes."
-                    if set(absent) <= set(scalar_labels(data))
-                    else f"Share it out by {what} first, if need be as the population is."
-                )
-            )
+            raise LabelError(_lacking(data, name, absent))
     stepped = {
         name: by_step(data, name, years, averaging=not (sparse and name == "rates"))
         for name, data in given.items()
@@ -148,6 +155,23 @@ def warn_if_death_rates(dying: xr.DataArray, width: float) -> None:
             )
 
 
+def warn_if_death_chances(mortality: xr.DataArray) -> None:
+    """Five-year probabilities in place of rates: the old die as nowhere that children survive."""
+    if not has_numeric_ages(mortality) or mortality.sizes[AGE] < 8:
+        return
+    mortality = by_age(mortality, "mortality")
+    before, oldest = mortality[AGE].values[-2:]
+    if oldest - before < 4 or not 75 <= oldest <= 90 or not mortality.max() < 1:
+        return  # A table that goes further, or ends in 1, is told by its shape.
+    last, children = mortality.isel({AGE: -1}), mortality.isel({AGE: 1})
+    if ((last > (0.55 if oldest > 85 else 0.4)) & (children < 0.003)).mean() > 0.5:
+        warn(
+            f"By `mortality`, those aged {oldest:g} have only {1 / float(last.median()):.1f} years "
+            "left, though few children die. If it holds probabilities over five years, give "
+            "deaths per person-year, or set `by_cohort` for those of cohorts."
+        )
+
+
 def check_competing(emigration: xr.DataArray, leaving: xr.DataArray) -> None:
     """Refuse probabilities that take more than the whole cohort."""
     both = emigration + leaving
@@ -166,17 +190,16 @@ def check_classic(mortality: xr.DataArray, emigration: xr.DataArray) -> None:
 
 def _check_special(special: xr.DataArray, persons: xr.DataArray) -> None:
     refuse(
-        special > persons * (1 + 1e-9),
-        special,
+        by_state(special > persons * (1 + 1e-9)),
+        by_state(special),
         "`special` has more people than `population`",
         "They are a part of the population, and must be counted in it.",
     )
 
 
-def special_people(
-    special: object, persons: xr.DataArray, step: Groups, years: Array
-) -> xr.DataArray:
-    """The people held apart, in each of `years` along `BOUND`. Labels not given have none."""
+def special_on_all_labels(special: object, persons: xr.DataArray, step: Groups) -> xr.DataArray:
+    """The people held apart, with none in the states, sexes and ages that are not given."""
+    persons = with_one_sex_dimension({"population": persons}, SEX)["population"]
     people = with_one_sex_dimension({"special": as_per_state(special, "special")}, SEX)["special"]
     kinds = [dim for dim in CELLS if dim in persons.dims]
     people = people.expand_dims([d for d in kinds if d in scalar_labels(people)])
@@ -188,7 +211,14 @@ def special_people(
     for dim in {ORIGIN, SEX} & {*people.indexes} & {*persons.indexes}:
         if people.indexes[dim].isin(persons.indexes[dim]).all():
             people = people.reindex({dim: persons[dim].values}, fill_value=0)
-    people = at_all_ages(people, "special", step)
+    return at_all_ages(people, "special", step)
+
+
+def special_people(
+    special: object, persons: xr.DataArray, step: Groups, years: Array
+) -> xr.DataArray:
+    """The people held apart, in each of `years` along `BOUND`."""
+    people = special_on_all_labels(special, persons, step)
     if YEAR in people.dims:
         if people[YEAR].dtype.kind not in "iuf":
             raise LabelError(f"The years of `special` ({listing(people[YEAR].values)}) are text.")

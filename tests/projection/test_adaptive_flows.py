@@ -87,7 +87,9 @@ def test_states_that_begin_or_cease():
     new = flows.where(~touches | (flows.year > 2), 0)
     assert_same(ms.project_flows(new, 6).drop_vars("year"), TRUE, rtol=1e-6)
     gone = flows.where(~touches | (flows.year < 4), 0)
-    assert_same(ms.project_flows(gone, 6).drop_vars("year"), TRUE.where(~touches, 0), rtol=1e-6)
+    with pytest.warns(ms.errors.AssumptionWarning, match="only zeros.*taken as real"):
+        forecast = ms.project_flows(gone, 6)
+    assert_same(forecast.drop_vars("year"), TRUE.where(~touches, 0), rtol=1e-6)
 
 
 def test_the_cautious_recipe_by_name_and_where_there_is_nothing_to_adapt():

@@ -24,6 +24,14 @@ def _hazards(mortality: Array, step: float | None) -> Array:
         return np.asarray(np.minimum(-np.log1p(-np.minimum(mortality, 1.0)), CERTAIN) / step)
 
 
+def _closed(rates: Array, step: float | None) -> Array:
+    """Cohorts' last hazard above 0 holds on: offices give 0 at the ages that no one has reached."""
+    if step is None or rates[:, -1].all():
+        return rates
+    last = rates.shape[1] - 1 - (rates[:, ::-1] != 0).argmax(axis=1, keepdims=True)
+    return np.take_along_axis(rates, np.minimum(np.arange(rates.shape[1]), last), axis=1)
+
+
 def _infants_dying(rate: Array, separation: Array, width: float) -> Array:
     return np.asarray(np.minimum(width * rate / (1 + (width - separation) * rate), 1 - 1e-12))
 
@@ -44,7 +52,7 @@ def expectancy(mortality: Array, separation: Array, *, widths: Array, step: floa
     """Life expectancy at birth. `separation` is the years lived by those who die first, or NaN."""
 
     def block(mortality: Array, separation: Array, out: Array) -> None:
-        out[:] = _expectancy(_hazards(mortality, step), separation, widths, step)
+        out[:] = _expectancy(_closed(_hazards(mortality, step), step), separation, widths, step)
 
     return map_blocks(block, [(mortality, 1), (separation, 0)], [()])[0]
 
@@ -88,7 +96,7 @@ def _scale_block(
     step: float | None,
 ) -> None:
     rates = _hazards(mortality, step)
-    found, miss[:] = _log_factor(rates, separation, wanted, widths, step)
+    found, miss[:] = _log_factor(_closed(rates, step), separation, wanted, widths, step)
     rates *= np.where(np.isnan(miss), np.nan, np.exp(found))[:, None]
     out[:] = rates if step is None else -np.expm1(-step * rates)
 

@@ -21,6 +21,7 @@ Axes = tuple[int, ...]
 SWEEPS = 8
 MOST_TABLES = 20
 SURELY_SOME = 20  # A state with so many moves a year has none only if it does not exist.
+SPIKE, LEAST_SPIKE = 8, np.log(1.5)  # An outlier's log change: in usual ones, and at least.
 # Real departures from a simple model are heavy-tailed, so the normal rule would shrink too far.
 SHRINKING = 0.5
 
@@ -162,6 +163,31 @@ def _of_present_states(tables: Array) -> Array:
     return _filled(np.where(absent[-1], 0.0, np.where(absent, np.nan, tables)))
 
 
+def _spikes(margin: Array) -> Array:
+    """Where a series leaves its level for one time, by far more than it otherwise changes."""
+    spikes = np.zeros(margin.shape, bool)
+    live = (margin > 0).sum(axis=0) >= len(margin) - 1
+    if not live.any():
+        return spikes
+    series = margin[:, live]
+    changes = np.diff(np.log(np.maximum(series, 1e-6 * series.max(axis=0))), axis=0)
+    changes -= np.median(changes, axis=1, keepdims=True)  # The level of the whole table.
+    usual = np.sort(abs(changes), axis=0)[:-2].mean(axis=0)
+    away, back = changes[:-1], changes[1:]
+    size = np.minimum(abs(away), abs(back))
+    far = size > np.maximum(LEAST_SPIKE, SPIKE * np.maximum(usual, np.median(usual)))
+    spikes[1:-1, live] = far & (abs(away + back) < size / 2)
+    return spikes
+
+
+def _without_spikes(tables: Array) -> Array:
+    """A row, column or flow that was far out for one time, as its other times suggest."""
+    for term, fewest in (((1,), 4), ((2,), 4), ((1, 2), 6)):
+        if len(tables) >= fewest and (spikes := _spikes(_margin(tables, term))).any():
+            tables = _filled(np.where(spikes, np.nan, tables))
+    return tables
+
+
 def forecast_table(tables: Array, times: Times, same: Array) -> Array:
     """The tables ahead, with the last one's total, from `tables` that have no NaN.
 
@@ -172,7 +198,7 @@ def forecast_table(tables: Array, times: Times, same: Array) -> Array:
     square = np.array_equal(same, np.eye(len(same)))
     moves = np.where(same[..., None], 0.0, tables)
     future = moves[-1].sum() * _future_shares(
-        _of_present_states(moves) if square else moves, times, square
+        _without_spikes(_of_present_states(moves) if square else moves), times, square
     )
     rows, columns = np.nonzero(same)
     stays = tables[:, rows, columns, None]
