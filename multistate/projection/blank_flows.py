@@ -31,7 +31,7 @@ def _report(mask: xr.DataArray, *, repaired: bool) -> None:
             f"`flows` has only zeros where many moves are usual ({cells(mask)}). "
             + (
                 "They are taken as a gap, and estimated from the other years. If they are real, "
-                "start from them with `window`."
+                "use trend='cautious'."
                 if repaired
                 else "They are taken as real. For a gap, make them NaN and use trend='auto'."
             ),
@@ -56,7 +56,7 @@ def without_blanks(history: xr.DataArray, *, repair: bool) -> xr.DataArray:
             back = found[(DESTINATION,) if ORIGIN in kept else (ORIGIN,)][0]
             absent = blank & _mirrored(back, history)
             present = (~absent).cumsum(YEAR)
-            own = own & ~(absent & (present == 0) & repair)
+            own = own & ~(absent & (present == 0))
             gap = gap & ~(absent & (present == present.max(YEAR)))
         _report(own & gap, repaired=True)
         _report(own & ~gap, repaired=False)

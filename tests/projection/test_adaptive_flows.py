@@ -86,6 +86,7 @@ def test_states_that_begin_or_cease():
     touches = (flows.origin == "A") | (flows.destination == "A")
     new = flows.where(~touches | (flows.year > 2), 0)
     assert_same(ms.project_flows(new, 6).drop_vars("year"), TRUE, rtol=1e-6)
+    assert ms.project_flows(new, 6, trend="cautious").sel(origin="A").sum() > 0  # And no warning.
     gone = flows.where(~touches | (flows.year < 4), 0)
     with pytest.warns(ms.errors.AssumptionWarning, match="only zeros.*taken as real"):
         forecast = ms.project_flows(gone, 6)
