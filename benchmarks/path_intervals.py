@@ -12,7 +12,7 @@ from benchmarks.harness import reference_file, report
 AHEAD = 10
 
 
-def covered(kind, series, length, ahead=AHEAD, every=1):
+def covered(kind, series, length, ahead=AHEAD, every=1, nearest=1):
     """Whether 80% intervals held each later value, around a path made from the history alone.
 
     That is the history's trend for life expectancy, and otherwise its last value.
@@ -26,8 +26,9 @@ def covered(kind, series, length, ahead=AHEAD, every=1):
         path = last + slope * (later.year - past.year.values[-1])
         if kind == "mobility":
             path, later = path / last, later / last
-        drawn = ms.draw_paths({kind: path}, {kind: past}, 400, seed=first)[kind]
-        rank = (drawn < later).mean("draw")
+        errors = ms.draw_paths({kind: path}, {kind: past}, 400, seed=first)[f"{kind}_error"]
+        missed = later - path if kind == "net_migration" else np.log(later / path)
+        rank = (errors < missed).mean("draw").isel(year=slice(nearest - 1, None))
         hits.append(((rank > 0.1) & (rank < 0.9)).values.ravel())
     return np.concatenate(hits)
 
@@ -93,3 +94,8 @@ def main():
         hits = covered(kind, series, length, ahead, every=2)
         note = f"of 80%; {length} years of history, 1 to {ahead} ahead"
         report(f"{kind}: {what}", 100 * hits.mean(), "%", note=note)
+        for short in (6, length):
+            if (far := min(30, series.sizes["year"] - short)) >= 20:
+                hits = covered(kind, series, short, far, every=3, nearest=20)
+                note = f"of 80%; {short} years of history, 20 to {far} ahead"
+                report(f"{kind}: {what}", 100 * hits.mean(), "%", note=note)

@@ -7,7 +7,7 @@ from typing import Any
 
 import click
 
-from multistate.cli.file_option import Table
+from multistate.cli.file_option import Table, way_to_set
 from multistate.cli.named_values import Named
 from multistate.labels.align import nearest_hint
 
@@ -52,10 +52,13 @@ def as_defaults(context: click.Context, entries: Mapping[str, Any], path: Path) 
     }
     defaults = {}
     for key, value in entries.items():
+        way = way_to_set(key.replace("-", "_"), context, configured=True)
         if (option := known.get(key.replace("_", "-"))) is None:
-            raise click.BadParameter(
-                f"{path} has the unknown key {key!r}{nearest_hint(key, known)}."
-            )
+            hint = "" if way else nearest_hint(key, known)
+            raise click.BadParameter(f"{path} has the unknown key {key!r}{hint}.{way}")
+        is_file = isinstance(option.type, Table) and not (option.type.number or option.type.keyed)
+        if is_file and type(value) in (int, float, dict):
+            raise click.BadParameter(f"{key} in {path} must name a file, and is {value}.{way}")
         defaults[str(option.name)] = _as_typed(option, value, path.parent)
     return defaults
 

@@ -61,6 +61,15 @@ def _is_number(text: str) -> bool:
     return True
 
 
+def way_to_set(name: str, context: click.Context, *, configured: bool) -> str:
+    """Advice on giving a number as a path or constraint called `name`, if the command has one."""
+    for option in context.command.params:
+        if option.name in ("paths", "constraints") and name in getattr(option.type, "names", ()):
+            way = f"{option.name}.{name}" if configured else f"--{option.name} {name}=..."
+            return f" To set its level, write {way}{'.' * configured}"
+    return ""
+
+
 class Table(click.ParamType):  # type: ignore[type-arg]
     """FILE or FILE:COLUMN, as a `Source`. Of several value columns, the first of `usual` is read.
 
@@ -104,5 +113,8 @@ class Table(click.ParamType):  # type: ignore[type-arg]
         if (self.words or self.number) and not os.path.exists(os.path.expanduser(path)):
             others = ", ".join([*map(repr, self.words), *["a number"] * self.number])
             self.fail(f"{value!r} is not {others} or a file.", param, ctx)
+        if _is_number(value) and not os.path.exists(value) and ctx is not None:
+            way = way_to_set(param.name, ctx, configured=False)
+            self.fail(f"{value} is a number, and a file is needed.{way}", param, ctx)
         flag = param.opts[0] if isinstance(param, click.Option) else ""
         return Source(flag, path, column or None, self.usual, key)

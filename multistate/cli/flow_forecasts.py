@@ -1,5 +1,6 @@
 """`multistate project-flows`."""
 
+import math
 from typing import Any
 
 import click
@@ -27,15 +28,23 @@ def _show_flows(run: Run, flows: xr.DataArray, projected: xr.DataArray) -> None:
     )
 
 
+def _show_coverage(run: Run, intervals: xr.Dataset) -> None:
+    level, held = 100 * intervals.attrs["level"], float(intervals["coverage"])
+    if math.isnan(held):
+        run.say("The history is too short to test how often the intervals hold.")
+    else:
+        run.say(f"In the backtest, {level:g}% intervals held {held:.0%} of the flows.")
+
+
 def _show_intervals(run: Run, flows: xr.DataArray, intervals: xr.Dataset) -> None:
     run.show("Projected flows, all ages", summed(intervals["estimate"], AGE), 0)
-    run.say(
-        f"In the backtest, such intervals held {float(intervals['coverage']):.0%} of the flows."
-    )
+    _show_coverage(run, intervals)
     last = flows.isel({YEAR: -1}).where(flows[ORIGIN] != flows[MATRIX[1]])
     largest: Any = last.fillna(0).compute().argmax(...)
     cell = {dim: flows[dim].values[int(at)] for dim, at in largest.items()}
     title = "The largest flow, " + ", ".join(f"{dim} {label}" for dim, label in cell.items())
+    run.show(title, intervals[["lower", "estimate", "upper"]].sel(cell, drop=True), 0)
+    run.say("--out writes every flow's lower and upper bound. Bounds cannot be added up.")
     run.draw(
         title, intervals.sel(cell), lambda plot, one: plot.fan_chart(one, flows.sel(cell)), YEAR
     )
@@ -92,7 +101,7 @@ def project_flows(
     _check_recipe(run, recipe["trend"], [*(v.key for v in values), *["T"] * (moves is not None)])
     if year is None:
         needed(backtest or None, "--year", "unless you --backtest")
-        run.idle("without --year", "moves", "values", "level")
+        run.idle("without --year", "moves", "values")
     if year is None or level is not None:
         run.refuse_matrix("several")
     run.rename(flows=path, values="--value")
@@ -103,6 +112,11 @@ def project_flows(
         result = xr.concat([others, yours], "recipe")
         run.show("Share of moves in the wrong cell", result["mean_misplaced"])
     if year is None:
+        if level is not None:
+            before, last = sorted(flows[YEAR].values)[-2:]
+            _show_coverage(
+                run, ms.flow_uncertainty(flows, [2 * last - before], level=level, **recipe)
+            )
         return run.save(result[["misplaced", "total_error"]])
     years = [int(y) if y.is_integer() else y for y in year]
     recipe |= {"total": run.value(moves), "values": {v.key: run.read(v) for v in values} or None}

@@ -10,6 +10,7 @@ from multistate.wording import for_command, wordings
 _ARGUMENT = re.compile(r"`(\w+)(?:=([^`]*))?`|\b([a-z_]+)=(?:'([\w-]+)'|(None))")
 _ENTRY = re.compile(r"`((paths|constraints|history)\['(\w+)'\](?:\[\d+\])?)`")
 _FLAG = re.compile(r"(?<![\w-])--[a-z][a-z-]*")
+_AS_COUNTS = re.compile(r"If they are per cent or [^;]*; if they are counts, use (--[a-z]+)\.")
 _SENTENCE = re.compile(r"(?<=[.;] )")
 # The flags for counts, and those for the rates that they give.
 RATES_FOR = {
@@ -52,6 +53,19 @@ def _with_own_flags(message: str, context: click.Context) -> str:
     return "".join(_FLAG.sub(placed, sentence) for sentence in _SENTENCE.split(message))
 
 
+def _for_counts(message: str, context: click.Context, names: Mapping[str, str]) -> str:
+    """The message, without advice to give as counts what was given so."""
+
+    def advice(found: re.Match[str]) -> str:
+        flag, inputs = found[1], {*names.values()}
+        typed = context.params.get(flag[2:]) and RATES_FOR.get(flag) not in inputs
+        if not (typed or flag in inputs or "--departures" in message):
+            return found[0]
+        return "Check that the counts are for one year, and in the same units as the population."
+
+    return _AS_COUNTS.sub(advice, message)
+
+
 def in_flags(problem: BaseException, context: click.Context, names: Mapping[str, str]) -> str:
     """The message for the command line. `names` holds arguments whose flag is not their own."""
     names = {"ready_rates": "rates", **names}
@@ -75,4 +89,4 @@ def in_flags(problem: BaseException, context: click.Context, names: Mapping[str,
 
     message = _ARGUMENT.sub(flag, for_command(wordings(problem)))
     message = _ENTRY.sub(lambda found: names.get(found[1], f"--{found[2]} {found[3]}"), message)
-    return _with_own_flags(message, context)
+    return _with_own_flags(_for_counts(message, context, names), context)

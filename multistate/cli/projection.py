@@ -8,16 +8,19 @@ import xarray as xr
 
 import multistate as ms
 from multistate.cli import projection_options as flags, projection_results as results
+from multistate.cli.base_levels import base_levels, shown_and_dropped
 from multistate.cli.projection_inputs import arguments_of
 from multistate.cli.run import Run, held, needed
 from multistate.cli.running import Subcommand, runs
 from multistate.cli.scenarios import Scenario, in_each_scenario
 from multistate.labels.checks import as_count, as_level
-from multistate.labels.names import DRAW
+from multistate.labels.names import DRAW, YEAR
 
 
 def _projected(run: Run, details: list[str], options: dict[str, Any]) -> xr.Dataset:
-    return held(ms.project_population(**arguments_of(run, options), details=details))
+    arguments = arguments_of(run, options)
+    result = held(ms.project_population(**arguments, details=details))
+    return result.assign(base_levels(arguments, result[YEAR]))
 
 
 @click.command(cls=Subcommand)
@@ -55,6 +58,7 @@ def project(
     if DRAW not in result.dims:
         run.idle("without draws", "level")
 
+    result = shown_and_dropped(run, result)
     results.show_projection(run, result, level)
     results.show_assumptions(run, result)
     results.show_indicators(run, result["population"], options["working_ages"])

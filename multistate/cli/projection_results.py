@@ -23,6 +23,12 @@ ASSUMPTIONS = {
     "annual_net_migration": ("Net migration a year", 0),
     "mobility": ("Mobility", 3),
 }
+# Indicators that are printed times 100, and so not under the names that they are saved by.
+PRINTED = {
+    "child_dependency": "children_per_100",
+    "old_age_dependency": "old_per_100",
+    "growth": "growth_per_cent",
+}
 FEW_YEARS = 4
 MOST_ROWS = 60
 
@@ -45,12 +51,12 @@ def _fitting(data: Data) -> Data:
     return _some_years(data, min(MOST_ROWS // data.sizes[SCENARIO], 2 * FEW_YEARS))
 
 
-def _mean(data: Data) -> Data:
-    return data.mean(DRAW, skipna=False) if DRAW in data.dims else data
+def _median(data: Data) -> Data:
+    return data.compute().median(DRAW, skipna=False) if DRAW in data.dims else data
 
 
 def _of_draws(data: xr.DataArray | xr.Dataset) -> str:
-    return f", mean of {data.sizes[DRAW]:,} draws" if DRAW in data.dims else ""
+    return f", median of {data.sizes[DRAW]:,} draws" if DRAW in data.dims else ""
 
 
 def _show_intervals(run: Run, totals: xr.DataArray, level: float) -> None:
@@ -75,19 +81,19 @@ def show_projection(run: Run, result: xr.Dataset, level: float = USUAL_LEVEL) ->
     """Print each state's population, and the national accounts."""
     people = result["population"]
     totals, note = summed(people, AGE, SEX), _of_draws(people)
-    run.show(f"Population{note}", _fitting(_mean(totals)), 0)
+    run.show(f"Population{note}", _fitting(_median(totals)), 0)
     if DRAW in people.dims:
         _show_intervals(run, totals, level)
     run.draw(
         f"Population{note}",
-        _mean(totals),
+        _median(totals),
         lambda plot, one: plot.component_trends(one),
         YEAR,
         STATE,
     )
     run.draw(
         f"Ages at the end, and in outline at the start{note}",
-        _mean(summed(people, STATE)),
+        _median(summed(people, STATE)),
         lambda plot, one: plot.pyramid(one.isel({YEAR: -1}), one.isel({YEAR: 0})),
         YEAR,
         AGE,
@@ -100,7 +106,7 @@ def show_projection(run: Run, result: xr.Dataset, level: float = USUAL_LEVEL) ->
         if AGE not in account.dims and name != "flows"
         if name in ("births", "deaths") or (abs(account) > 1e-6).any()
     ]
-    national = _mean(accounts[used].map(summed, args=(STATE, SEX)))
+    national = _median(accounts[used].map(summed, args=(STATE, SEX)))
     run.show(f"All states, in the step from each year{note}", _fitting(national), 0)
 
 
@@ -110,7 +116,7 @@ def show_assumptions(run: Run, result: xr.Dataset) -> None:
         if name in result:
             values = result[name].isel({YEAR: slice(-1)})
             title += f" as achieved, in the step from each year{_of_draws(values)}"
-            run.show(title, _some_years(_mean(values)), decimals)
+            run.show(title, _some_years(_median(values)), decimals)
 
 
 def show_indicators(run: Run, people: xr.DataArray, working_ages: Sequence[float]) -> None:
@@ -118,13 +124,14 @@ def show_indicators(run: Run, people: xr.DataArray, working_ages: Sequence[float
     nation = summed(people, STATE, str(sex_dimension(people))).compute()
     # Unless the user asked for them, what they lack is no cause for a warning.
     with muted(*[MultistateWarning] * (not run.given("working_ages"))):
-        figures = _mean(ms.population_indicators(nation, by=(), working_ages=working_ages))
+        figures = _median(ms.population_indicators(nation, by=(), working_ages=working_ages))
     figures = figures.drop_vars(["total", "total_dependency"])
-    for name in ("child_dependency", "old_age_dependency", "growth"):
+    for name in PRINTED:
         figures[name] = 100 * figures[name]
     figures = figures[[name for name in figures if figures[name].notnull().any()]]
     if figures:
-        title = f"All states: dependants per 100, and growth in per cent a year{_of_draws(people)}"
+        figures = figures.rename({old: new for old, new in PRINTED.items() if old in figures})
+        title = f"All states: dependants per 100 of working age, yearly growth{_of_draws(people)}"
         run.show(title, _some_years(figures), 2)
 
 

@@ -14,6 +14,7 @@ from multistate.labels.checks import refuse
 from multistate.labels.names import AGE, AGE_WIDTH, SEX, YEAR, cells, other_dims
 from multistate.projection import paths as scaling
 from multistate.projection.inputs import by_step, report_unused_years
+from multistate.projection.path_anchors import with_errors
 
 NUMBERS = ("immigration", "fixed_emigrants", "net_migration")
 SET_BY_PATH = {
@@ -67,6 +68,7 @@ class Assumptions:
     years: Array
     infant_separation: xr.DataArray | float | None
     by_cohort: bool
+    errors: dict[str, xr.DataArray] = field(default_factory=dict)
     rates: dict[str, xr.DataArray] = field(default_factory=dict)
 
     def _stepped(self, given: dict[str, xr.DataArray], name: str) -> xr.DataArray:
@@ -78,7 +80,9 @@ class Assumptions:
         changed, years = {}, self.years
         if (path := self.paths.get("total_fertility")) is not None:
             base = self._stepped(given, "fertility")
-            changed["fertility"] = scaling.with_total_fertility(base, path, years)
+            changed["fertility"] = scaling.with_total_fertility(
+                base, path, years, self.errors.get("total_fertility")
+            )
         if (path := self.paths.get("life_expectancy")) is not None:
             changed["mortality"] = scaling.with_life_expectancy(
                 self._stepped(given, "mortality"),
@@ -86,11 +90,14 @@ class Assumptions:
                 years,
                 infant_separation=self.infant_separation,
                 by_cohort=self.by_cohort,
+                errors=self.errors.get("life_expectancy"),
             )
         if (path := self.paths.get("mobility")) is not None:
             if not moving:
                 raise MultistateError("A path of mobility scales `rates`, and there are none.")
-            changed["mobility"] = scaling.on_steps(path, years, 1.0)
+            changed["mobility"] = with_errors(
+                scaling.on_steps(path, years, 1.0), self.errors.get("mobility"), years
+            )
         self.rates = given | changed
         return changed
 
@@ -103,7 +110,9 @@ class Assumptions:
         if "emigration" in named:
             numbers["expected_emigrants"] = emigration * persons
         path = self.paths["net_migration"]
-        numbers, wanted = scaling.with_net_migration(numbers, path, self.years, persons)
+        numbers, wanted = scaling.with_net_migration(
+            numbers, path, self.years, persons, self.errors.get("net_migration")
+        )
         return {name: numbers[name] for name in NUMBERS if name in numbers}, wanted
 
     def checked(self, people: xr.DataArray, factors: dict[str, xr.DataArray]) -> xr.DataArray:

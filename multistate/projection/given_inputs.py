@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from multistate.errors import MultistateError
+from multistate.errors import MultistateError, warn
 from multistate.labels.align import total, without_stayers
 from multistate.labels.apply import checked
 from multistate.labels.checks import as_loss_rates, as_per_state, choice, report_unused
@@ -56,6 +56,15 @@ def check_by_cohort(
             raise MultistateError(
                 f"`{name}` is for rates, and `by_cohort` takes probabilities. Leave out one."
             )
+
+
+def _warn_if_counted_twice(net: xr.DataArray, coming: xr.DataArray, going: xr.DataArray) -> None:
+    apart = abs(total(net - coming + going, AGE)).mean()
+    if going.any() and apart < abs(total(net, AGE)).mean() / 4:
+        warn(
+            "`net_migration` is about equal to `immigration` less the emigrants, and is added to "
+            "them. If it is their balance, those people count twice: give either it or them."
+        )
 
 
 class Given:
@@ -198,6 +207,15 @@ class Given:
             weights = {} if self.by_cohort else {"mortality": arrays["mortality"]}
             found = self._align_cohorts(probabilities | weights)
             arrays |= {name: found[name] for name in probabilities}
+        if {"net_migration", "immigration"} <= {*self.named}:
+            leaving = self.emigration() * persons + arrays.get("fixed_emigrants", 0.0)
+            arrays["net_migration"] = checked(
+                _warn_if_counted_twice,
+                arrays["net_migration"],
+                arrays["immigration"],
+                leaving,
+                whole=[AGE],
+            )
         if "arrivals" in arrays:
             arrays["arrivals"] = with_usable_shares(arrays)
         if classic:

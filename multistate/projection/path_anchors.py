@@ -17,6 +17,7 @@ from multistate.labels.names import AGE, DRAW, SEX, YEAR, cells, listing
 from multistate.labels.sexes import with_one_sex_dimension
 
 NET = "net_migration"
+ERROR = "_error"  # Ends the name of the errors that `draw_paths` gives a path.
 # The usual range of each path, and what it holds.
 KINDS = {
     "total_fertility": (0.3, 10.0, "children per woman, such as 1.6"),
@@ -90,9 +91,30 @@ def read_paths(paths: object) -> dict[str, xr.DataArray]:
             "`paths` must map names to paths, as {'total_fertility': {2030: 1.6}} does, and not "
             f"be a {type(paths).__name__}."
         )
-    for kind in paths:
+    found = {}
+    for key, given in paths.items():
+        kind = str(key).removesuffix(ERROR)
         choice(kind, tuple(KINDS), "paths")
-    return {kind: as_path(path, kind, f"paths['{kind}']") for kind, path in paths.items()}
+        if kind not in paths:
+            raise MultistateError(f"`paths` has {key!r} and no {kind!r}. Give that path too.")
+        if key == kind:
+            found[kind] = _without_empty_years(as_path(given, kind, f"paths['{kind}']"))
+    return found
+
+
+def _without_empty_years(path: xr.DataArray) -> xr.DataArray:
+    """A Dataset pads each variable with the years of the others."""
+    padded = YEAR in path.dims and path.chunks is None and path.notnull().any()
+    return path.dropna(YEAR, how="all") if padded else path
+
+
+def read_errors(paths: object) -> dict[str, xr.DataArray]:
+    """The errors among the `paths` that `read_paths` has checked, by the kind of their path."""
+    return {
+        kind: _without_empty_years(as_path(paths[kind + ERROR], NET, f"paths['{kind}']"))
+        for kind in KINDS
+        if isinstance(paths, Mapping) and kind + ERROR in paths
+    }
 
 
 def between_anchors(values: Array, level: Array, *, anchors: Array, times: Array) -> Array:
@@ -149,6 +171,18 @@ def _report_idle_anchors(path: xr.DataArray, years: Array) -> None:
 def anchored(path: xr.DataArray, years: Array) -> xr.DataArray:
     """`path` by anchor year: one without years holds from the start."""
     return path if YEAR in path.dims else path.expand_dims({YEAR: years[:1]})
+
+
+def with_errors(
+    central: xr.DataArray, errors: xr.DataArray | None, years: Array, *, added: bool = False
+) -> xr.DataArray:
+    """A path by step, with yearly `errors` in its logarithm, or else `added`."""
+    if errors is None:
+        return central
+    name, errors = central.name, on_steps(errors, years, 0.0)
+    central, errors = align(paths=central, history=errors)
+    drawn = central + errors if added else central * np.exp(errors)
+    return drawn.transpose(YEAR, ...).rename(name)
 
 
 def on_steps(path: xr.DataArray, years: Array, base: xr.DataArray | float) -> xr.DataArray:

@@ -1,31 +1,46 @@
 """Draws around a projection's central paths, with the errors that a history suggests."""
 
 from collections.abc import Hashable, Mapping
-from functools import partial
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from multistate.errors import LabelError, MultistateError, warn
-from multistate.kernels.curves.forecast_errors import draw_errors
+from multistate.kernels.curves.forecast_errors import Prior, draw_errors
 from multistate.kernels.matrices.stacks import Array
 from multistate.labels.align import align_except, by_state, require_dims, total
-from multistate.labels.apply import apply_kernel
 from multistate.labels.checks import as_count, choice, refuse, report_unused
-from multistate.labels.intake import take_in
+from multistate.labels.intake import scalar_labels
 from multistate.labels.names import DRAW, ORIGIN, SEX, STATE, YEAR, cells, listing, other_dims
 from multistate.projection.path_anchors import (
+    ERROR,
     KINDS,
     NET,
-    anchored,
     as_path,
-    between_anchors,
+    read_errors,
     read_paths,
 )
 
 SHORTEST = 6
-TRENDING = ("total_fertility", "life_expectancy")
+# In logarithms. The spreads are about those of national series in peacetime, and of regions' moves.
+PRIORS = {
+    "total_fertility": Prior(spread=0.025, ceiling=np.log(2.2), drift=0.008),
+    "life_expectancy": Prior(spread=0.003, ceiling=np.log(1.2), drift=0.003),
+    "mobility": Prior(spread=0.08, ceiling=np.log(4)),
+}
+
+
+def _prior(kind: str, values: Array) -> Prior:
+    """Net migration has no usual size but that of its own history, `values` (year, series)."""
+    if kind != NET:
+        return PRIORS[kind]
+    return Prior(np.sqrt((np.diff(values, axis=0) ** 2).mean(axis=0)), 4 * abs(values).max(axis=0))
+
+
+def _with_own_labels(data: xr.DataArray) -> xr.DataArray:
+    """One state or sex as a dimension, so that in a Dataset it labels no other variable."""
+    return data.expand_dims([dim for dim in (ORIGIN, SEX) if dim in scalar_labels(data)])
 
 
 def _as_history(given: object, kind: str) -> xr.DataArray:
@@ -35,7 +50,7 @@ def _as_history(given: object, kind: str) -> xr.DataArray:
     require_dims(past, name, YEAR)
     if extra := other_dims(past, YEAR, ORIGIN, SEX):
         raise LabelError(f"`{name}` is by {listing(extra)}. Select the series that was observed.")
-    return past
+    return _with_own_labels(past)
 
 
 def _before(past: xr.DataArray, kind: str, start: int) -> xr.DataArray:
@@ -58,7 +73,7 @@ def _before(past: xr.DataArray, kind: str, start: int) -> xr.DataArray:
     if kind != NET:
         refuse(past <= 0, past, f"`{name}` must be positive", "Merge small states.")
     if (flat := past.max(YEAR) == past.min(YEAR)).any():
-        warn(f"`{name}` never changes ({cells(flat)}), so its draws do not differ.")
+        warn(f"`{name}` never changes ({cells(flat)}), so it tells nothing of the errors.")
     return past
 
 
@@ -101,7 +116,7 @@ def _errors(
         int(years[-1] - past[YEAR].values[-1]),
         draws,
         random,
-        trending=kind in TRENDING,
+        _prior(kind, values),
     )
     coords = {DRAW: np.arange(draws), YEAR: years} | {
         dim: past[dim].values for dim in dims if dim in past.indexes
@@ -110,7 +125,7 @@ def _errors(
     return xr.DataArray(errors, coords, (DRAW, YEAR, *dims))
 
 
-def _drawn(
+def _errors_around(
     path: xr.DataArray,
     past: xr.DataArray,
     kind: str,
@@ -118,30 +133,17 @@ def _drawn(
     draws: int,
     random: np.random.Generator,
 ) -> xr.DataArray:
-    name, path = str(path.name), anchored(path, years)
+    """The errors of `path`, once its history is seen to suit it."""
+    name = str(path.name)
     if DRAW in path.dims:
         raise LabelError(f"`{name}` has draws already. Give its central path, or no history.")
-    for dim in (ORIGIN, SEX):
-        if dim in past.indexes and dim in path.coords and not path[dim].dims:
-            path = path.expand_dims(dim)
-    past = _in_same_detail(path, past) if kind == NET else past
-    last = past.isel({YEAR: -1}, drop=True)
-    anchors, last = take_in(
-        **{name: path.drop_vars(YEAR).rename({YEAR: "_anchor"}), str(past.name): last}
-    )
-    (central,) = apply_kernel(
-        partial(between_anchors, anchors=path[YEAR].values.astype(float), times=years),
-        [(anchors, ["_anchor"]), (xr.ones_like(last) if kind == "mobility" else last, [])],
-        [[YEAR]],
-        {YEAR: len(years)},
-    )
-    central = central.assign_coords({YEAR: years})
-    errors = _errors(past, kind, years, draws, random)
-    central, errors = align_except({name: central, "history": errors}, None).values()
+    for dim in {ORIGIN, SEX} & {*path.indexes} & {*past.indexes}:
+        if not path.indexes[dim].isin(past.indexes[dim]).all():
+            align_except({name: path, str(past.name): past}, YEAR)  # Says how the labels differ.
     if kind == NET:
+        past = _in_same_detail(path, past)
         _warn_of_units(path, past, name)
-    drawn = central + errors if kind == NET else central * np.exp(errors)
-    return drawn.transpose(DRAW, YEAR, ...)
+    return _errors(past, kind, years, draws, random)
 
 
 def _span(
@@ -177,8 +179,7 @@ def draw_paths(
     Parameters
     ----------
     paths
-        The central paths, as for `project_population`; they are the draws' medians. One whose
-        first anchor is after `start` begins at its history's last value, or at 1 for mobility.
+        The central paths, as for `project_population`; they are the draws' medians.
     history
         Observed values under the same names, for six or more consecutive years, by `year` and
         perhaps `state` and `sex`. For "mobility" any index will do, such as moves per person.
@@ -192,7 +193,9 @@ def draw_paths(
     Returns
     -------
     xarray.Dataset
-        The paths by `draw` and `year`, to pass as `paths` to `project_population`.
+        To pass as `paths` to `project_population`: the central paths as given, and errors by `draw`
+        and `year`, as `total_fertility_error` and so on. Those of net migration are persons to add;
+        the others are logarithms of factors.
 
     Examples
     --------
@@ -200,10 +203,13 @@ def draw_paths(
     >>> drawn = ms.draw_paths(
     ...     {"total_fertility": {2030: 1.6}}, {"total_fertility": seen}, 500, seed=1, end=2040
     ... )
-    >>> dict(drawn.total_fertility.sizes)
+    >>> dict(drawn.total_fertility_error.sizes)
     {'draw': 500, 'year': 17}
     """
-    central, count = read_paths(paths), as_count(draws, "draws")
+    central = {kind: _with_own_labels(path) for kind, path in read_paths(paths).items()}
+    count = as_count(draws, "draws")
+    if read_errors(paths):
+        raise LabelError("`paths` has draws already. Give the central paths and all histories.")
     if not isinstance(history, Mapping):
         raise MultistateError(
             "`history` must map the names of paths to their past, as {'total_fertility': series} "
@@ -221,11 +227,11 @@ def draw_paths(
     years = _span(list(central.values()), list(pasts.values()), start, end)
     # Each kind has its own stream, so that adding a path leaves the others' draws as they were.
     streams = dict(zip(KINDS, np.random.default_rng(seed).spawn(len(KINDS)), strict=True))
-    result = {
-        kind: _drawn(path, _before(pasts[kind], kind, years[0]), kind, years, count, streams[kind])
-        if kind in pasts
-        else path
-        for kind, path in central.items()
+    errors = {
+        kind + ERROR: _errors_around(
+            central[kind], _before(past, kind, years[0]), kind, years, count, streams[kind]
+        )
+        for kind, past in pasts.items()
     }
-    named = {kind: by_state(path) for kind, path in align_except(result, YEAR).items()}
+    named = {name: by_state(data) for name, data in (central | errors).items()}
     return xr.Dataset(dict(zip(named, xr.align(*named.values(), join="outer"), strict=True)))

@@ -16,11 +16,11 @@ from multistate.labels.align import align, by_state, require_dims, total
 from multistate.labels.apply import apply_kernel, checked, is_lazy
 from multistate.labels.checks import refuse
 from multistate.labels.intake import scalar_labels
-from multistate.labels.names import AGE, MORTALITY, ORIGIN, SEX, STATE, YEAR, cells, listing
+from multistate.labels.names import AGE, DRAW, MORTALITY, ORIGIN, SEX, STATE, YEAR, cells, listing
 from multistate.labels.sexes import with_one_sex_dimension
 from multistate.projection.infant_deaths import separation_by_step, with_separation
 from multistate.projection.inputs import CELLS
-from multistate.projection.path_anchors import NET, anchored, on_steps, read_paths
+from multistate.projection.path_anchors import NET, anchored, on_steps, read_paths, with_errors
 
 __all__ = [
     "life_expectancy",
@@ -48,10 +48,14 @@ def _check_fertile(wanted: xr.DataArray, level: xr.DataArray) -> None:
     refuse(by_state((level == 0) & (wanted > 0)), None, problem, "Give it an age pattern there.")
 
 
-def with_total_fertility(fertility: xr.DataArray, path: xr.DataArray, years: Array) -> xr.DataArray:
+def with_total_fertility(
+    fertility: xr.DataArray, path: xr.DataArray, years: Array, errors: xr.DataArray | None = None
+) -> xr.DataArray:
     """Fertility by step, with one factor on all ages so that its total follows `path`."""
     level = total_fertility(fertility)
-    level, wanted = align(fertility=level, paths=on_steps(path, years, level))
+    level, wanted = align(
+        fertility=level, paths=with_errors(on_steps(path, years, level), errors, years)
+    )
     factor = checked(_check_fertile, wanted, level) / level.where(level != 0, 1.0)
     fertility, factor = align(fertility=fertility, paths=factor)
     return fertility * factor
@@ -127,6 +131,7 @@ def with_life_expectancy(
     *,
     infant_separation: object,
     by_cohort: bool,
+    errors: xr.DataArray | None = None,
 ) -> xr.DataArray:
     """Mortality by step, with one factor on all ages so that life expectancy follows `path`."""
     separation, width = separation_by_step(infant_separation, years), float(years[1] - years[0])
@@ -143,7 +148,7 @@ def with_life_expectancy(
     level = checked(_check_mortal, level.where(~(level > 1e100), np.inf))
     if by_cohort:
         level = checked(_report_spared, level, rates.isel({AGE: -1}, drop=True))
-    wanted = on_steps(path, years, level)
+    wanted = with_errors(on_steps(path, years, level), errors, years)
     rates, infants, wanted = align(mortality=rates, infant_separation=infants, paths=wanted)
     scaled, miss = apply_kernel(
         partial(scaled_to_expectancy, **options),
@@ -189,6 +194,20 @@ def _check_pattern(wanted: xr.DataArray, gross: xr.DataArray) -> None:
         )
 
 
+def _report_far(wanted: xr.DataArray, level: xr.DataArray, gross: xr.DataArray) -> None:
+    """A balance near 0 may well be multiplied, so the path must be large beside all moves too."""
+    sizes = [abs(x).where(wanted.notnull()) for x in (wanted, level, gross)]
+    ours, base, moves = (x.sum([d for d in CELLS if d in x.dims]) for x in sizes)
+    far = (ours > 3 * base) & (ours > moves / 2)
+    far = far & (far.mean(DRAW) > 0.5) if DRAW in far.dims else far
+    if far.any():
+        warn(
+            f"`paths['net_migration']` reaches {float(ours.where(far).max()):,.0f}, and the "
+            f"migrants given come to {float(base.where(far).max()):,.0f}. Check that it is in "
+            "persons a year, not over a step, and in thousands only if `population` is."
+        )
+
+
 def _shifted(
     numbers: dict[str, xr.DataArray], sums: dict[str, xr.DataArray], gap: xr.DataArray
 ) -> dict[str, xr.DataArray]:
@@ -213,7 +232,11 @@ def _shifted(
 
 
 def with_net_migration(
-    numbers: dict[str, xr.DataArray], path: xr.DataArray, years: Array, persons: xr.DataArray
+    numbers: dict[str, xr.DataArray],
+    path: xr.DataArray,
+    years: Array,
+    persons: xr.DataArray,
+    errors: xr.DataArray | None = None,
 ) -> tuple[dict[str, xr.DataArray], xr.DataArray]:
     """Yearly migrants that scaling can bring to `path`, and the path by step; NaN where free.
 
@@ -232,6 +255,8 @@ def with_net_migration(
     wanted = on_steps(path, years, level)
     level, wanted, free = align(level=level, paths=wanted, free=path.isnull().all(YEAR))
     wanted = checked(_check_pattern, wanted.where(~free), sum(sums.values(), zero))
+    wanted = checked(_report_far, wanted, level, sum(sums.values(), zero))
+    wanted = with_errors(wanted, errors, years, added=True)
     leaving = sums.get("fixed_emigrants", zero) + sums.get("expected_emigrants", zero)
     both_ways = (sums.get("immigration", zero) > 0) & (leaving > 0)
     gap = (wanted - level).where(~(free | both_ways), 0.0)

@@ -27,6 +27,7 @@ from multistate.projection.inputs import (
     control_totals,
 )
 from multistate.projection.newborn import USUAL_SEX_RATIO, sexes_at_birth
+from multistate.projection.path_anchors import read_errors
 from multistate.projection.paths import on_all_labels, read_paths
 from multistate.projection.plain_run import CORE, projected
 from multistate.projection.single_years import in_single_years
@@ -251,7 +252,8 @@ def project_population(
     details = as_details(details, flows=given.has_flows)
     persons = given.arrays["population"]
     lines = {kind: on_all_labels(path, persons, kind) for kind, path in read_paths(paths).items()}
-    assumptions = Assumptions(lines, given.years, infant_separation, by_cohort)
+    errors = {kind: on_all_labels(x, persons, kind) for kind, x in read_errors(paths).items()}
+    assumptions = Assumptions(lines, given.years, infant_separation, by_cohort, errors)
     given.arrays |= assumptions.followed(given.arrays, moving=given.moving)
     given.separate_infants(infant_separation)
     given.align(classic=open_group == "classic")

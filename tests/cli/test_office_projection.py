@@ -125,6 +125,7 @@ def test_flags_are_the_arguments(run, flags, arguments):
         ("--no-migration --paths total_fertility=-2", "--paths total_fertility is out of range"),
         ("--no-migration --constraints population=F:3e8", "--constraints population for F needs"),
         ("--no-migration --paths total_fertility=2 --draws 5", "--history is needed"),
+        ("--net-migration 100000", "--paths net_migration="),
         ("--no-migration --scenario low", "--select scenario=low"),
         ("--no-migration --save-errors e.csv", "--observed is needed"),
     ],
@@ -196,6 +197,8 @@ def test_scenarios_are_differences_from_the_base(run):
     ("text", "told"),
     [
         ("mortalty = 'x.csv'", "nearest: 'mortality'"),
+        ("total_fertility = 1.6", "write paths.total_fertility"),
+        ("net_migration = 100000", "write paths.net_migration"),
         ("steps = 3", "the same for all scenarios"),
         ("mortality = 'absent.csv'", "absent.csv"),
         ("paths.mobility = false", "removes nothing"),
@@ -233,6 +236,26 @@ def test_draws(run):
     check(paths=ms.draw_paths(central, history, 20, seed=3, start=1985, end=1995))
     totals = ms.read_table("out.nc").sel(year=1995).sum(["state", "age", "sex"])
     assert f"{np.quantile(totals, 0.9):,.0f}" in printed
+    west = ms.read_table("out.nc").sel(year=1995, state="West").sum(["age", "sex"])
+    assert f"{np.median(west):,.0f}" in printed.partition("intervals")[0]
+
+
+def test_base_levels_and_units_are_printed(run):
+    printed = run(PLAIN).stdout
+    life = ms.life_table(None, MORTALITY).life_expectancy.sel(age=0)
+    for level in (life.min(), life.max(), 5 * FERTILITY.sum("age").max()):
+        assert f"{float(level):.2f}" in printed
+    assert "old_per_100" in printed
+    assert "old_age_dependency" not in printed
+
+
+def test_counts_that_are_too_high_are_not_sent_to_their_own_flag(run):
+    ms.write_table((5 * FERTILITY * PEOPLE.sel(sex="F", drop=True)).rename("births"), "b.csv")
+    ms.write_table((100 * MORTALITY).rename("value"), "m.csv")
+    told = run(LINE, "--no-migration --births b.csv --mortality m.csv").stderr
+    assert "counts are for one year" in told
+    assert "use --births" not in told
+    assert "use --deaths" in told
 
 
 @pytest.mark.slow

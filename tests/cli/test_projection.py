@@ -39,7 +39,12 @@ def test_project_flows(command):
     )
     assert_same(ms.read_table("out.csv"), expected)
     assert "hold" in command("project-flows flows.csv --backtest").stdout
-    assert "intervals held" in command("project-flows flows.csv --year 2009 --level 0.8").stdout
+    printed = command("project-flows flows.csv --year 2009 --level 0.8").stdout
+    assert all(word in printed for word in ("intervals held", "lower", "--out writes"))
+    held = float(ms.flow_uncertainty(flows, [2008], level=0.8).coverage)
+    tested = command("project-flows flows.csv --backtest --level 0.8")
+    assert f"80% intervals held {held:.0%}" in tested.stdout
+    assert not tested.stderr
 
 
 def test_counts_by_year_are_divided_by_their_own_population(command):

@@ -21,10 +21,10 @@ def history(length, states, *, persistence=0.0, correlation=0.0):
 def test_a_long_history_gives_the_autoregressions_own_errors():
     past = 100 * history(1500, 3, persistence=0.6, correlation=0.5)
     central = xr.DataArray([500, 0, -500], {"state": range(3)})
-    drawn = ms.draw_paths({NET: central}, {NET: past}, 4000, seed=0, end=2040)[NET]
+    drawn = ms.draw_paths({NET: central}, {NET: past}, 4000, seed=0, end=2040)[f"{NET}_error"]
     np.testing.assert_allclose(drawn.std("draw").sel(year=2020), 100, rtol=0.07)
     np.testing.assert_allclose(drawn.std("draw").sel(year=2040), 100 / 0.8, rtol=0.07)
-    assert abs(drawn.median("draw") - central).max() < 10
+    assert abs(drawn.median("draw")).max() < 10
     last = drawn.sel(year=2040)
     np.testing.assert_allclose(xr.corr(last, drawn.sel(year=2039), "draw"), 0.6, atol=0.06)
     assert xr.corr(last.sel(state=0), last.sel(state=1)) == pytest.approx(0.5, abs=0.06)
@@ -35,15 +35,33 @@ def test_errors_of_fertility_add_up_from_the_end_of_the_history():
     drawn = ms.draw_paths(
         {"total_fertility": 1.6}, {"total_fertility": past}, 4000, seed=0, start=2023, end=2035
     )
-    spread = np.log(drawn.total_fertility).std("draw").squeeze()
-    np.testing.assert_allclose(spread.sel(year=[2023, 2035]), [0.01, 0.02], rtol=0.08)
+    spread = drawn.total_fertility_error.std("draw").squeeze()
+    ahead = np.array([4, 16])  # A random walk, and a fading trend of a third of a shock.
+    expected = 0.005 * np.hypot(np.sqrt(ahead), (1 - 0.98**ahead) / 0.02 / 3)
+    np.testing.assert_allclose(spread.sel(year=[2023, 2035]), expected, rtol=0.08)
+
+
+@pytest.mark.parametrize(
+    ("kind", "seen", "usual", "ever"),
+    [
+        ("total_fertility", [1.85, 1.88, 1.99, 2.02, 1.97, 1.95], 1.75, 2.3),
+        ("life_expectancy", [79.7, 80.0, 80.3, 80.6, 80.9, 81.1], 1.1, 1.25),
+        ("mobility", [1.0, 1.1, 1.15, 1.1, 0.95, 0.9], 3, 4.1),
+    ],
+)
+def test_short_histories_stay_plausible(kind, seen, usual, ever):
+    past = dict(zip(range(2005, 2011), seen, strict=True))
+    drawn = ms.draw_paths({kind: seen[-1]}, {kind: past}, 2000, seed=0, end=2110)
+    factors = np.exp(drawn[f"{kind}_error"])
+    assert 1.02 < factors.sel(year=2036).quantile(0.975) < usual
+    assert 1 / ever < factors.min() < factors.max() < ever
 
 
 def test_short_histories_cover_what_follows():
     series = history(45, 400, persistence=0.6)
     past, later = series.sel(year=slice(1995, 2009)), series.sel(year=slice(2010, None))
-    drawn = ms.draw_paths({NET: past.mean("year")}, {NET: past}, 300, seed=0, end=2019)[NET]
-    rank = (drawn < later).mean("draw")
+    drawn = ms.draw_paths({NET: past.mean("year")}, {NET: past}, 300, seed=0, end=2019)
+    rank = (drawn[NET] + drawn[f"{NET}_error"] < later).mean("draw")
     assert 0.75 < ((rank > 0.1) & (rank < 0.9)).mean() < 0.9
 
 
@@ -54,7 +72,7 @@ def test_order_of_labels_and_other_paths_change_no_draw():
     other = ms.draw_paths(
         {"mobility": {2025: 0.9}} | central, {NET: past.isel(state=[2, 0, 3, 1])}, 5, seed=3
     )
-    xr.testing.assert_allclose(one[NET], other[NET])
+    xr.testing.assert_allclose(one[f"{NET}_error"], other[f"{NET}_error"])
     assert other.mobility.to_series().dropna().to_dict() == {2025: 0.9}
 
 

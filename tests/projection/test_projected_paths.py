@@ -61,8 +61,37 @@ def test_each_draw_meets_its_own_paths():
     drawn = ms.draw_paths(central, history, 3, seed=0, end=2035)
     result = project(drawn, details=["assumptions"])
     for name in central:
-        wanted = drawn[name].sel(year=slice(2030, 2034)).mean("year")
+        errors = drawn[f"{name}_error"].sel(year=slice(2030, 2034)).mean("year")
+        wanted = central[name] * np.exp(errors)
         assert abs(result[name].sel(year=2030) / wanted - 1).max() < 1e-6
+
+
+def test_draws_are_centred_on_the_undrawn_projection():
+    past = xr.DataArray([1.9, 1.8, 1.85, 1.7, 1.72, 1.6], {"year": range(2014, 2020)})
+    history = {"life_expectancy": 84 - past, "net_migration": 1e5 * past}
+    history |= {"total_fertility": past, "mobility": past}
+    central = {"life_expectancy": {2040: SEXES.copy(data=[88, 85])}, "net_migration": {2030: 4e5}}
+    central["total_fertility"] = xr.DataArray([[1.2]], {"year": [2030], "state": ["West"]})
+    central["mobility"] = {2030: 0.9}
+    options = {"immigration": PEOPLE / 500, "details": ["assumptions"]}
+    plain = project(central, **options).sel(STEPS)
+    drawn = project(ms.draw_paths(central, history, 5, seed=0, end=2035), **options).sel(STEPS)
+    for result in (plain, drawn):
+        result["net"] = result.annual_net_migration.sum("state")
+    for name in ("life_expectancy", "total_fertility", "mobility", "net"):
+        pairs = drawn[name].isel(draw=slice(4))
+        centre = pairs.mean("draw") if name == "net" else np.exp(np.log(pairs).mean("draw"))
+        assert abs(centre / plain[name] - 1).max() < 1e-6
+        assert (pairs.std("draw") > 0).all()
+
+
+def test_net_migration_over_a_step_or_counted_twice_is_reported():
+    both = {"immigration": PEOPLE / 500, "emigration": 0.001}
+    with pytest.warns(ms.MultistateWarning, match="not over a step"):
+        project({"net_migration": 5 * float(PEOPLE.sum()) / 1000}, **both)
+    with pytest.warns(ms.MultistateWarning, match="count twice"):
+        project(net_migration=PEOPLE / 950, **both)
+    project(net_migration=PEOPLE / 5000, **both)
 
 
 def test_draws_that_end_early_are_reported():

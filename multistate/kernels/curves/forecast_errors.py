@@ -1,17 +1,36 @@
 """Draw the errors of forecasts of several yearly series, from their histories.
 
 Each series is a first-order autoregression about an unknown mean. Its persistence, mean and spread
-are drawn from their posterior, so that a short history gives wide intervals.
+are drawn from their posterior, so that a short history gives wide intervals; a `Prior` keeps those
+plausible.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
 from multistate.kernels.matrices.stacks import Array
 
 GRID = 200
+PRIOR_YEARS = 3  # The weight of the usual spread.
+LASTING = 0.98  # The part of a trend's error that a year keeps.
+TURNING = 1 / 3  # Trends change, by this many shocks a year, however well the past one is known.
 
 
-def _posterior(history: Array, persistence: Array) -> tuple[Array, Array, Array, Array]:
+class Prior(NamedTuple):
+    """What is known without the history: the usual yearly shock, and the largest error.
+
+    With a `drift`, the widest spread of a trend's error, the autoregression is of the changes.
+    """
+
+    spread: Array | float
+    ceiling: Array | float
+    drift: float | None = None
+
+
+def _posterior(
+    history: Array, persistence: Array, usual: Array | float
+) -> tuple[Array, Array, Array, Array]:
     """Likelihood, mean, its precision in shocks, and sum of squares, by (persistence, series).
 
     The first year is a draw from the stationary distribution. Mean and spread are integrated out.
@@ -21,8 +40,9 @@ def _posterior(history: Array, persistence: Array) -> tuple[Array, Array, Array,
     precision = 1 - p**2 + (count - 1) * (1 - p) ** 2
     mean = ((1 - p**2) * first + (1 - p) * (now.sum(0) - p * before.sum(0))) / precision
     squares = (now**2).sum(0) - 2 * p * (now * before).sum(0) + p**2 * (before**2).sum(0)
-    squares = np.maximum(squares + (1 - p**2) * first**2 - precision * mean**2, 1e-300)
-    log = (np.log((1 - p**2) / precision) - (count - 1) * np.log(squares)) / 2
+    squares += (1 - p**2) * first**2 - precision * mean**2 + PRIOR_YEARS * usual**2
+    squares = np.maximum(squares, 1e-300)
+    log = (np.log((1 - p**2) / precision) - (count - 1 + PRIOR_YEARS) * np.log(squares)) / 2
     return np.exp(log - log.max(axis=0)), mean, precision[:, 0], squares
 
 
@@ -49,43 +69,44 @@ def _root(correlations: Array) -> Array:
 
 
 def draw_errors(
-    history: Array,
-    kinds: Array,
-    ahead: int,
-    draws: int,
-    random: np.random.Generator,
-    *,
-    trending: bool,
+    history: Array, kinds: Array, ahead: int, draws: int, random: np.random.Generator, prior: Prior
 ) -> Array:
-    """Errors (draw, year, series) in the years after `history` (year, series), centred on 0.
-
-    If `trending`, the autoregression is of the yearly changes, and errors add up without limit.
-    """
+    """Errors (draw, year, series) in the years after `history` (year, series), centred on 0."""
+    trending, pairs = prior.drift is not None, (draws + 1) // 2
     history = np.diff(history, axis=0) if trending else history
     history = history - history.mean(axis=0)
     count, series = len(history), np.arange(history.shape[1])
     even = (np.arange(GRID) + 0.5) / GRID
     # A short history understates persistence, so levels have nearly half their prior above 0.9.
-    grid = 2 * even - 1 if trending else 1 - even**3
-    weights, means, precision, squares = _posterior(history, grid)
+    grid = 1.2 * even - 0.5 if trending else 1 - even**3
+    weights, means, precision, squares = _posterior(history, grid, prior.spread)
     weights /= weights.sum(axis=0)
     shocks = history[1:] - (grid @ weights) * history[:-1]
     root = _root(shrunk_correlations(shocks, kinds))
 
     def normal() -> Array:
-        return np.asarray(random.standard_normal((draws, len(series))) @ root)
+        return np.asarray(random.standard_normal((pairs, len(series))) @ root)
 
     # One rank serves all series, or their errors would be less alike than their shocks.
-    ranks = random.random(draws)
+    ranks = random.random(pairs)
     at = np.column_stack([np.searchsorted(own, ranks) for own in weights.cumsum(axis=0)[:-1].T])
-    spread = np.sqrt(squares[at, series] / random.chisquare(count - 1, (draws, 1)))
-    mean = means[at, series] + spread / np.sqrt(precision[at]) * normal()
-    persistence, errors = grid[at], np.empty((draws, ahead, len(series)))
-    value = history[-1]
-    for year in range(ahead):
-        value = mean + persistence * (value - mean) + spread * normal()
-        fading = grid[:, None] ** (year + 1)
-        errors[:, year] = value - (weights * (means + fading * (history[-1] - means))).sum(axis=0)
-    # The central path is the user's, so an error is as likely to be above it as below.
-    errors *= random.choice([-1.0, 1.0], (draws, 1, 1))
-    return errors.cumsum(axis=1) if trending else errors
+    spread = np.sqrt(squares[at, series] / random.chisquare(count - 1 + PRIOR_YEARS, (pairs, 1)))
+    doubt = spread / np.sqrt(precision[at])
+    persistence, errors = grid[at], np.empty((pairs, ahead, len(series)))
+    if prior.drift is not None:
+        doubt = np.hypot(doubt, TURNING * spread)
+        drift = doubt * prior.drift / np.hypot(doubt, prior.drift) * normal()
+        change = np.zeros_like(drift)
+        for year in range(ahead):
+            change = persistence * change + spread * normal()
+            errors[:, year] = change + drift * LASTING**year
+        errors = errors.cumsum(axis=1)
+    else:
+        mean, value = means[at, series] + doubt * normal(), history[-1]
+        for year in range(ahead):
+            value = mean + persistence * (value - mean) + spread * normal()
+            fading = grid[:, None] ** (year + 1)
+            errors[:, year] = value - (weights * (means + fading * (history[-1] - means))).sum(0)
+    errors = prior.ceiling * np.tanh(errors / np.maximum(prior.ceiling, 1e-300))
+    # In opposite pairs, so that even a few draws have the user's path as their median.
+    return np.stack([errors, -errors], axis=1).reshape(2 * pairs, ahead, len(series))[:draws]
