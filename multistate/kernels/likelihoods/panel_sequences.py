@@ -25,16 +25,19 @@ class Sequences:
     exact
         (row,): the row's one state was entered at exactly this time, from an unknown state.
     first_piece
-        (rows + 1,): offsets into the pieces that lead up to each row. A person's first row has none.
+        (rows + 1,): offsets into the pieces that lead up to each row. A person's first row has
+        none, and every other row has one or more, which may be of length 0.
     length, pattern
         (piece,): how long a piece lasts, and the row of the design that gives its constant rates.
     weight
         (person,).
     confusions
-        (confusion, 2): the (true, recorded) pairs that can occur. Each has one multinomial logit, against a true record.
+        (confusion, 2): the (true, recorded) pairs that can occur. Each has one multinomial
+        logit, against a true record.
     first_true
-        (state,): the known mix of true states at the first row, which is then a reading like any other.
-        With None the likelihood is conditional on the first row, and a set there has equal shares.
+        (state,): the known mix of true states at the first row, which is then a reading like any
+        other. With None the likelihood is conditional on the first row, and a set there has equal
+        shares.
     """
 
     states: int
