@@ -70,6 +70,7 @@ from .lifetable.tables import (
     life_table as life_table,
     life_table_from_probabilities as life_table_from_probabilities,
 )
+from .panel.fitting import fit_panel as fit_panel
 from .projection.accuracy import projection_errors as projection_errors
 from .projection.backtest import (
     backtest_flows as backtest_flows,

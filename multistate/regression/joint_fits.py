@@ -111,12 +111,10 @@ class Spread:
         return np.asarray(((contrasts @ self.unseen) ** 2).sum(axis=1) > 0.02 * np.abs(variance))
 
 
-class JointFit:
-    """The maximum of the sum of the blocks' likelihoods."""
+class JointBasis:
+    """Parameters for predictors that may have coefficients in common. `maps` lead to each's own."""
 
-    def __init__(self, blocks: Sequence[Block], sampling: Sampling) -> None:
-        self.blocks = blocks
-        predictors = [predictor for block in blocks for predictor in block.predictors]
+    def __init__(self, predictors: Sequence[Predictor]) -> None:
         names = dict.fromkeys(name for p in predictors for parts in p.sums for name in parts)
         self.position = {name: k for k, name in enumerate(names)}
         forwards = [p.basis.forward @ self._matrix(p.sums) for p in predictors]
@@ -125,7 +123,43 @@ class JointFit:
         self.basis, self.norm = orthogonalised(stacked, tolerance=1e-13), np.sqrt(len(stacked))
         maps = np.split(self.basis.columns / self.norm, np.cumsum([len(f) for f in forwards]))
         self.maps = dict(zip(predictors, maps, strict=False))
-        empty = maps[-1][:0]
+
+    def _matrix(self, sums: Sequence[Sum]) -> Array:
+        matrix = np.zeros((len(sums), len(self.position)))
+        for row, parts in zip(matrix, sums, strict=True):
+            row[[self.position[name] for name in parts]] = list(parts.values())
+        return matrix
+
+    def _shown(self, rows: Array) -> Array:
+        """From rows by named coefficient to rows by parameter; NaN if the data cannot show one."""
+        size = np.abs(rows / self.basis.scale).max(axis=1, keepdims=True, initial=1e-300)
+        return np.asarray(self.basis.at(rows / size) * size / self.norm)
+
+    def contrasts(self, sums: Sequence[Sum]) -> tuple[Array, Array]:
+        """Some sums of coefficients, by sum and parameter; and whether the data can show each."""
+        matrix = self._matrix(sums)
+        back = self._shown(matrix)
+        known: Any = ~np.isnan(back).any(axis=1) & (back.any(axis=1) | ~matrix.any(axis=1))
+        return np.nan_to_num(back), known
+
+    def predicted(self, predictor: Predictor, rows: Array, parameters: Array) -> Array:
+        """A predictor for new `rows` of its design, by row and draw of the `parameters`."""
+        basis = predictor.basis
+        matrix = basis.at(rows) @ self.maps[predictor]
+        if (unknown := ~basis.shows(rows)).any():  # Another block may tell what this one cannot.
+            centred = rows[unknown] - (basis.centre if basis.level is None else 0.0)
+            matrix[unknown] = self._shown(centred @ self._matrix(predictor.sums))
+        lost = unknown & ~matrix.any(axis=1)
+        return np.where(lost[:, None], np.nan, matrix @ parameters.T)
+
+
+class JointFit(JointBasis):
+    """The maximum of the sum of the blocks' likelihoods."""
+
+    def __init__(self, blocks: Sequence[Block], sampling: Sampling) -> None:
+        self.blocks = blocks
+        super().__init__([predictor for block in blocks for predictor in block.predictors])
+        empty = self.basis.columns[:0]
         self.local = {b: np.vstack([empty, *(self.maps[p] for p in b.predictors)]) for b in blocks}
         self._last: tuple[Array, dict[Block, float]] = (np.array([np.nan]), {})
         self.maximum = maximise(self._likelihood, self._start(), unit=sampling.unit)
@@ -133,12 +167,6 @@ class JointFit:
         if sampling.clusters is not None:
             parts = [(b.rows, b.likelihood.scores, self.local[b]) for b in blocks]
             self.spread.make_robust(sampling, parts)
-
-    def _matrix(self, sums: Sequence[Sum]) -> Array:
-        matrix = np.zeros((len(sums), len(self.position)))
-        for row, parts in zip(matrix, sums, strict=True):
-            row[[self.position[name] for name in parts]] = list(parts.values())
-        return matrix
 
     def _likelihood(self, parameters: Array) -> tuple[float, Array, Array]:
         values, score, information = {}, 0 * parameters, np.zeros((len(parameters),) * 2)
@@ -169,33 +197,15 @@ class JointFit:
                 self._likelihood(self.maximum.parameters)
         return float(self._last[1][block])
 
-    def _shown(self, rows: Array) -> Array:
-        """From rows by named coefficient to rows by parameter; NaN if the data cannot show one."""
-        size = np.abs(rows / self.basis.scale).max(axis=1, keepdims=True, initial=1e-300)
-        return np.asarray(self.basis.at(rows / size) * size / self.norm)
-
     def estimate(self, sums: Sequence[Sum]) -> Estimate:
         """Some sums of coefficients, with their covariance."""
-        matrix = self._matrix(sums)
-        back = self._shown(matrix)
-        known: Any = ~np.isnan(back).any(axis=1) & (back.any(axis=1) | ~matrix.any(axis=1))
-        return mapped_back(self.maximum, np.nan_to_num(back), known, self.spread.covariance)
+        return mapped_back(self.maximum, *self.contrasts(sums), self.spread.covariance)
 
     def rests_on_few(self, sums: Sequence[Sum]) -> Array:
         """For some sums of coefficients, whether too few units bear on each for a sandwich."""
         if not self.spread.unseen.size:
             return np.zeros(len(sums), bool)
         return self.spread.rests_on_few(np.nan_to_num(self._shown(self._matrix(sums))))
-
-    def predicted(self, predictor: Predictor, rows: Array, parameters: Array) -> Array:
-        """A predictor for new `rows` of its design, by row and draw of the `parameters`."""
-        basis = predictor.basis
-        matrix = basis.at(rows) @ self.maps[predictor]
-        if (unknown := ~basis.shows(rows)).any():  # Another block may tell what this one cannot.
-            centred = rows[unknown] - (basis.centre if basis.level is None else 0.0)
-            matrix[unknown] = self._shown(centred @ self._matrix(predictor.sums))
-        lost = unknown & ~matrix.any(axis=1)
-        return np.where(lost[:, None], np.nan, matrix @ parameters.T)
 
 
 def fit_blocks(blocks: Sequence[Block], sampling: Sampling) -> dict[Block, JointFit]:

@@ -1,0 +1,104 @@
+"""The estimates of a panel model as labelled tables, with their warnings."""
+
+import numpy as np
+import xarray as xr
+
+from multistate.errors import ConvergenceWarning, warn
+from multistate.exits.fit_tables import report_lone
+from multistate.kernels.matrices.stacks import Array
+from multistate.labels.names import cells, listing
+from multistate.panel.panel_model import NO_MOVES, PanelEstimates, PanelModel
+from multistate.regression.estimates import OTHER_TERM, TERM, mapped_back, report_fit, unbounded
+
+TRANSITION, OTHER_TRANSITION = "transition", "other_transition"
+TRUE, RECORDED = "true_state", "recorded_state"
+
+
+def _coefficients(model: PanelModel, fit: PanelEstimates) -> xr.Dataset:
+    terms, names, stationary = model.terms, model.space.names, fit.maximum.stationary
+    present = np.array([[term in own for term in terms.terms] for own in terms.names])
+    sums = [{own[term]: 1.0} for own in terms.names for term in terms.terms if term in own]
+    back, known = terms.joint.contrasts(sums)
+    found = mapped_back(fit.maximum, back := fit.padded(back), known, fit.spread.covariance)
+    labels = {TRANSITION: names, TERM: terms.terms}
+
+    def table(values: Array, fill: float) -> xr.DataArray:
+        full = np.full(present.shape, fill)
+        full[present] = values
+        return xr.DataArray(full, labels)
+
+    covariance, at = np.full((present.size, present.size), np.nan), np.flatnonzero(present)
+    errors = found.standard_error
+    if stationary:  # Away from the maximum, the curvature is no measure of error.
+        covariance[np.ix_(at, at)] = found.covariance
+    error = table(np.where(np.isinf(errors) | stationary, errors, np.nan), np.nan)
+    report_fit(error.isel({TRANSITION: ~fit.at_zero}), stationary, table(~known, False))
+    if (lone := table(fit.spread.rests_on_few(back) & np.isfinite(errors), False)).any():
+        report_lone(cells(lone, most=6), "Merge categories.")
+    dims = (TRANSITION, TERM, OTHER_TRANSITION, OTHER_TERM)
+    return xr.Dataset(
+        {
+            "coefficient": table(found.coefficient, np.nan),
+            "standard_error": error,
+            "covariance": (dims, covariance.reshape(present.shape * 2)),
+        },
+        {OTHER_TRANSITION: names, OTHER_TERM: terms.terms},
+    )
+
+
+def _misclassification(model: PanelModel, fit: PanelEstimates) -> xr.Dataset:
+    """The chance of each record given the true state, with errors by the delta method."""
+    states, (true, recorded) = model.space.states, model.space.confusions.T
+    size, own = len(states), np.arange(-len(true), 0)
+    logits = np.where(np.eye(size), 0.0, -np.inf)
+    logits[true, recorded] = fit.maximum.parameters[own]
+    chance = np.exp(logits - logits.max(axis=1, keepdims=True))
+    chance /= chance.sum(axis=1, keepdims=True)
+    slopes = np.zeros((size, size, len(fit.maximum.parameters)))
+    for k, i, j in zip(own, true, recorded, strict=True):
+        slopes[i, :, k] = chance[i] * ((np.arange(size) == j) - chance[i, j])
+    error = np.sqrt(((slopes @ fit.spread.covariance) * slopes).sum(axis=-1).clip(min=0))
+    loose = unbounded(fit.maximum, np.eye(slopes.shape[-1])[own])
+    error[true[loose], recorded[loose]] = np.inf
+    if not fit.maximum.stationary:
+        error[np.isfinite(error)] = np.nan
+    if loose.any():
+        pairs = [(states[i], states[j]) for i, j in model.space.confusions[loose]]
+        warn(
+            f"The data cannot tell the chance of the confusions {listing(pairs)} from 0 or 1, so "
+            "its error is infinite. Take them out of `misclassified`.",
+            ConvergenceWarning,
+        )
+    dims = (TRUE, RECORDED)
+    return xr.Dataset(
+        {"misclassification": (dims, chance), "misclassification_error": (dims, error)},
+        dict.fromkeys(dims, states),
+    )
+
+
+def tables(model: PanelModel, fit: PanelEstimates) -> xr.Dataset:
+    """All that `fit_panel` returns but the predictions."""
+    if fit.at_zero.any():
+        names = [name for name, zero in zip(model.space.names, fit.at_zero, strict=True) if zero]
+        warn(
+            f"The data cannot tell the rate of {listing(names)} from zero: the fit is best with no "
+            "such moves. Its coefficients have infinite errors, and it is 0 in all predictions and "
+            "draws. Taking it out of `transitions` gives the same fit.",
+            ConvergenceWarning,
+        )
+    result = _coefficients(model, fit)
+    if len(model.space.confusions):
+        result = result.assign(_misclassification(model, fit))
+    loose = np.isinf(result["standard_error"].values).any(axis=1)
+    # A rate of 0 is a true maximum, though its logarithm is not finite. An endless effect is none.
+    at_edge = fit.at_zero.any() and not (loose & ~fit.at_zero).any()
+    at_edge &= not np.isinf(result.get("misclassification_error", 0.0)).any()
+    used = len(model.visits.rows)
+    return result.assign(
+        log_likelihood=fit.maximum.log_likelihood,
+        converged=bool(fit.maximum.converged or (fit.maximum.stationary and at_edge)),
+        parameters=len(fit.maximum.parameters),
+        persons=len(model.sequences.weight),
+        rows_used=used,
+        rows_dropped=len(model.visits.frame) - used,
+    )
