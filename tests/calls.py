@@ -5,6 +5,7 @@ from functools import cache
 from types import SimpleNamespace
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 import multistate as ms
@@ -497,7 +498,25 @@ def _exits(w):
     }
 
 
+def _panels(w):
+    random = np.random.default_rng(len(w.episodes))
+    panel = pd.DataFrame({"person": np.repeat(np.arange(60), 4)})
+    panel["age"] = 60 + random.uniform(1, 2, (60, 4)).cumsum(axis=1).ravel()
+    ill = (random.random((60, 4)) < 0.25).cumsum(axis=1).ravel() % 2
+    panel["state"] = np.where(ill, "ill", "well")
+    panel.loc[3::12, "state"] = "dead"
+    panel = panel.assign(x=panel.person % 2, z=panel.person % 25, years=panel.age / 2, sure=True)
+    moves = [("well", "ill"), ("ill", "well"), ("well", "dead"), ("ill", "dead")]
+    given = {"panel": panel, "transitions": moves, "death": "dead", "ages": [60, 65]}
+    others = {"transitions": moves[:3], "formula": {moves[0]: "age"}, "time": "years"}
+    others |= {"death": None, "ages": [60, 70], "profiles": {"x": 1}, "exact_death": False}
+    others |= {"sets": {"alive": ["well", "ill"]}, "misclassified": moves[:1], "certain": "sure"}
+    others |= {"first_state": "well", "cuts": [64], "step": 1, "shared": "x", "errors": "robust"}
+    others |= {"cluster": "z", "weights": "survey", "draws": 2, "seed": 1}
+    return {"fit_panel": Call(given, others)}
+
+
 @cache
 def calls(seed):
-    parts = (_conversions, _ages_and_repeats, _cohorts, _schedules, _spatial, _exits)
+    parts = (_conversions, _ages_and_repeats, _cohorts, _schedules, _spatial, _exits, _panels)
     return {name: call for part in parts for name, call in part(world(seed)).items()}

@@ -54,6 +54,14 @@ def _schedule(d):
     return ms.fit_schedule(d.leaving, parameters=7)
 
 
+def _panel_fit(_):
+    panel = pd.DataFrame({"person": np.repeat(range(9), 2), "age": [60, 61] * 9, "state": "well"})
+    panel.loc[[1, 3, 4, 5, 6, 7, 8], "state"] = "ill"
+    panel.loc[[9, 11, 13], "state"] = "dead"
+    moves = [("well", "ill"), ("well", "dead"), ("ill", "dead")]
+    return ms.fit_panel(panel, moves, death="dead", ages=AGES, draws=2, seed=1)
+
+
 CALLS = {
     "aalen_johansen": lambda d: ms.aalen_johansen(d.episodes, AGES, draws=3, seed=1),
     "backtest_flows": lambda d: ms.backtest_flows(d.series, min_years=2),
@@ -96,6 +104,7 @@ CALLS = {
     "fit_generation": lambda d: ms.fit_generation(d.flows, standard_errors=True),
     "fit_loglinear": lambda d: ms.fit_loglinear(d.one, "origin+destination", errors="robust"),
     "fit_margins": lambda d: ms.fit_margins(_margins(d)),
+    "fit_panel": _panel_fit,
     "fit_repeat_migration": lambda d: ms.fit_repeat_migration(
         d.p, 5, exit_rate=d.exits, repeat_rate=0.7
     ),

@@ -7,7 +7,7 @@ from multistate.errors import ConvergenceWarning, warn
 from multistate.exits.fit_tables import report_lone
 from multistate.kernels.matrices.stacks import Array
 from multistate.labels.names import cells, listing
-from multistate.panel.panel_model import NO_MOVES, PanelEstimates, PanelModel
+from multistate.panel.panel_model import PanelEstimates, PanelModel
 from multistate.regression.estimates import OTHER_TERM, TERM, mapped_back, report_fit, unbounded
 
 TRANSITION, OTHER_TRANSITION = "transition", "other_transition"

@@ -10,7 +10,13 @@ import pytest
 import multistate as ms
 from multistate.errors import ConvergenceWarning, MissingDataWarning
 
-ONWARD = [("well", "mild"), ("well", "dead"), ("mild", "severe"), ("mild", "dead"), ("severe", "dead")]
+ONWARD = [
+    ("well", "mild"),
+    ("well", "dead"),
+    ("mild", "severe"),
+    ("mild", "dead"),
+    ("severe", "dead"),
+]
 CAV = [*ONWARD[:2], ("mild", "well"), *ONWARD[2:4], ("severe", "mild"), ONWARD[4]]
 PSOR = [("none", "mild"), ("mild", "moderate"), ("moderate", "severe")]
 ILL = [("healthy", "ill"), ("healthy", "dead"), ("ill", "dead")]
@@ -37,7 +43,11 @@ FITS = {
     | {"shared": {"high_effusion": PSOR, "low_sedimentation": PSOR[:2]}},
     "elect_simulated": {"transitions": ILL, "death": "dead", "formula": "I(age - 70) + x"},
 }
-TERMS = {"age_minus_50": "I(age - 50)", "age_minus_70": "I(age - 70)", "time_5_and_over": "time[T.5]"}
+TERMS = {
+    "age_minus_50": "I(age - 50)",
+    "age_minus_70": "I(age - 70)",
+    "time_5_and_over": "time[T.5]",
+}
 WARNINGS = dict.fromkeys(["psor_covariates", "psor_shared_effects"], MissingDataWarning)
 WARNINGS["cav_sex"] = ConvergenceWarning
 
@@ -69,7 +79,8 @@ def check(fit, row, term, value, error):
 
 
 @pytest.mark.parametrize(
-    "key", [key if key == "cav_plain" else pytest.param(key, marks=pytest.mark.slow) for key in FITS]
+    "key",
+    [key if key == "cav_plain" else pytest.param(key, marks=pytest.mark.slow) for key in FITS],
 )
 def test_the_fit_is_that_of_msm(reference, expected, key):
     with warnings.catch_warnings(record=True) as caught:
@@ -91,7 +102,9 @@ def test_the_fit_is_that_of_msm(reference, expected, key):
         assert found.misclassification.item() == pytest.approx(row["probability"], rel=1e-3)
         assert found.misclassification_error.item() == pytest.approx(row["se"], rel=0.01)
     if "covariance_log_rates" in known:
-        np.testing.assert_allclose(fit.covariance.squeeze(), known["covariance_log_rates"], atol=1e-4)
+        np.testing.assert_allclose(
+            fit.covariance.squeeze(), known["covariance_log_rates"], atol=1e-4
+        )
 
 
 @pytest.mark.slow
@@ -110,7 +123,9 @@ def test_raw_age_fits_as_centred_age_does(reference, expected):
     for formula in ("age", "I(365.25 * (age + 1950))"):
         fit = ms.fit_panel(panel, CAV, formula, **given)
         assert fit.converged
-        assert -2 * fit.log_likelihood == pytest.approx(expected["cav_age"]["minus2loglik"], abs=1e-5)
+        assert -2 * fit.log_likelihood == pytest.approx(
+            expected["cav_age"]["minus2loglik"], abs=1e-5
+        )
         np.testing.assert_allclose(fit.rates, centred.rates, rtol=1e-6)
 
 
@@ -120,5 +135,5 @@ def test_expectancies_are_those_of_a_fine_grid(reference, expected):
     fit = ms.fit_panel(panel, ILL, "age + x", death="dead", ages=ages, profiles={"x": 0})
     table = ms.life_table(fit.rates, fit.mortality)
     known = expected["elect_simulated"]["fine_grid_expectancies"]
-    found = table.expectancy.sel(age=70).values.ravel()
+    found = table.life_expectancy.sel(age=70).values.ravel()
     np.testing.assert_allclose(found, list(known.values()), atol=2e-3)
