@@ -2,6 +2,7 @@
 #include "exponential.h"
 #include "life_recursions.h"
 #include "logarithm.h"
+#include "panel_passes.h"
 #include "projection.h"
 
 const Kernel KERNELS[] = {
@@ -11,5 +12,6 @@ const Kernel KERNELS[] = {
     {"lives", "ann,ann->ann,ann,ann,ann", lives_room, lives_kernel},
     {"survivorship", "ann,ann,a->ann", survivorship_room, survivorship_kernel},
     {"projection", PROJECTION_SIGNATURE, projection_room, projection_kernel},
+    {"panel", PANEL_SIGNATURE, panel_room, panel_kernel},
     {NULL, NULL, NULL, NULL},
 };

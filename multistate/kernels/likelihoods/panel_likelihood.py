@@ -1,5 +1,6 @@
 """A panel's log-likelihood, score and information, in the parameters of its log-linear rates."""
 
+import itertools
 from collections.abc import Callable
 from typing import Any
 
@@ -45,9 +46,9 @@ class PanelLikelihood:
         self.order = np.concatenate(list(sharing.values()))
         self.pairs = self.pairs[self.order]
         edges = np.cumsum([0, *map(len, sharing.values())])
-        self.transitions = [slice(*ends) for ends in zip(edges[:-1], edges[1:], strict=True)]
+        self.transitions = [slice(*ends) for ends in itertools.pairwise(edges)]
         edges = np.cumsum([0, *(np.diff(edges) * [x.shape[1] for x in self.designs])])
-        self.places = [slice(*ends) for ends in zip(edges[:-1], edges[1:], strict=True)]
+        self.places = [slice(*ends) for ends in itertools.pairwise(edges)]
         self.confused = len(self.records.confusions)
         own = np.vstack([maps[transition] for transition in self.order])
         # The maps may or may not have columns, of zeros, for the logits.

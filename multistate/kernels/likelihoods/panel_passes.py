@@ -7,7 +7,8 @@ negative (uniformisation), so a tiny chance keeps its digits and eigenvalues pla
 
 import numpy as np
 
-from multistate.kernels.matrices.blocks import UNWANTED, map_blocks
+from multistate.kernels.core.twins import map_twins
+from multistate.kernels.matrices.blocks import UNWANTED
 from multistate.kernels.matrices.stacks import Array
 
 LONGEST_SERIES = 64.0  # In expected moves out of the fastest state. Beyond it, squaring is cheaper.
@@ -168,4 +169,4 @@ def passes(
     """
     inputs = [(pairs, 2), (rates, 2), (length, 1), (jumps, 1), (readings, 2), (start, 1)]
     outputs = [(), rates.shape[1:], readings.shape[1:] if by_reading else UNWANTED]
-    return map_blocks(_twin, inputs, outputs)
+    return map_twins("panel", _twin, inputs, outputs, states=start.shape[1])
