@@ -232,14 +232,15 @@ def _cohorts(w):
         "start": 2000,
         "steps": 2,
     }
+    counting = {"between": (20, 65), "discount": 0.03}
     return {
         "life_table": Call(
             {"rates": w.rates, "mortality": w.mortality},
-            options | {"model": w.model, "population": w.people},
+            options | counting | {"model": w.model, "population": w.people},
         ),
         "life_table_from_probabilities": Call(
             {"probabilities": w.five, "interval": 5, "mortality": w.mortality},
-            options | {"interval": None},
+            options | counting | {"interval": None},
         ),
         "projection_matrices": Call(vital, steps | {"daughters": 0.5}),
         "stable_population": Call(vital, steps | {"daughters": 0.5}),

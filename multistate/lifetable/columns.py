@@ -8,7 +8,7 @@ import xarray as xr
 
 from multistate.errors import LabelError, MultistateError
 from multistate.kernels.cohorts import life_recursions as kernel
-from multistate.kernels.matrices.stacks import Array
+from multistate.kernels.matrices.stacks import Array, times_vector
 from multistate.labels.align import require_dims, total
 from multistate.labels.apply import apply_kernel, checked, gather, is_lazy, product
 from multistate.labels.checks import (
@@ -23,6 +23,7 @@ from multistate.labels.intake import selecting, take_in
 from multistate.labels.names import AGE, AGE_WIDTH, DESTINATION, MATRIX, ORIGIN
 from multistate.lifetable.birthplaces import are_cohorts, own_cohorts
 from multistate.lifetable.steps import TABLE, survivorship
+from multistate.lifetable.time_in_state import MEASURES, OF_MIX, Counting, for_population
 
 UNITS = {
     "probabilities": "1",
@@ -51,7 +52,9 @@ MADE_OF = {
     **{part: [part] for part in kernel.LIVES},
     **{name: ["person_years"] for name in ("deaths", "moves", "net_migraproduction")},
     "population_life_expectancy": ["survivors", "life_expectancy"],
+    **{name: ["survivors"] for name in OF_MIX},
 }
+ALL_UNITS = UNITS | MEASURES | OF_MIX
 
 
 def _check_start(start: xr.DataArray) -> None:
@@ -83,18 +86,22 @@ def starting(
 
 
 def chosen_variables(
-    variables: Sequence[str] | None, radix: xr.DataArray | float, start: xr.DataArray | None
+    variables: Sequence[str] | None, radix: xr.DataArray | float, start: object, how: Counting
 ) -> list[str]:
     """The names of the variables to compute."""
     mixed = "population_life_expectancy"
     if variables is None:
-        return [name for name in UNITS if start is not None or name != mixed]
+        names = [*UNITS, *["time_in_state", "population_time_in_state"] * how.is_partial]
+        names += ["prevalence"] * isinstance(start, str)
+        return [name for name in names if start is not None or name not in (mixed, *OF_MIX)]
     names = [variables] if isinstance(variables, str) else list(variables)
     for name in names:
-        choice(name, tuple(UNITS), "variables")
-    if mixed in names and start is None:
-        raise MultistateError(f"{mixed!r} needs a `start_distribution`.")
-    if mixed not in names and start is not None:
+        choice(name, tuple(ALL_UNITS), "variables")
+    how.report_idle(names)
+    of_mix = [name for name in names if name in (mixed, *OF_MIX)]
+    if of_mix and start is None:
+        raise MultistateError(f"{of_mix[0]!r} needs a `start_distribution`.")
+    if not of_mix and start is not None:
         report_unused("start_distribution", f"`variables` lacks {mixed!r}")
     if (isinstance(radix, xr.DataArray) or radix != 1) and not {*names} & {*OF_RADIX}:
         report_unused("radix", "none of `variables` counts persons")
@@ -131,10 +138,12 @@ def build_table(
     start: xr.DataArray | None,
     names: Sequence[str],
     lives: dict[str, xr.DataArray] | None = None,
+    measures: dict[str, xr.DataArray] | None = None,
 ) -> xr.Dataset:
     """The life table that follows from each age group's probabilities and years lived.
 
     `lives` holds the columns of cohorts with a memory, which do not follow from those.
+    `measures` are those of `time_in_state` that `names` need.
     """
     probabilities, years = step[0], flag_unknown(step[1])
 
@@ -159,6 +168,8 @@ def build_table(
         return own(apply_kernel(_moves, inputs, [MATRIX])[0])
 
     def deaths() -> xr.DataArray:
+        if "deaths" in parts:
+            return own(parts["deaths"])
         inputs = [(parts["person_years"], MATRIX), (_without_state_notes(mortality), MATRIX[:1])]
         return own(apply_kernel(_events, inputs, [MATRIX])[0])
 
@@ -172,6 +183,18 @@ def build_table(
         persons = total(alive * start, ORIGIN)
         return total(remaining * start, ORIGIN) / persons.where(persons > 0)
 
+    def per_survivor(by_first_state: xr.DataArray) -> xr.DataArray:
+        assert start is not None
+        persons = total(total(own(parts["survivors"]), DESTINATION) * start, ORIGIN)
+        return total(own(by_first_state) * start, ORIGIN) / persons.where(persons > 0)
+
+    def mean(values: xr.DataArray) -> xr.DataArray:
+        dims = MATRIX if DESTINATION in values.dims else MATRIX[:1]
+        summed = np.matmul if DESTINATION in values.dims else times_vector
+        inputs = [(parts["survivors"], MATRIX), (values, dims)]
+        return per_survivor(apply_kernel(summed, inputs, [dims])[0])
+
+    more = measures or {}
     formulas: dict[str, Callable[[], xr.DataArray]] = {
         "probabilities": lambda: probabilities,
         "death_probability": dying,
@@ -184,8 +207,11 @@ def build_table(
         "moves": lambda: product(moves(), cohort),
         "net_migraproduction": lambda: total(moves(), AGE),
         "population_life_expectancy": of_population,
+        **{name: partial(more.__getitem__, name) for name in MEASURES},
+        **{name: partial(for_population, name, more, mean) for name in OF_MIX},
+        "prevalence": lambda: per_survivor(parts["survivors"]),
     }
     like = rates if AGE in rates.dims else rates.expand_dims(AGE, axis=-1)
     results = {name: formulas[name]() for name in names}
-    table = gather(results, UNITS, like)
+    table = gather(results, ALL_UNITS, like)
     return table.unify_chunks() if is_lazy(*results.values()) else table

@@ -1,6 +1,7 @@
 """Life tables from rates, or from probabilities."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -10,6 +11,7 @@ from multistate.convert.questions import warn_of_other_question
 from multistate.convert.repairs import LINEAR_REPAIRS, SLIGHT_REPAIR, valid_rates
 from multistate.errors import AssumptionWarning, MultistateError, warn
 from multistate.kernels.cohorts import life_recursions as kernel
+from multistate.kernels.matrices.stacks import Array
 from multistate.labels.age_matching import Groups, on_groups_of
 from multistate.labels.ages import along_age, by_age
 from multistate.labels.align import align, by_state, require_dims
@@ -28,10 +30,12 @@ from multistate.labels.checks import (
 from multistate.labels.intake import take_in
 from multistate.labels.names import AGE, MATRIX, ORIGIN, labels_of
 from multistate.lifetable.birthplaces import by_birthplace_too
-from multistate.lifetable.columns import ORDINARY, build_table, chosen_variables, starting
+from multistate.lifetable.columns import ORDINARY, UNITS, build_table, chosen_variables, starting
 from multistate.lifetable.memory import check_model, population_shares, remembering
+from multistate.lifetable.midpoint import at_midpoints
 from multistate.lifetable.mortality import Separation, spans, table_mortality, with_clock
 from multistate.lifetable.steps import TABLE, age_steps, sorted_with_widths
+from multistate.lifetable.time_in_state import Counting, by_state_at_age, stable_start
 from multistate.wording import either
 
 DEAD = ("dead", "death", "died")
@@ -57,7 +61,7 @@ def life_table(
     method: str = "exponential",
     radix: xr.DataArray | float = 1.0,
     infant_separation: xr.DataArray | float | None = None,
-    start_distribution: xr.DataArray | None = None,
+    start_distribution: xr.DataArray | str | None = None,
     repair: str | None = "exponential",
     variables: Sequence[str] | None = None,
     separation: xr.DataArray | float | str | None = None,
@@ -65,6 +69,8 @@ def life_table(
     extend_to: float | None = None,
     model: xr.Dataset | None = None,
     population: xr.DataArray | None = None,
+    between: Sequence[float] | None = None,
+    discount: float | None = None,
 ) -> xr.Dataset:
     """A life table: an ordinary one, or with `rates` a multistate one after Rogers (1975).
 
@@ -84,9 +90,10 @@ def life_table(
     infant_separation
         The mean years lived in the first age group by those who die in it, such as 0.1.
     start_distribution
-        Persons or shares by `state` at the first age. Adds `population_life_expectancy`.
+        Persons or shares by `state` at the first age. Adds `population_life_expectancy`. Or
+        "stable": the mix that survivors would reach if the first age's rates had always held.
     variables
-        The variables to compute; all by default.
+        The variables to compute. By default, all of the first paragraph under Returns.
     separation
         a(x), the mean years lived in each group of `mortality` by those who die in it; or
         "graduated", which takes it from the slope of mortality. By default rates are constant
@@ -104,6 +111,11 @@ def life_table(
         With a return `model`: the people behind `rates`, by `state` and perhaps `age`. It tells
         how many of a state's departures are visitors going home. Without it, as many are taken
         to visit a state as leave it on trips, which fails where flows are far from balance.
+    between
+        Two exact ages, such as (20, 65). Adds `time_in_state`, which counts only the years
+        between them; its variances and the measures of entry do the same.
+    discount
+        A continuous rate a year, such as 0.03. Adds `time_in_state`, discounted to each age x.
 
     Returns
     -------
@@ -115,6 +127,14 @@ def life_table(
         `net_migraproduction`, the lifetime moves per person out of `destination`. An ordinary
         table has no `origin` or `destination`, and nothing on moves. From age 0, only the first
         four keep a `birthplace` dimension, since for the others it is `origin`.
+
+        On request, with `origin` the state at exact age x: `time_in_state`, its
+        `time_in_state_variance` among persons, and `lifetime_variance`, that of all states
+        together; `entries` into `destination`; `entry_probability`, of ever being in it;
+        `entry_age`, the mean age at which those who do first are; `years_before_entry`, lived
+        until then or death; and `stay_length`, the years until first leaving `origin` or dying.
+        With `start_distribution`, "population_" before any but the last gives it for that mix's
+        survivors, and `prevalence` their shares by state.
 
     Examples
     --------
@@ -145,11 +165,12 @@ def life_table(
         extend_to=extend_to,
         method=method,
     )
+    how = Counting(method, between, discount, clock)
     if moves is None:
         if start_distribution is not None:
             raise MultistateError("`start_distribution` mixes the states of `rates`. Leave it out.")
-        table = _ordinary(deaths, clock, method, repair, radix, variables or ORDINARY)
-        return table.assign_attrs(method=method)
+        usual = [*ORDINARY, *["time_in_state"] * how.is_partial]
+        return _ordinary(deaths, how, repair, radix, variables or usual)
     moves, deaths, *people = take_in(
         rates=by_birthplace_too(moves, deaths), mortality=deaths, **shares
     )
@@ -162,18 +183,51 @@ def life_table(
     else:
         choice(repair, LINEAR_REPAIRS, "repair")
         step, lives = remembering(moves, deaths, widths, clock, model, *people)
-    cohort, start = starting(step[1], radix, start_distribution)
-    names = chosen_variables(variables, radix, start)
+    names = chosen_variables(variables, radix, start_distribution, how)
+    if model is not None and (isinstance(start_distribution, str) or {*names} - {*UNITS}):
+        raise MultistateError(
+            "Time in a state, entries, stays and the stable mix are for people with no memory. "
+            "Leave out `model`, or keep to the usual variables and sum `person_years` over ages."
+        )
+    return _finished(step, moves, deaths, widths, how, names, radix, start_distribution, lives)
+
+
+def _finished(
+    step: tuple[xr.DataArray, xr.DataArray],
+    rates: xr.DataArray,
+    mortality: xr.DataArray,
+    widths: Array,
+    how: Counting,
+    names: Sequence[str],
+    radix: xr.DataArray | float,
+    mix: xr.DataArray | str | None,
+    lives: dict[str, xr.DataArray] | None = None,
+) -> xr.Dataset:
+    """The multistate table of a step."""
+    if isinstance(mix, str):
+        choice(mix, ("stable",), "start_distribution")
+        cohort, start = starting(step[1], radix, None)
+        start = stable_start(step[0], rates, mortality)
+    else:
+        cohort, start = starting(step[1], radix, mix)
+    found = by_state_at_age(names, step, rates, mortality, widths, how)
     table = build_table(
-        step, moves, deaths, widths, cohort=cohort, start=start, names=names, lives=lives
+        step,
+        rates,
+        mortality,
+        widths,
+        cohort=cohort,
+        start=start,
+        names=names,
+        lives=lives,
+        measures=found,
     )
-    return table.assign_attrs(method=method)
+    return table.assign_attrs(method=how.method)
 
 
 def _ordinary(
     mortality: xr.DataArray,
-    clock: xr.DataArray | None,
-    method: str,
+    how: Counting,
     repair: str | None,
     radix: xr.DataArray | float,
     variables: Sequence[str],
@@ -182,13 +236,15 @@ def _ordinary(
     (mortality,), widths = sorted_with_widths(mortality=mortality)
     cohort, deaths = by_state(starting(mortality, radix, None)[0]), by_state(mortality)
     none = xr.DataArray([[0.0]], {dim: ["alive"] for dim in MATRIX})
-    step = age_steps(
-        none, deaths, widths, method, repair, None if clock is None else by_state(clock)
+    how = replace(how, clock=None if how.clock is None else by_state(how.clock))
+    step = age_steps(none, deaths, widths, how.method, repair, how.clock)
+    names = chosen_variables(variables, radix, None, how)
+    found = by_state_at_age(names, step, none, deaths, widths, how)
+    table = build_table(
+        step, none, deaths, widths, cohort=cohort, start=None, names=names, measures=found
     )
-    names = chosen_variables(variables, radix, None)
-    table = build_table(step, none, deaths, widths, cohort=cohort, start=None, names=names)
     table = table.isel(dict.fromkeys(MATRIX, 0), drop=True, missing_dims="ignore")
-    return table.transpose(..., *deaths.dims, missing_dims="ignore")
+    return table.transpose(..., *deaths.dims, missing_dims="ignore").assign_attrs(method=how.method)
 
 
 def _check_survivors(probabilities: xr.DataArray) -> None:
@@ -198,7 +254,8 @@ def _check_survivors(probabilities: xr.DataArray) -> None:
         None,
         "No one survives in `probabilities`, which leaves their years of life unknown",
         "For an open age group too, give the probabilities over a fixed number of years. For a "
-        f"table's q(x), use {way}.",
+        f"table's q(x), use {way}. If all die at the middle of the last interval, use "
+        + either("`method='midpoint'`.", "--method midpoint."),
     )
 
 
@@ -235,8 +292,8 @@ def _step_with_deaths(
     infant_separation: object,
     method: str,
     repair: str | None,
-) -> tuple[tuple[xr.DataArray, xr.DataArray], xr.DataArray, xr.DataArray]:
-    """The step, move rates and death rates of probabilities whose rows fall short by deaths."""
+) -> tuple[tuple[xr.DataArray, xr.DataArray], xr.DataArray, xr.DataArray, xr.DataArray | None]:
+    """The step, move rates, death rates and clock, where rows fall short by deaths."""
     given = checked(_check_survivors, as_probabilities(probabilities, deaths=True), whole=MATRIX)
     (given,), widths = sorted_with_widths(probabilities=given)
     if interval is not None:
@@ -248,7 +305,7 @@ def _step_with_deaths(
         rates, clock = align(rates=rates, separation=clock)
         rates = rates / clock  # The probabilities stay as they were given.
     step = age_steps(rates, deaths, widths, method, repair and "exponential", clock)
-    return step, rates, deaths
+    return step, rates, deaths, clock
 
 
 def life_table_from_probabilities(
@@ -259,12 +316,14 @@ def life_table_from_probabilities(
     method: str = "exponential",
     radix: xr.DataArray | float = 1.0,
     infant_separation: xr.DataArray | float | None = None,
-    start_distribution: xr.DataArray | None = None,
+    start_distribution: xr.DataArray | str | None = None,
     repair: str | None = "weighted",
     variables: Sequence[str] | None = None,
     separation: xr.DataArray | float | str | None = None,
     measure: str = "rates",
     extend_to: float | None = None,
+    between: Sequence[float] | None = None,
+    discount: float | None = None,
 ) -> xr.Dataset:
     """A life table from transition probabilities: Option 2 of Rogers (1975).
 
@@ -280,17 +339,36 @@ def life_table_from_probabilities(
         open group's then spans as many years as the one before.
     repair
         As in `to_rates`; rates are needed for the years lived and for the open group.
+    method
+        As in `life_table`; or "midpoint", for probabilities that include deaths. That needs no
+        rates, so it keeps them exactly: each person makes at most one move or dies, at the middle
+        of the interval, as in R's dtms. An open last group repeats its step.
 
     The other arguments and the result are those of `life_table`.
     """
     warn_of_other_question(probabilities)
-    choice(method, METHODS, "method")
+    choice(method, (*METHODS, "midpoint"), "method")
     interval = None if interval is None else as_positive(interval, "interval")
+    how = Counting(method, between, discount)
+    names = chosen_variables(variables, radix, start_distribution, how)
+    if method == "midpoint" and any(
+        x is not None for x in (mortality, separation, infant_separation)
+    ):
+        raise MultistateError(
+            "The midpoint method takes deaths from the probabilities alone. With `mortality` or a "
+            "separation, use the linear method."
+        )
     if mortality is None:
         for name, used in {"measure": measure != "rates", "extend_to": extend_to}.items():
             if used:
                 report_unused(name, "it is for `mortality`, which is not given")
-        step, rates, deaths = _step_with_deaths(
+        if method == "midpoint":
+            given = as_probabilities(probabilities, deaths=True)
+            (given,), widths = sorted_with_widths(probabilities=given)
+            step, lives = at_midpoints(given, widths, interval)
+            how, no_rates = replace(how, repeated=given), (0 * given, xr.DataArray(0.0))
+            return _finished(step, *no_rates, widths, how, names, radix, start_distribution, lives)
+        step, rates, deaths, clock = _step_with_deaths(
             probabilities, interval, separation, infant_separation, method, repair
         )
         widths = Groups.of(rates).widths
@@ -324,7 +402,5 @@ def life_table_from_probabilities(
             [TABLE, TABLE],
         )
         step = spread, years
-    cohort, start = starting(step[1], radix, start_distribution)
-    names = chosen_variables(variables, radix, start)
-    table = build_table(step, rates, deaths, widths, cohort=cohort, start=start, names=names)
-    return table.assign_attrs(method=method)
+    how = replace(how, clock=clock)
+    return _finished(step, rates, deaths, widths, how, names, radix, start_distribution)
