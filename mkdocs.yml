@@ -27,6 +27,7 @@ nav:
       - guides/ages.md
       - guides/questions.md
       - guides/life-tables.md
+      - guides/life-table-measures.md
       - guides/schedules.md
       - guides/life-histories.md
       - guides/regression.md

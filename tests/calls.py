@@ -242,6 +242,15 @@ def _cohorts(w):
             {"probabilities": w.five, "interval": 5, "mortality": w.mortality},
             options | counting | {"interval": None},
         ),
+        "sullivan": Call(
+            {
+                "table": ms.life_table(None, w.mortality),
+                "prevalence": w.mortality,
+                "respondents": w.people,
+            },
+            {"table": ms.life_table(None, 2 * w.mortality), "prevalence": w.mortality / 2}
+            | {"deaths": w.people / 10, "in_institutions": w.mortality},
+        ),
         "projection_matrices": Call(vital, steps | {"daughters": 0.5}),
         "stable_population": Call(vital, steps | {"daughters": 0.5}),
         "draw_paths": Call(

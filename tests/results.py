@@ -158,6 +158,7 @@ CALLS = {
     "split_ages": lambda d: ms.split_ages(d.us.population),
     "split_exit": lambda d: ms.split_exit(d.us.rates),
     "stable_population": lambda d: ms.stable_population(*d.vital),
+    "sullivan": lambda d: ms.sullivan(ms.life_table(None, d.us.mortality), d.leaving),
     "summarize_draws": lambda d: ms.summarize_draws(CALLS["resample"](d)),
     "tabulate_episodes": lambda d: ms.tabulate_episodes(d.episodes, AGES),
     "to_generator": lambda d: ms.to_generator(d.us.rates),

@@ -12,9 +12,15 @@ from multistate.ages.lexis import without_unborn
 from multistate.cli.calibrate import model_options
 from multistate.cli.exposure import own_years
 from multistate.cli.file_option import Source, Table
+from multistate.cli.life_measure_options import (
+    check_sullivan,
+    measure_options,
+    show_measures,
+    with_sullivan,
+)
 from multistate.cli.life_moves import converts, rates_and_memory
 from multistate.cli.messages import RATES_FOR
-from multistate.cli.options import age_options, method_option, repair_option, words
+from multistate.cli.options import age_options, repair_option, words
 from multistate.cli.questions import question_options
 from multistate.cli.run import (
     BadInput,
@@ -28,7 +34,7 @@ from multistate.cli.run import (
 from multistate.cli.running import Subcommand, runs
 from multistate.cli.youngest import Youngest
 from multistate.labels.ages import age_widths, by_age
-from multistate.labels.checks import as_positive
+from multistate.labels.checks import METHODS, as_positive
 from multistate.labels.names import AGE, DESTINATION, MATRIX, ORIGIN, other_dims
 from multistate.report.figures import age_curves
 
@@ -48,6 +54,8 @@ PASSED_ON = (
     "extend_to",
     "start_distribution",
     "variables",
+    "between",
+    "discount",
 )
 GROUPS = "groups"
 MOST_CURVES = 8
@@ -238,7 +246,13 @@ def _note_wide_groups(run: Run, mortality: xr.DataArray) -> None:
 @question_options
 @model_options
 @age_options
-@method_option
+@measure_options
+@click.option(
+    "--method",
+    type=click.Choice([*METHODS, "midpoint"]),
+    default="exponential",
+    help="How rates act over time; 'midpoint' keeps probabilities with deaths exactly.",
+)
 @repair_option
 @click.option("--radix", type=float, default=1.0, help="The size of each cohort.")
 @click.option(
@@ -247,7 +261,9 @@ def _note_wide_groups(run: Run, mortality: xr.DataArray) -> None:
     help="Years lived by infants who die.",
 )
 @click.option(
-    "--start-distribution", type=Table("population"), help="Persons by state at the first age."
+    "--start-distribution",
+    type=Table("population", words=("stable",)),
+    help="Persons by state at the first age, or 'stable'.",
 )
 @click.option(
     "--variables",
@@ -274,6 +290,11 @@ def life_table(run: Run, **options: Any) -> None:
     if options["variables"] is not None:
         options["variables"] = list(dict.fromkeys([*options["variables"], "life_expectancy"]))
     _check(run, kind, dying, options)
+    check_sullivan(run, kind, options)
+    if options["method"] == "midpoint":
+        if kind != "probabilities" or dying is not None:
+            raise BadInput("--method midpoint is for --probabilities that include the deaths.")
+        run.idle("with --method midpoint", "repair")
 
     def read(name: str | None) -> Any:
         if name in ("moves", "deaths"):
@@ -302,6 +323,9 @@ def life_table(run: Run, **options: Any) -> None:
         run.show(_expectancy(table), ms.summarize_draws(first, level=options["level"]))
     else:
         (show_life_table if kind else _show_ordinary)(run, table)
+    show_measures(run, table, options["level"])
+    if options["prevalence"] is not None:
+        table = with_sullivan(run, table, options)
     if how["separation"] is None and how["method"] == "exponential":
         _note_wide_groups(run, table["life_expectancy"] if dying is None else how["mortality"])
     run.save(table)

@@ -29,7 +29,8 @@ FLAGS_OF = {
         |--extend-to 100|--model model.csv|--age-method smooth|--prior typical|--exit-rate 0.06
         |--register exits.csv|--short short.csv|--short-interval 2|--repeat-rate 2|--stay 1
         |--save-model saved.csv|--question last-move|--origins past.csv|--draws 3|--seed 1
-        |--level 0.5""",
+        |--level 0.5|--between 10,20|--discount 0.03|--prevalence vital.csv
+        |--respondents people.csv|--in-institutions vital.csv""",
     "project": """--population more.csv|--rates rates.csv|--moves moves.csv|--flows moves.csv
         |--mortality vital.csv|--deaths deaths.csv|--fertility fertility.csv|--births births.csv
         |--immigration deaths.csv|--emigration vital.csv|--emigrants deaths.csv|--totals totals.csv
