@@ -1,6 +1,7 @@
 """The search for the rates under which a panel is most likely, from starts of its own."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
+from contextlib import nullcontext
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,10 +9,12 @@ import numpy as np
 from multistate.kernels.likelihoods.panel_likelihood import PanelLikelihood, by_person
 from multistate.kernels.likelihoods.panel_sequences import Sequences
 from multistate.kernels.likelihoods.panel_starts import crude_rates
+from multistate.kernels.matrices.blocks import watching
 from multistate.kernels.matrices.stacks import Array
 from multistate.regression.newton import Maximum, maximise
 
 LONGEST_STEP = 1.0  # In any one parameter. A longer step can land where a rate has no slope left.
+VAGUE = 0.5  # A standard error beyond which the likelihood may well have another top.
 
 
 @dataclass(frozen=True)
@@ -49,7 +52,7 @@ class _Search:
         self.likelihood, self.unit = likelihood, unit
 
     def _uphill(self, point: Array, step: Array, least: float) -> tuple[Array, float, Array] | None:
-        for _ in range(12):
+        for _ in range(8):
             value, score = self.likelihood.slope(point + step)
             if value >= least and np.isfinite(score).all():
                 return step, value, score
@@ -62,11 +65,12 @@ class _Search:
         value, score, information = self.likelihood.outer(point)
         if not (np.isfinite(value) and np.isfinite(information).all()):
             return -np.inf, point
-        information, is_far = information + ridge, True
+        information, is_far, values = information + ridge, True, []
         for count in range(300):
             step = _short_step(information, score, unit)
             gain = float(step @ score) / unit
-            if gain < 1e-11:
+            values.append(value / unit)
+            if gain < 1e-11 or (count > 30 and values[-1] - values[-20] < 1e-7):
                 break
             if (found := self._uphill(point, step, value - 1e-14 * abs(value))) is None:
                 break
@@ -99,15 +103,38 @@ class _Search:
                 at, information = parameters, self.likelihood.information(parameters)
             return value, score, information
 
+        if not np.isfinite(whole(point)[2]).all():  # A rate has risen as far as it can be followed.
+            point = 0.99 * point
         return maximise(whole, point, unit=self.unit, iterations=60)
 
+    def improve(self, best: Maximum, starts: list[Array]) -> Maximum:
+        """`best`, unless one of the `starts` leads higher by more than round-off."""
+        value, point = max(map(self.approach, starts), key=lambda top: top[0])
+        if value == -np.inf or value <= best.log_likelihood + 1e-6 * self.unit:
+            return best
+        return self.finish(point)
 
-def _starts(sequences: Sequences, likelihood: PanelLikelihood) -> Iterator[Array]:
-    crude, confused = np.log(crude_rates(sequences)), np.ones(likelihood.confused)
-    yield likelihood.nearest(crude, -2.5 * confused)
-    if likelihood.confused:
-        yield likelihood.nearest(crude - 1, -1.5 * confused)
-        yield likelihood.nearest(crude, -4.5 * confused)
+    def best(self, crude: Array) -> Maximum:
+        """From the `crude` log rates, and from other starts wherever there can be rival tops."""
+
+        def start(faster: float, logit: float) -> Array:
+            return self.likelihood.nearest(crude + faster, np.full(self.likelihood.confused, logit))
+
+        for slower in range(0, 12, 2):  # A very long stay may have a chance that rounds to 0.
+            first = start(-slower, -2.5)
+            value, point = self.approach(first)
+            if np.isfinite(value):
+                break
+        best = self.finish(point)
+        if self.likelihood.confused:  # A change may be a move or a slip.
+            best = self.improve(best, [start(-1.0, -1.5), start(0.0, -4.5)])
+        is_vague = (best.inverse.diagonal() * self.unit > VAGUE**2).any()
+        if is_vague or not best.converged:  # Crude rates miss the moves that were undone.
+            best = self.improve(best, [start(1.0, -2.5), start(2.0, -2.5)])
+        if best.flat.size:  # A rate near 0 has no slope, even if the rest have since made room.
+            flat = np.linalg.qr(best.flat)[0]
+            best = self.improve(best, [best.parameters + flat @ ((first - best.parameters) @ flat)])
+        return best
 
 
 def best_fit(
@@ -119,10 +146,10 @@ def best_fit(
     """The maximum of the weighted likelihood.
 
     The log rate of transition t in pattern p is `columns[t][p] @ (maps[t] @ parameters)`, with
-    well scaled columns. `progress` is told roughly what share of the work is done.
+    well scaled columns. `progress` is told the share of each pass through the data, in place of
+    whoever is `watching`.
     """
-    likelihood = PanelLikelihood(sequences, columns, maps)
+    likelihood, crude = PanelLikelihood(sequences, columns, maps), crude_rates(sequences)
     search = _Search(likelihood, float(np.mean(sequences.weight)))
-    with np.errstate(all="ignore"):
-        tops = [search.approach(start) for start in _starts(sequences, likelihood)]
-        return PanelFit(search.finish(max(tops, key=lambda top: top[0])[1]), likelihood)
+    with np.errstate(all="ignore"), watching(progress) if progress else nullcontext():
+        return PanelFit(search.best(np.log(crude)), likelihood)

@@ -1,88 +1,11 @@
-/* The twin of likelihoods/panel_passes.py, for runs whose every series is short. */
+/* The twin of likelihoods/panel_passes.py. */
 #ifndef MULTISTATE_PANEL_PASSES_H
 #define MULTISTATE_PANEL_PASSES_H
 
-#include "algebra.h"
 #include "cursors.h"
+#include "panel_series.h"
 
 #define PANEL_SIGNATURE "t2,st,s,s,sn,n->,st,sn"
-#define LONGEST_PANEL_SERIES 64.0
-enum { MOST_PANEL_TERMS = 208 }; /* The longest series needs 203, and one more for each state. */
-
-/* The transitions, and the series of one step. */
-typedef struct {
-    int states, transitions, count;
-    int *origin, *destination;
-    lanes *moves, *stay, scale;
-    lanes *terms; /* by order and state */
-} Series;
-
-/* Sets the series up. Returns the lanes that it does not suit, in which nobody then moves. */
-static mask begin_series(Series *series, const lanes *rates, lanes length) {
-    const int n = series->states;
-    lanes *stay = series->stay, fastest = ZERO;
-    for (int i = 0; i < n; i++) stay[i] = ZERO;
-    for (int t = 0; t < series->transitions; t++)
-        stay[series->origin[t]] += series->moves[t] = rates[t] * length;
-    mask left = NOWHERE;
-    for (int i = 0; i < n; i++) {
-        left |= NOT((stay[i] >= 0.0) & (stay[i] <= LONGEST_PANEL_SERIES));
-        fastest = greater(stay[i], fastest);
-    }
-    fastest = choose(left, ZERO, fastest);
-    for (int i = 0; i < n; i++) stay[i] = choose(left, ZERO, fastest - stay[i]);
-    for (int t = 0; t < series->transitions; t++)
-        series->moves[t] = choose(left, ZERO, series->moves[t]);
-    EACH_LANE(lane) LANE(series->scale, lane) = exp(-LANE(fastest, lane));
-    const double most = largest(fastest);
-    int count = 0;
-    for (double term = 1.0; term > 1e-15 && count < MOST_PANEL_TERMS;) term *= most / ++count;
-    series->count = count + n - 1;
-    return left;
-}
-
-/* Keeps the terms, for `series_back`. */
-static void series_forward(const Series *series, const lanes *before, lanes *restrict after) {
-    const int n = series->states;
-    const int *origin = series->origin, *destination = series->destination;
-    const lanes *moves = series->moves, *stay = series->stay;
-    lanes *term = series->terms;
-    for (int i = 0; i < n; i++) after[i] = term[i] = before[i] * series->scale;
-    for (int order = 1; order <= series->count; order++, term += n) {
-        lanes *next = term + n;
-        const double share = 1.0 / order;
-        for (int i = 0; i < n; i++) next[i] = term[i] * stay[i];
-        for (int t = 0; t < series->transitions; t++)
-            next[destination[t]] += term[origin[t]] * moves[t];
-        for (int i = 0; i < n; i++) after[i] += next[i] *= share;
-    }
-}
-
-/* Takes `worth` from the end of the step to its start. `spare` has room for two vectors. */
-static void series_back(const Series *series, lanes *restrict worth, lanes *restrict slopes,
-                        lanes *restrict spare) {
-    const int n = series->states;
-    const int *origin = series->origin, *destination = series->destination;
-    const lanes *moves = series->moves, *stay = series->stay;
-    lanes *after = spare, *later = spare + n;
-    for (int i = 0; i < n; i++) after[i] = worth[i];
-    for (int t = 0; t < series->transitions; t++) slopes[t] = ZERO;
-    for (int order = series->count; order > 0; order--) {
-        const lanes *term = series->terms + (order - 1) * n;
-        const double share = 1.0 / order;
-        for (int i = 0; i < n; i++) {
-            later[i] = worth[i] * share;
-            worth[i] = after[i] + later[i] * stay[i];
-        }
-        for (int t = 0; t < series->transitions; t++) {
-            const lanes there = later[destination[t]];
-            slopes[t] += term[origin[t]] * (there - later[origin[t]]);
-            worth[origin[t]] += there * moves[t];
-        }
-    }
-    for (int i = 0; i < n; i++) worth[i] *= series->scale;
-    for (int t = 0; t < series->transitions; t++) slopes[t] *= moves[t];
-}
 
 /* The chances after the step's jump, in the lanes that have one. */
 static void arrive(const Series *series, const lanes *rates, mask jumps, const lanes *moved,
@@ -119,7 +42,7 @@ static int read_pairs(Series *series, Cursor pairs) {
 }
 
 static size_t panel_room(const Job *job) {
-    const ptrdiff_t n = SIZE(job, 'n'), vectors = MOST_PANEL_TERMS + n + SIZE(job, 's') + 9;
+    const ptrdiff_t n = SIZE(job, 'n'), vectors = MOST_PANEL_TERMS + 7 * n + SIZE(job, 's') + 9;
     return (size_t)(vectors * n + 6 * SIZE(job, 't')) * sizeof(lanes);
 }
 
@@ -133,6 +56,7 @@ static void panel_kernel(const Job *job, void *room) {
     series.destination = (int *)take(&workspace, transitions);
     series.moves = take(&workspace, transitions), series.stay = take(&workspace, n);
     series.terms = take(&workspace, (MOST_PANEL_TERMS + n) * n);
+    series.matrices = take(&workspace, 6 * n * n);
     lanes *chances = take(&workspace, (steps + 1) * n); /* by step, at its start, and state */
     lanes *moved = take(&workspace, n), *arrived = take(&workspace, n);
     lanes *reading = take(&workspace, n), *worth = take(&workspace, n);
@@ -158,7 +82,8 @@ static void panel_kernel(const Job *job, void *room) {
             read_vector(transitions, part(all_rates, step), rates);
             read_vector(n, part(readings, step), reading);
             left |= begin_series(&series, rates, read_number(part(lengths, step)));
-            series_forward(&series, chances + step * n, moved);
+            if (series.halvings) squares_forward(&series, chances + step * n, moved);
+            else series_forward(&series, chances + step * n, moved);
             arrive(&series, rates, jumps, moved, arrived);
             const lanes total = dot(n, arrived, reading), share = 1.0 / total;
             left |= NOT((total >= DBL_MIN) & (total <= DBL_MAX));
@@ -177,7 +102,8 @@ static void panel_kernel(const Job *job, void *room) {
             if (is_wanted(job, BY_READING))
                 write_vector(n, part(locate(job, BY_READING, first), step), arrived);
             arrive_back(&series, rates, jumps, moved, worth, by_jump);
-            series_back(&series, worth, slopes, spare);
+            if (series.halvings) squares_back(&series, chances + step * n, worth, slopes, spare);
+            else series_back(&series, worth, slopes, spare);
             for (int t = 0; t < transitions; t++) slopes[t] += by_jump[t];
             write_vector(transitions, part(by_rate, step), slopes);
         }

@@ -87,8 +87,9 @@ class PanelLikelihood:
 
     def _by_run(self, rows: list[Array], by_rate: Array, by_logit: Array) -> Array:
         """The score by run and own coefficient."""
+        product = np.multiply if by_rate.shape[1] == 1 else np.matmul  # The same, but faster.
         parts = [
-            (by_rate[:, :, some].mT @ x).reshape(len(x), -1)
+            product(by_rate[:, :, some].mT, x).reshape(len(x), -1)
             for x, some in zip(rows, self.transitions, strict=True)
         ]
         return np.hstack([*parts, by_logit])
@@ -186,11 +187,18 @@ class PanelLikelihood:
 
     def scores(self, parameters: Array) -> Array:
         """By person and parameter, unweighted."""
-        own, total = self.spread @ parameters, np.zeros((self.persons, self.size))
-        for block in self.blocks:
-            rows = self._rows(block)
+        own, found = self.spread @ parameters, {}
+
+        def task(index: int) -> None:
+            block = self.blocks[index]
+            rows, firsts = self._rows(block), np.flatnonzero(np.diff(block.person, prepend=-1))
             scores = self._by_run(rows, *self._slopes(block, rows, own)[1:])
-            np.add.at(total, block.person, scores @ self.spread)
+            found[index] = block.person[firsts], np.add.reduceat(scores, firsts) @ self.spread
+
+        run_all(task, range(len(self.blocks)))
+        total = np.zeros((self.persons, self.size))
+        for _, (persons, scores) in sorted(found.items()):
+            total[persons] += scores
         return total
 
     def nearest(self, log_rates: Array, logits: Array) -> Array:

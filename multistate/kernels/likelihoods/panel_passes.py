@@ -11,7 +11,7 @@ from multistate.kernels.core.twins import map_twins
 from multistate.kernels.matrices.blocks import UNWANTED
 from multistate.kernels.matrices.stacks import Array
 
-LONGEST_SERIES = 64.0  # In expected moves out of the fastest state. Beyond it, squaring is cheaper.
+LONGEST_SERIES = 32.0  # In expected moves out of the fastest state. Beyond it, squaring is cheaper.
 MOST_MOVES = 1e9  # Beyond this the derivatives are round-off, and the result is NaN.
 
 
@@ -70,37 +70,38 @@ class _Squares:
 
     def __init__(self, links: _Links, moves: Array) -> None:
         exits = (links.out @ moves).T
-        fastest = exits.max(axis=1)
-        self.links, self.moves = links, moves
-        halvings = int(np.ceil(np.log2(fastest.max()))) + 1
-        self.share, each = 0.5**halvings, np.arange(links.states)
+        fastest, each = exits.max(axis=1), np.arange(links.states)
+        self.halvings = int(np.frexp(fastest.max())[1]) + 1
+        self.links, self.moves = links, moves * 0.5**self.halvings
         self.shifted = np.zeros((len(exits), links.states, links.states))
-        self.shifted[:, links.origin, links.destination] = moves.T * self.share
-        self.shifted[:, each, each] = (fastest[:, None] - exits) * self.share
-        self.scale = np.exp(-fastest * self.share)[:, None, None]
-        self.terms = [np.eye(links.states) * self.scale]
-        for order in range(1, _term_count(0.5, links.states) + 1):
-            self.terms.append(self.terms[-1] @ self.shifted / order)
-        self.powers = [np.asarray(sum(self.terms))]
-        for _ in range(halvings):
-            square = self.powers[-1] @ self.powers[-1]
-            # Or the round-off in a row's sum would double each time.
-            self.powers.append(square / np.einsum("rij->ri", square)[:, :, None])
+        self.shifted[:, links.origin, links.destination] = self.moves.T
+        self.shifted[:, each, each] = (fastest[:, None] - exits) * 0.5**self.halvings
+        self.scale = np.exp(-fastest * 0.5**self.halvings)[:, None, None]
+
+    def _matrix(self, direction: Array | None = None) -> tuple[Array, Array]:
+        """The exponential, and its derivative as the short time's moves go in a `direction`."""
+        first = np.eye(self.links.states) * self.scale
+        power, change = first, np.zeros_like(first)
+        for order in range(_term_count(0.5, self.links.states), 0, -1):
+            if direction is not None:
+                change = (direction @ power + self.shifted @ change) / order
+            power = first + self.shifted @ power / order
+        for _ in range(self.halvings):
+            if direction is not None:
+                change = power @ change + change @ power
+            power = power @ power
+            power /= np.einsum("rij->ri", power)[:, :, None]  # Or its round-off would double.
+        return power, change
 
     def forward(self, before: Array) -> Array:
-        return np.asarray(np.einsum("ir,rij->jr", before, self.powers[-1]))
+        return np.asarray(np.einsum("ir,rij->jr", before, self._matrix()[0]))
 
     def back(self, before: Array, after: Array) -> tuple[Array, Array]:
-        change = np.einsum("jr,ir->rji", after, before)  # Transposed: by destination and origin.
-        for power in self.powers[-2::-1]:
-            change = power @ change + change @ power
-        worth, slopes = change, np.zeros_like(change)
-        for order in range(len(self.terms) - 1, 0, -1):
-            slopes += worth @ self.terms[order - 1] / order
-            worth = change + self.shifted @ worth / order
+        # The derivative in this one direction is the transpose of those by every cell.
+        power, change = self._matrix(np.einsum("ir,jr->rij", after, before))
         origin, destination = self.links.origin, self.links.destination
-        net = (slopes[:, destination, origin] - slopes[:, origin, origin]).T
-        return np.einsum("rij,jr->ir", self.powers[-1], after), net * self.moves * self.share
+        slopes = (change[:, destination, origin] - change[:, origin, origin]).T
+        return np.einsum("rij,jr->ir", power, after), slopes * self.moves
 
 
 def _exponential(links: _Links, moves: Array) -> _Series | _Squares:

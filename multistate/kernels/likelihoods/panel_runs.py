@@ -19,7 +19,7 @@ FEW_CELLS = 8_192  # Padding a block of this size costs less than starting anoth
 class Block:
     """Runs, padded to the same number of steps with steps that take no time and read nothing."""
 
-    person: Array  # By run, as is `weight`.
+    person: Array  # By run, as is `weight`, and in order.
     weight: Array
     start: Array  # By run and state.
     pattern: Array  # By run and step, as are the rest.
@@ -63,7 +63,7 @@ def _groups(steps: Array, width: int) -> list[Array]:
         cells = longest * width
         stop = max(alike, min(at + FEW_CELLS // cells, several))
         stop = min(stop, at + max(BLOCK_CELLS // cells, 8))
-        groups.append(order[at:stop])
+        groups.append(np.sort(order[at:stop]))
         at = stop
     return groups
 
@@ -94,7 +94,7 @@ def blocks_of(sequences: Sequences, records: Records) -> list[Block]:
     steps = np.diff(begin, append=first_step[-1])
     blocks = []
     for runs in _groups(steps, max(len(sequences.pairs), sequences.states)):
-        rows, along = opening[runs], np.arange(steps[runs[0]])
+        rows, along = opening[runs], np.arange(steps[runs].max())
         at = np.where(along < steps[runs, None], begin[runs, None] + along, -1)
         start = sequences.seen[rows] / sequences.seen[rows].sum(axis=1, keepdims=True)
         if sequences.first_true is not None:
