@@ -92,7 +92,7 @@ def constant_rates(data):
 
 
 @pytest.mark.parametrize("gap", [1e-4, 1, 3650])
-@pytest.mark.parametrize("away, back", [(1, 2), (20, 30), (59, 40)])
+@pytest.mark.parametrize(("away", "back"), [(1, 2), (20, 30), (59, 40)])
 def test_two_states_have_a_closed_form_in_any_unit_of_time(away, back, gap):
     found = constant_rates(
         from_counts([(0, 1), (1, 0)], [[100 - away, away], [back, 100 - back]], gap)
@@ -118,7 +118,10 @@ def test_rates_too_fast_for_the_gaps_are_not_called_converged():
     assert found.log_likelihood == pytest.approx(200 * np.log(0.5), abs=1e-6)
 
 
-def test_a_stay_whose_chance_rounds_to_zero_at_the_crude_rate():
+def test_a_top_beyond_floating_point_is_not_called_converged():
+    # The best rate is log(1.5), at which the one long stay has a chance of exp(-1622).
     many = from_counts([(0, 1)], [[1, 2000], [0, 0]])
     data = replace(many, length=np.append(4000.0, many.length[1:]))
-    assert np.exp(constant_rates(data).parameters[0]) == pytest.approx(np.log(1.5), rel=1e-7)
+    found = constant_rates(data)
+    assert np.isfinite(found.log_likelihood)
+    assert not found.converged
