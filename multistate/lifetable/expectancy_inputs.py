@@ -284,7 +284,9 @@ def expectancy_of(
             "`to_age` above the table's first age."
         )
     ages = slice(first, last)
-    counted = np.ones(table.moves.sizes[ORIGIN]) if state is None else _marked(table, state, "state")
+    counted = (
+        np.ones(table.moves.sizes[ORIGIN]) if state is None else _marked(table, state, "state")
+    )
     steps: step_slopes.Steps = step_slopes.RateSteps(groups.widths[ages], method, counted)
     if table.spans is not None:
         steps = step_slopes.ProbabilitySteps(steps.widths, method, counted, table.spans[ages])

@@ -41,7 +41,9 @@ def clock_slopes(
         partial(kernel.clock_slopes, clock=timing), [(x, [AGE]) for x in given], [[AGE]] * 3
     )
     like = table.deaths.isel({AGE: 0}, drop=True)
-    return [align(mortality=like, separation=by_state(x) if table.ordinary else x)[1] for x in bands]
+    return [
+        align(mortality=like, separation=by_state(x) if table.ordinary else x)[1] for x in bands
+    ]
 
 
 def _through_clock(table: Table, by_clock: xr.DataArray, bands: list[xr.DataArray]) -> xr.DataArray:

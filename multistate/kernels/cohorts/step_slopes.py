@@ -201,6 +201,9 @@ class ProbabilitySteps(Steps):
         else:
             lived = vector_times(alive, shares)
             for these, node, weight, resolvent in _resolvents(change):
-                sides = vector_times(lived[these], resolvent), times_vector(resolvent, earned[these])
+                sides = (
+                    vector_times(lived[these], resolvent),
+                    times_vector(resolvent, earned[these]),
+                )
                 whole[these] += weight * node * _outer(*sides)
         return Schedule(whole - diagonal(whole)[..., None], -diagonal(whole), np.zeros(alive.shape))

@@ -1,0 +1,148 @@
+"""`multistate explain-expectancy`."""
+
+from typing import Any
+
+import click
+import xarray as xr
+
+import multistate as ms
+from multistate.cli.file_option import Table
+from multistate.cli.lifetable import _interval
+from multistate.cli.options import method_option, words
+from multistate.cli.run import BadInput, Run, at_most_one_of, held, one_of, summed
+from multistate.cli.running import Subcommand, runs
+from multistate.labels.names import AGE, DRAW, MATRIX, ORIGIN
+from multistate.lifetable.decomposition import SCHEMES
+from multistate.lifetable.expectancy_inputs import CAUSE
+
+MEASURES = {"mortality": "rates", "death_probabilities": "probabilities", "survivors": "survivors"}
+PASSED_ON = ("rates", "probabilities", "interval", "method", "separation", "infant_separation")
+WITHIN = (AGE, CAUSE, *MATRIX)
+
+
+def _between(_context: Any, _option: Any, text: str | None) -> tuple[str, list[str]] | None:
+    if text is None:
+        return None
+    dim, _, labels = text.partition("=")
+    if len(pair := words(None, None, labels) or []) != 2:
+        raise click.BadParameter(f"{text!r} is not a dimension and two labels: year=1990,2020.")
+    return dim.strip(), pair
+
+
+def _labels(texts: list[str], dim: str, inputs: dict[str, Any]) -> list[Any]:
+    """What was typed as the labels that the files have, which may be numbers."""
+    arrays = [x for x in inputs.values() if isinstance(x, xr.DataArray) and dim in x.dims]
+    known = {str(label): label for x in arrays for label in x[dim].values.tolist()}
+    return [known.get(text, text) for text in texts]
+
+
+def _show(run: Run, title: str, data: xr.DataArray) -> None:
+    if DRAW in data.dims:
+        run.show(f"{title}, with 95% intervals", ms.summarize_draws(data))
+    else:
+        run.show(title, data)
+
+
+def _show_parts(run: Run, parts: xr.Dataset, pair: list[str]) -> None:
+    totals = {pair[0]: "first", pair[1]: "second", "difference": "difference"}
+    totals |= {name.replace("_", " "): name for name in map(str, parts) if name.startswith("from_")}
+    years = xr.Dataset({text: summed(parts[name], *WITHIN) for text, name in totals.items()})
+    _show(run, f"Years expected, and {pair[1]} less {pair[0]}", years.to_dataarray("part"))
+    if "from_moves" in parts:
+        _show(run, "From each move", summed(parts["from_moves"], AGE))
+    if {ORIGIN, CAUSE} & {*parts["from_mortality"].dims}:
+        _show(run, "From mortality", summed(parts["from_mortality"], AGE))
+    _show(run, "From each age", parts["by_age"])
+    run.draw("The difference", parts, lambda plot, one: plot.contributions(one), *WITHIN)
+
+
+def _show_slopes(run: Run, slopes: xr.Dataset, *, relative: bool) -> None:
+    _show(run, "Years expected", slopes["expectancy"])
+    rise = "1%" if relative else "0.01"
+    for name, what in (("to_moves", "a move"), ("to_mortality", "mortality")):
+        if name in slopes:
+            title = f"Years gained, to first order, if {what} rises by {rise} at every age"
+            _show(run, title, summed(slopes[name], AGE) / 100)
+    run.draw("Sensitivities", slopes, lambda plot, one: plot.sensitivities(one), *WITHIN)
+
+
+@click.command("explain-expectancy", cls=Subcommand)
+@click.option("--rates", type=Table("rates"), help="Rates by origin, destination and age.")
+@click.option("--mortality", type=Table("mortality", "mx"), help="Death rates, perhaps by cause.")
+@click.option(
+    "--death-probabilities",
+    type=Table("death_probability", "qx"),
+    help="q(x), in place of --mortality.",
+)
+@click.option("--survivors", type=Table("survivors", "lx"), help="l(x), in place of --mortality.")
+@click.option(
+    "--probabilities",
+    type=Table("probabilities"),
+    help="In place of all those: probabilities whose rows fall short by deaths.",
+)
+@click.option(
+    "--interval",
+    callback=_interval,
+    metavar="YEARS|groups",
+    help="What --probabilities cover; 'groups' if each spans its age group.",
+)
+@click.option(
+    "--between",
+    callback=_between,
+    metavar="DIM=FIRST,SECOND",
+    help="Split the difference between these two tables. Without it: sensitivities.",
+)
+@click.option("--scheme", type=click.Choice(SCHEMES), default=SCHEMES[0], help="For --between.")
+@click.option("--relative", is_flag=True, help="Sensitivities to proportional changes.")
+@click.option("--state", multiple=True, help="Count the years in this state only. May be repeated.")
+@click.option("--start", metavar="STATE", help="Where people are at the first age that counts.")
+@click.option(
+    "--start-distribution", type=Table("population"), help="Persons by state, in place of --start."
+)
+@click.option("--from-age", type=float, help="Count the years from this age.")
+@click.option("--to-age", type=float, help="Count the years up to this age.")
+@method_option
+@click.option(
+    "--separation",
+    type=Table("separation", "ax", number=True, words=("graduated",)),
+    help="a(x), the years lived in each group by those who die in it.",
+)
+@click.option(
+    "--infant-separation",
+    type=Table("infant_separation", "a0", number=True),
+    help="Years lived by infants who die.",
+)
+@runs
+def explain_expectancy(run: Run, **options: Any) -> None:
+    """Split a difference between two life tables, or show what an expectancy responds to.
+
+    \b
+    Example:
+      multistate explain-expectancy --rates rates.csv --mortality mortality.csv \\
+          --between sex=male,female --start healthy --state healthy
+    """
+    dying = one_of(**{name: options[name] for name in (*MEASURES, "probabilities")})
+    at_most_one_of(start=options["start"], start_distribution=options["start_distribution"])
+    run.refuse_matrix("the several variables of this result")
+    between, measure = options["between"], MEASURES.get(dying, "rates")
+    if between is None and measure != "rates":
+        raise BadInput("Sensitivities are to death rates. Give --mortality, or else --between.")
+    run.rename(mortality=options[dying] if dying in MEASURES else None)
+    run.rename(start=options["start_distribution"])
+    how = {name: run.value(options[name]) for name in (*PASSED_ON, "from_age", "to_age")}
+    how["mortality"] = run.read(options[dying]) if dying in MEASURES else None
+    how["start"] = run.value(options["start_distribution"])
+    how["state"] = _labels(options["state"], ORIGIN, how) or None
+    if options["start"] is not None:
+        (how["start"],) = _labels([options["start"]], ORIGIN, how)
+    if between is None:
+        run.idle("without --between", "scheme")
+        result = held(ms.expectancy_sensitivity(relative=options["relative"], **how))
+        _show_slopes(run, result, relative=options["relative"])
+    else:
+        run.idle("with --between", "relative")
+        dim, pair = between
+        how |= {"between": {dim: _labels(pair, dim, how)}, "scheme": options["scheme"]}
+        result = held(ms.decompose_difference(measure=measure, **how))
+        _show_parts(run, result, pair)
+    run.save(result)

@@ -1,0 +1,39 @@
+from pathlib import Path
+
+import numpy as np
+import pytest
+import xarray as xr
+
+import multistate as ms
+from tests.build import random_rates
+
+RATES = random_rates(0, 3, year=[1990, 2000, 2020], age=[0, 20, 60])
+MORTALITY = xr.DataArray([0.002, 0.004, 0.05], {"age": [0, 20, 60]})
+LINE = "explain-expectancy --rates rates.csv --mortality mortality.csv --start A --state B"
+
+
+@pytest.fixture
+def explain(command):
+    ms.write_table(RATES.rename("rates"), "rates.csv")
+    ms.write_table(MORTALITY.rename("mortality"), "mortality.csv")
+    return lambda more, **how: command(LINE, more, **how)
+
+
+def test_the_parts_that_are_written_sum_to_the_tables_difference(explain):
+    printed = explain("--between year=2020,1990 --out parts.nc").stdout
+    years = ms.life_table(RATES, MORTALITY).life_expectancy.sel(age=0, origin="A", destination="B")
+    expected = float(years.sel(year=1990) - years.sel(year=2020))
+    np.testing.assert_allclose(ms.read_table("parts.nc", value="from_moves").sum(), expected)
+    assert f"{expected:.3f}"[:-1] in printed
+
+
+def test_mistakes_are_told_in_flags(explain):
+    assert "Choose --between from 1990" in explain("--between year=1990,2021", status=2).stderr
+    assert "--scheme has no effect" in explain("--scheme arriaga").stderr
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("more", ["--between year=1990,2020", "--relative"])
+def test_the_report_has_a_picture(explain, more):
+    explain(f"{more} --report page.html --out result.csv")
+    assert any(tag in Path("page.html").read_text() for tag in ("<svg", "<img"))
