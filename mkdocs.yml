@@ -28,6 +28,7 @@ nav:
       - guides/questions.md
       - guides/life-tables.md
       - guides/life-table-measures.md
+      - guides/differences.md
       - guides/schedules.md
       - guides/life-histories.md
       - guides/regression.md

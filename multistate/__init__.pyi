@@ -66,9 +66,11 @@ from .io.inspection import inspect_table as inspect_table
 from .io.read import read_table as read_table
 from .io.records import read_records as read_records
 from .io.write import write_table as write_table
+from .lifetable.decomposition import decompose_difference as decompose_difference
 from .lifetable.probability_tables import (
     life_table_from_probabilities as life_table_from_probabilities,
 )
+from .lifetable.sensitivity import expectancy_sensitivity as expectancy_sensitivity
 from .lifetable.sullivan import sullivan as sullivan
 from .lifetable.tables import life_table as life_table
 from .panel.fitting import fit_panel as fit_panel

@@ -220,6 +220,10 @@ def _cohorts(w):
         "measure": "probabilities",
         "extend_to": 100,
     }
+    explained = {"rates": w.rates, "mortality": w.mortality, "start": "A"}
+    explaining = {"state": "B", "start": "B", "from_age": 20, "to_age": 60, "interval": 5}
+    explaining |= {"probabilities": w.dying, "method": "linear"}
+    explaining |= {"separation": "graduated", "infant_separation": 0.5}
     vital = {**w.one, "fertility": w.fertility}
     del vital["moves"]
     steps = {"method": "linear", "open_group": "classic"}
@@ -251,6 +255,12 @@ def _cohorts(w):
             {"table": ms.life_table(None, 2 * w.mortality), "prevalence": w.mortality / 2}
             | {"deaths": w.people / 10, "in_institutions": w.mortality},
         ),
+        "decompose_difference": Call(
+            explained | {"compare": {"sex": ("F", "M")}},
+            explaining
+            | {"compare": {"sex": ("M", "F")}, "scheme": "arriaga", "measure": "probabilities"},
+        ),
+        "expectancy_sensitivity": Call(explained, explaining | {"relative": True}),
         "projection_matrices": Call(vital, steps | {"daughters": 0.5}),
         "stable_population": Call(vital, steps | {"daughters": 0.5}),
         "draw_paths": Call(

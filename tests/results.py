@@ -120,6 +120,15 @@ CALLS = {
     "impose_schedule": lambda d: ms.impose_schedule(
         d.one, d.leaving, d.us.population, measure="counts"
     ),
+    "decompose_difference": lambda d: ms.decompose_difference(
+        d.us.rates,
+        d.us.mortality * xr.DataArray([1, 0.9], {"year": [1990, 2020]}),
+        between={"year": (1990, 2020)},
+        start=d.us.population.isel(age=0, drop=True),
+    ),
+    "expectancy_sensitivity": lambda d: ms.expectancy_sensitivity(
+        d.us.rates, d.us.mortality, start=d.us.population.isel(age=0, drop=True)
+    ),
     "join_exit": lambda d: ms.join_exit(*list(ms.split_exit(d.us.rates).values())[:2]),
     "life_table": lambda d: ms.life_table(d.us.rates, d.us.mortality),
     "life_table_from_probabilities": lambda d: ms.life_table_from_probabilities(

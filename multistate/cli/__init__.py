@@ -8,6 +8,7 @@ import click
 
 from multistate.cli.convert import convert
 from multistate.cli.demo import demo
+from multistate.cli.explain import explain_expectancy
 from multistate.cli.flow_forecasts import project_flows
 from multistate.cli.histories import life_histories
 from multistate.cli.inspect_file import inspect_file
@@ -57,5 +58,6 @@ for command in (
     life_table,
     project,
     project_flows,
+    explain_expectancy,  # Last: a message names the first command that has a flag.
 ):
     main.add_command(command)

@@ -110,7 +110,9 @@ def _of_rates(
         (moves, deaths), widths = sorted_with_widths(rates=moves, mortality=deaths)
     ages = (deaths if AGE in deaths.dims else moves)[AGE].values.astype(float)
     moves = with_ages(moves if AGE in moves.dims else moves.expand_dims({AGE: ages}), ages, widths)
-    like = xr.zeros_like(moves.coords[ORIGIN], float) + xr.zeros_like(moves.coords[AGE], float)
+    like: xr.DataArray = xr.zeros_like(moves.coords[ORIGIN], float) + xr.zeros_like(
+        moves.coords[AGE], float
+    )
 
     def fitted(data: xr.DataArray) -> xr.DataArray:
         data = by_state(data) if rates is None else data

@@ -1,5 +1,6 @@
 """Pictures, on matplotlib. Each function takes axes to draw on, or makes them, and returns them."""
 
+from multistate.plot.explanations import contributions, sensitivities
 from multistate.plot.flow_pictures import chord_diagram, flow_heatmap, interval_comparison
 from multistate.plot.lives import age_profiles, life_expectancy, pyramid, survivors
 from multistate.plot.series import component_trends, fan_chart
@@ -9,11 +10,13 @@ __all__ = [
     "age_profiles",
     "chord_diagram",
     "component_trends",
+    "contributions",
     "fan_chart",
     "flow_heatmap",
     "interval_comparison",
     "life_expectancy",
     "pyramid",
+    "sensitivities",
     "state_colors",
     "survivors",
 ]

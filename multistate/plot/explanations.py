@@ -82,7 +82,8 @@ def contributions(parts: xr.Dataset, *, ax: Axes | None = None) -> Axes:
         ax.bar(edges[:-1], heights, widths, bottom, align="edge", color=color, label=label)
         above, below = above + heights.clip(min=0), below + heights.clip(max=0)
     if len(series) > 1:
-        ax.plot(edges[:-1] + widths / 2, above + below, "k.", markersize=4, label="all together")
+        middles = edges[:-1] + widths / 2
+        ax.plot(middles, above + below, "ko", mfc="white", markersize=4, label="all together")
     ax.use_sticky_edges = False
     first, second = parts["first"].item(), parts["second"].item()
     title = f"From {first:.2f} to {second:.2f} years: {second - first:+.2f}"

@@ -31,6 +31,11 @@ FLAGS_OF = {
         |--save-model saved.csv|--question last-move|--origins past.csv|--draws 3|--seed 1
         |--level 0.5|--between 10,20|--discount 0.03|--prevalence vital.csv
         |--respondents people.csv|--in-institutions vital.csv""",
+    "explain-expectancy": """--rates rates.csv|--mortality vital.csv|--survivors vital.csv
+        |--death-probabilities vital.csv|--probabilities p.csv|--interval 5|--compare sex=M,F
+        |--scheme arriaga|--relative|--state C|--start B|--start-distribution born.csv
+        |--from-age 10|--to-age 20|--method linear|--separation graduated
+        |--infant-separation 0.5""",
     "project": """--population more.csv|--rates rates.csv|--moves moves.csv|--flows moves.csv
         |--mortality vital.csv|--deaths deaths.csv|--fertility fertility.csv|--births births.csv
         |--immigration deaths.csv|--emigration vital.csv|--emigrants deaths.csv|--totals totals.csv
@@ -75,6 +80,9 @@ LINES = [
     "--fertility fertility.csv --start 2000 --steps 2",
     "project-flows history.csv --year 2008 --trend linear",
     "project-flows history.csv --backtest",
+    "explain-expectancy --mortality vital.csv",
+    "explain-expectancy --rates rates.csv --mortality vital.csv --start A --state B "
+    "--compare sex=F,M",
     "describe moves.csv",
     "describe moves.csv --what totals",
     "estimate --offset past.csv --departures rows.csv --arrivals columns.csv",

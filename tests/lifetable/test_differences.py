@@ -201,10 +201,13 @@ def test_arriaga_for_us_women(reference):
     widths = (us.age.shift(age=-1) - us.age).fillna(0)
     lived = us.survivors * us.life_expectancy - after * ahead
     how = {"between": {"year": (1935, 1995)}, "measure": "survivors"}
-    how["separation"] = ((lived - widths * after) / (us.survivors - after)).clip(min=0)
+    implied = (lived - widths * after) / (us.survivors - after)
+    # Rounding makes it negative at age 10, which no table can have. That touches the ages to 10.
+    assert implied.age[(implied < 0).any("year")].values.tolist() == [10]
+    how["separation"] = implied.clip(min=0)
     parts = ms.decompose_difference(None, us.survivors, scheme="arriaga", **how)
     np.testing.assert_allclose(parts.by_age, expected["contribution"], atol=0.015)
-    np.testing.assert_allclose(parts.by_age, expected["recomputed_from_file"], atol=1e-6)
+    np.testing.assert_allclose(parts.by_age[4:], expected["recomputed_from_file"][4:], atol=1e-6)
     both = ms.decompose_difference(None, us.survivors, scheme="symmetric", **how).by_age
     broad = np.add.reduceat(both.values, np.searchsorted(us.age, expected["broad_age"]))
     np.testing.assert_allclose(broad, expected["symmetric_contribution"], atol=0.015)
