@@ -44,8 +44,8 @@ from multistate.wording import either
 CAUSE = "cause"
 CORES = (TABLE, TABLE[:2], TABLE[:2], (ORIGIN,))
 AS_RATES = either(
-    "Convert them with `to_rates`, and give `rates` and `mortality`.",
-    "Convert them with `multistate convert --to rates`, and give --rates and --mortality.",
+    "Give `rates` from `to_rates`, with your own `mortality` or that of `implied_mortality`.",
+    "Give --rates from `multistate convert --to rates`, with death rates as --mortality.",
 )
 States = Hashable | Sequence[Hashable] | None
 
