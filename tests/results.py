@@ -123,7 +123,7 @@ CALLS = {
     "decompose_difference": lambda d: ms.decompose_difference(
         d.us.rates,
         d.us.mortality * xr.DataArray([1, 0.9], {"year": [1990, 2020]}),
-        between={"year": (1990, 2020)},
+        compare={"year": (1990, 2020)},
         start=d.us.population.isel(age=0, drop=True),
     ),
     "expectancy_sensitivity": lambda d: ms.expectancy_sensitivity(

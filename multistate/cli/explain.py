@@ -20,7 +20,7 @@ PASSED_ON = ("rates", "probabilities", "interval", "method", "separation", "infa
 WITHIN = (AGE, CAUSE, *MATRIX)
 
 
-def _between(_context: Any, _option: Any, text: str | None) -> tuple[str, list[str]] | None:
+def _compared(_context: Any, _option: Any, text: str | None) -> tuple[str, list[str]] | None:
     if text is None:
         return None
     dim, _, labels = text.partition("=")
@@ -87,12 +87,12 @@ def _show_slopes(run: Run, slopes: xr.Dataset, *, relative: bool) -> None:
     help="What --probabilities cover; 'groups' if each spans its age group.",
 )
 @click.option(
-    "--between",
-    callback=_between,
+    "--compare",
+    callback=_compared,
     metavar="DIM=FIRST,SECOND",
     help="Split the difference between these two tables. Without it: sensitivities.",
 )
-@click.option("--scheme", type=click.Choice(SCHEMES), default=SCHEMES[0], help="For --between.")
+@click.option("--scheme", type=click.Choice(SCHEMES), default=SCHEMES[0], help="For --compare.")
 @click.option("--relative", is_flag=True, help="Sensitivities to proportional changes.")
 @click.option("--state", multiple=True, help="Count the years in this state only. May be repeated.")
 @click.option("--start", metavar="STATE", help="Where people are at the first age that counts.")
@@ -119,14 +119,14 @@ def explain_expectancy(run: Run, **options: Any) -> None:
     \b
     Example:
       multistate explain-expectancy --rates rates.csv --mortality mortality.csv \\
-          --between sex=male,female --start healthy --state healthy
+          --compare sex=male,female --start healthy --state healthy
     """
     dying = one_of(**{name: options[name] for name in (*MEASURES, "probabilities")})
     at_most_one_of(start=options["start"], start_distribution=options["start_distribution"])
     run.refuse_matrix("the several variables of this result")
-    between, measure = options["between"], MEASURES.get(dying, "rates")
-    if between is None and measure != "rates":
-        raise BadInput("Sensitivities are to death rates. Give --mortality, or else --between.")
+    compare, measure = options["compare"], MEASURES.get(dying, "rates")
+    if compare is None and measure != "rates":
+        raise BadInput("Sensitivities are to death rates. Give --mortality, or else --compare.")
     run.rename(mortality=options[dying] if dying in MEASURES else None)
     run.rename(start=options["start_distribution"])
     how = {name: run.value(options[name]) for name in (*PASSED_ON, "from_age", "to_age")}
@@ -135,14 +135,14 @@ def explain_expectancy(run: Run, **options: Any) -> None:
     how["state"] = _labels(options["state"], ORIGIN, how) or None
     if options["start"] is not None:
         (how["start"],) = _labels([options["start"]], ORIGIN, how)
-    if between is None:
-        run.idle("without --between", "scheme")
+    if compare is None:
+        run.idle("without --compare", "scheme")
         result = held(ms.expectancy_sensitivity(relative=options["relative"], **how))
         _show_slopes(run, result, relative=options["relative"])
     else:
-        run.idle("with --between", "relative")
-        dim, pair = between
-        how |= {"between": {dim: _labels(pair, dim, how)}, "scheme": options["scheme"]}
+        run.idle("with --compare", "relative")
+        dim, pair = compare
+        how |= {"compare": {dim: _labels(pair, dim, how)}, "scheme": options["scheme"]}
         result = held(ms.decompose_difference(measure=measure, **how))
         _show_parts(run, result, pair)
     run.save(result)

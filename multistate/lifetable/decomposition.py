@@ -19,20 +19,20 @@ from multistate.lifetable.sensitivity import clock_slopes
 from multistate.wording import either
 
 SCHEMES = ("continuous", "symmetric", "arriaga")
-EXAMPLE = either("`between={'year': (1990, 2020)}`", "--between year=1990,2020")
+EXAMPLE = either("`compare={'year': (1990, 2020)}`", "--compare year=1990,2020")
 
 
-def _pair(between: object, *, ordinary: bool) -> tuple[Hashable, list[Any]]:
+def _pair(compare: object, *, ordinary: bool) -> tuple[Hashable, list[Any]]:
     """The dimension along which the tables differ, and their two labels."""
-    items = list(between.items()) if isinstance(between, Mapping) else []
+    items = list(compare.items()) if isinstance(compare, Mapping) else []
     if len(items) != 1 or not isinstance(items[0][1], list | tuple) or len(items[0][1]) != 2:
-        raise LabelError(f"`between` must name one dimension and two labels, as in {EXAMPLE}.")
+        raise LabelError(f"`compare` must name one dimension and two labels, as in {EXAMPLE}.")
     dim, labels = items[0]
     if labels[0] == labels[1]:
-        raise LabelError(f"`between` names {show(labels[0])} twice. Give two, as in {EXAMPLE}.")
+        raise LabelError(f"`compare` names {show(labels[0])} twice. Give two, as in {EXAMPLE}.")
     if dim in (AGE, CAUSE, *MATRIX) or (dim == STATE and not ordinary):
         raise LabelError(
-            f"`between` cannot be along {dim!r}, which lies within one table. To compare two "
+            f"`compare` cannot be along {dim!r}, which lies within one table. To compare two "
             "starting states, give `start` as two mixes along `scenario`."
         )
     return dim, list(labels)
@@ -46,7 +46,7 @@ def _both(given: dict[str, Any], dim: Hashable, labels: list[Any]) -> dict[str, 
         dims = list(dict.fromkeys(d for x in arrays.values() for d in x.dims))
         way = either(f" Join two tables with `xr.concat` along {dim!r}.", "")
         raise LabelError(
-            f"`between` is along {dim!r}{nearest_hint(dim, dims)}, but the inputs have only "
+            f"`compare` is along {dim!r}{nearest_hint(dim, dims)}, but the inputs have only "
             f"{listing(dims)}.{way}"
         )
     for name, data in along.items():
@@ -54,7 +54,7 @@ def _both(given: dict[str, Any], dim: Hashable, labels: list[Any]) -> dict[str, 
         if absent := [label for label in labels if label not in known]:
             raise LabelError(
                 f"`{name}` has no {dim} {show(absent[0])}{nearest_hint(absent[0], known)}. Choose "
-                f"`between` from {listing(known)}."
+                f"`compare` from {listing(known)}."
             )
         along[name] = data.isel({dim: [known.index(label) for label in labels]})
     return given | along
@@ -83,7 +83,7 @@ def decompose_difference(
     rates: xr.DataArray | None = None,
     mortality: xr.DataArray | float | None = None,
     *,
-    between: Mapping[Hashable, Sequence[Hashable]],
+    compare: Mapping[Hashable, Sequence[Hashable]],
     state: Hashable | Sequence[Hashable] | None = None,
     start: Hashable | xr.DataArray | None = None,
     from_age: float | None = None,
@@ -103,7 +103,7 @@ def decompose_difference(
     rates, mortality, method, separation, infant_separation, measure
         As in `life_table`, for both tables. An input that lacks their dimension serves both.
         Death rates by `cause` are added up, and each cause gets its part.
-    between
+    compare
         The dimension that holds the two tables, and their labels: `{"year": (1990, 2020)}`. The
         difference is the second less the first.
     state, start, from_age, to_age, probabilities, interval
@@ -126,12 +126,12 @@ def decompose_difference(
     >>> mortality = xr.DataArray(
     ...     [[0.004, 0.06], [0.002, 0.05]], {"year": [1990, 2020], "age": [0, 60]}
     ... )
-    >>> parts = ms.decompose_difference(None, mortality, between={"year": (1990, 2020)})
+    >>> parts = ms.decompose_difference(None, mortality, compare={"year": (1990, 2020)})
     >>> parts.by_age.values.round(1), round(float(parts.difference), 1)
     (array([5. , 2.8]), 7.8)
     """
     choice(scheme, SCHEMES, "scheme")
-    dim, labels = _pair(between, ordinary=rates is None and probabilities is None)
+    dim, labels = _pair(compare, ordinary=rates is None and probabilities is None)
     inputs = {"rates": rates, "mortality": mortality, "probabilities": probabilities}
     timing = {"separation": separation, "infant_separation": infant_separation}
     given = _both(inputs | timing | {"start": start}, dim, labels)

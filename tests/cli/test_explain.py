@@ -20,7 +20,7 @@ def explain(command):
 
 
 def test_the_parts_that_are_written_sum_to_the_tables_difference(explain):
-    printed = explain("--between year=2020,1990 --out parts.nc").stdout
+    printed = explain("--compare year=2020,1990 --out parts.nc").stdout
     years = ms.life_table(RATES, MORTALITY).life_expectancy.sel(age=0, origin="A", destination="B")
     expected = float(years.sel(year=1990) - years.sel(year=2020))
     np.testing.assert_allclose(ms.read_table("parts.nc", value="from_moves").sum(), expected)
@@ -28,12 +28,12 @@ def test_the_parts_that_are_written_sum_to_the_tables_difference(explain):
 
 
 def test_mistakes_are_told_in_flags(explain):
-    assert "Choose --between from 1990" in explain("--between year=1990,2021", status=2).stderr
+    assert "Choose --compare from 1990" in explain("--compare year=1990,2021", status=2).stderr
     assert "--scheme has no effect" in explain("--scheme arriaga").stderr
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("more", ["--between year=1990,2020", "--relative"])
+@pytest.mark.parametrize("more", ["--compare year=1990,2020", "--relative"])
 def test_the_report_has_a_picture(explain, more):
     explain(f"{more} --report page.html --out result.csv")
     assert any(tag in Path("page.html").read_text() for tag in ("<svg", "<img"))

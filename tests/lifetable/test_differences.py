@@ -97,7 +97,7 @@ def test_probabilities_change_at_the_cost_of_staying(method):
         for slope, change in ((at.to_mortality, dying), (at.to_moves, moving)):
             expected = (rerun(chances + change) - rerun(chances - change)) / 2e-6
             np.testing.assert_allclose(slope, expected, rtol=1e-6)
-    parts = ms.decompose_difference(between=SEXES, **how)
+    parts = ms.decompose_difference(compare=SEXES, **how)
     np.testing.assert_allclose(added(parts), -rerun(chances).diff("sex"), atol=1e-9)
 
 
@@ -112,7 +112,7 @@ def test_a_constant_rate_has_a_closed_form():
 )
 def test_the_parts_sum_to_the_difference_of_the_tables(options, scheme):
     parts = ms.decompose_difference(
-        RATES, MORTALITY, between=SEXES, state="B", start=MIX, scheme=scheme, **options
+        RATES, MORTALITY, compare=SEXES, state="B", start=MIX, scheme=scheme, **options
     )
     years = years_in_b(RATES, MORTALITY, **options)
     expected = float(years.sel(sex="F") - years.sel(sex="M"))
@@ -123,7 +123,7 @@ def test_the_parts_sum_to_the_difference_of_the_tables(options, scheme):
 def test_only_what_differs_gets_a_part_and_only_between_the_ages():
     rates = RATES.sel(sex="F", drop=True)
     how = {"start": "C", "state": ["A", "B"], "from_age": 20, "to_age": 60}
-    parts = ms.decompose_difference(rates, MORTALITY, between=SEXES, **how)
+    parts = ms.decompose_difference(rates, MORTALITY, compare=SEXES, **how)
     older = {"age": slice(20, None)}
     lived = ms.life_table(rates.sel(older), MORTALITY.sel(older)).person_years
     lived = lived.sel(origin="C", destination=["A", "B"], age=[20, 40], sex="F").sum()
@@ -137,7 +137,7 @@ def test_only_what_differs_gets_a_part_and_only_between_the_ages():
 
 @pytest.mark.slow
 def test_labels_dask_and_unknown_draws():
-    how = {"between": SEXES, "state": "B", "separation": "graduated"}
+    how = {"compare": SEXES, "state": "B", "separation": "graduated"}
     plain = ms.decompose_difference(RATES, MORTALITY, start=MIX, **how)
     back = slice(None, None, -1)
     rates = RATES.isel(destination=back, age=back) * xr.DataArray([1, np.nan], dims="draw")
@@ -151,7 +151,7 @@ def test_labels_dask_and_unknown_draws():
 
 
 def test_states_of_an_ordinary_table_can_be_compared():
-    parts = ms.decompose_difference(None, MORTALITY, between={"state": ("C", "A")})
+    parts = ms.decompose_difference(None, MORTALITY, compare={"state": ("C", "A")})
     years = ms.life_table(None, MORTALITY).life_expectancy.sel(age=0)
     np.testing.assert_allclose(parts.by_age.sum("age"), years.sel(state="A") - years.sel(state="C"))
 
@@ -162,10 +162,10 @@ OF_CHANCES = {"rates": None, "mortality": None, "probabilities": CHANCES, "inter
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"between": "sex"}, "one dimension and two labels"),
-        ({"between": {"sex": ("M", "f")}}, "nearest: 'F'"),
-        ({"between": {"year": (1, 2)}}, "inputs have only"),
-        ({"between": {"state": ("A", "B")}}, "within one table"),
+        ({"compare": "sex"}, "one dimension and two labels"),
+        ({"compare": {"sex": ("M", "f")}}, "nearest: 'F'"),
+        ({"compare": {"year": (1, 2)}}, "inputs have only"),
+        ({"compare": {"state": ("A", "B")}}, "within one table"),
         ({"start": None}, "where people are at age 0"),
         ({"start": 0 * MIX}, "all 0"),
         ({"state": "b"}, "nearest: 'B'"),
@@ -181,7 +181,7 @@ OF_CHANCES = {"rates": None, "mortality": None, "probabilities": CHANCES, "inter
 )
 @pytest.mark.filterwarnings("ignore::multistate.MultistateWarning")
 def test_bad_input_is_refused(change, message):
-    given = {"rates": RATES, "mortality": MORTALITY, "between": SEXES, "start": "A"}
+    given = {"rates": RATES, "mortality": MORTALITY, "compare": SEXES, "start": "A"}
     with pytest.raises(ms.MultistateError, match=message):
         ms.decompose_difference(**given | change)
 
@@ -200,7 +200,7 @@ def test_arriaga_for_us_women(reference):
     after, ahead = (x.shift(age=-1, fill_value=0) for x in (us.survivors, us.life_expectancy))
     widths = (us.age.shift(age=-1) - us.age).fillna(0)
     lived = us.survivors * us.life_expectancy - after * ahead
-    how = {"between": {"year": (1935, 1995)}, "measure": "survivors"}
+    how = {"compare": {"year": (1935, 1995)}, "measure": "survivors"}
     implied = (lived - widths * after) / (us.survivors - after)
     # Rounding makes it negative at age 10, which no table can have. That touches the ages to 10.
     assert implied.age[(implied < 0).any("year")].values.tolist() == [10]
@@ -223,7 +223,7 @@ def test_causes_of_death_as_demodecomp(reference):
     parts = ms.decompose_difference(
         None,
         data.rate,
-        between={"population": ("United States", other)},
+        compare={"population": ("United States", other)},
         separation=lived.isel(age=slice(-1)),
     )
     assert float(parts.first) == pytest.approx(expected["e0_united_states"], abs=1e-8)
@@ -238,7 +238,7 @@ def test_working_years_as_demodecomp(reference):
     dims = "sex", "age", "origin", "destination"
     expected, data = published(reference, "work_decomposition", "work_probabilities.csv", *dims)
     chances = data.probability.drop_sel(destination="dead")
-    how = {"between": {"sex": ("male", "female")}, "state": "working", "start": "working"}
+    how = {"compare": {"sex": ("male", "female")}, "state": "working", "start": "working"}
     how |= {"probabilities": chances.reindex(age=range(50, 100), fill_value=0)}
     parts = ms.decompose_difference(interval=1, method="linear", **how)
     assert float(parts.first) == pytest.approx(expected["male"], abs=1e-8)

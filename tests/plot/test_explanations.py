@@ -12,7 +12,7 @@ WIDTHS = [10, 5, 25, 20, 20]
 
 
 def test_the_bars_areas_are_the_parts():
-    parts = ms.decompose_difference(RATES, 0.03, between={"sex": ("F", "M")}, start="A", state="B")
+    parts = ms.decompose_difference(RATES, 0.03, compare={"sex": ("F", "M")}, start="A", state="B")
     ax = plot.contributions(parts, ax=Figure().add_subplot())
     areas = {
         bars.get_label().split(":")[0]: [bar.get_width() * bar.get_height() for bar in bars]
