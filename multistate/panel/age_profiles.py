@@ -15,6 +15,7 @@ from multistate.panel.pieces import split
 from multistate.panel.visits import covariates_of
 from multistate.regression.estimates import drawn, unbounded
 
+DEAD = ("dead", "death", "died", "deceased")
 LONG_GAP = 4.0  # Years between rows, beyond which an age held still is far behind the true one.
 FAR = 10.0  # Years outside the ages followed.
 VAGUE = 3.0  # The error of a log rate whose 95% interval spans a factor of 100,000.
@@ -52,7 +53,18 @@ class AgeProfiles:
         rows[self.axis] = np.tile((start + stop) / 2, self.count)
         times = rows[clock.time].to_numpy(float) if len(clock.cuts) else np.zeros(len(rows))
         self.contrasts = model.terms.at(rows, clock.band(times))
+        self._report_no_death()
         self._report_ages([name for name in used if name != self.axis and name != clock.time])
+
+    def _report_no_death(self) -> None:
+        space = self.model.space
+        ends = [state for k, state in enumerate(space.states) if k not in space.pairs[:, 0]]
+        if space.death is None and (dead := [s for s in ends if str(s).casefold() in DEAD]):
+            warn(
+                f"No one leaves {dead[0]!r}, but it counts as a living state and there is no "
+                "`mortality`. Name it as `death`, with `exact_death` off if its time is not known.",
+                AssumptionWarning,
+            )
 
     def _report_ages(self, others: list[str]) -> None:
         visits, clock = self.model.visits, self.model.clock
@@ -65,7 +77,7 @@ class AgeProfiles:
                 if len(pace) and pace.min() > 0 and np.ptp(pace) < 0.1 * pace.mean():
                     warn(
                         f"The covariate {name!r} rises with time, but `profiles` holds it still at "
-                        "all `ages`. Write it in `formula` from the column 'age', as in I(age - 70).",
+                        "all `ages`. Use the column 'age' in `formula`, as in I(age - 70).",
                         AssumptionWarning,
                     )
         if self.on_clock and (clock.cuts >= self.top).any():
@@ -117,9 +129,9 @@ class AgeProfiles:
             )
         if vague:
             warn(
-                f"The data can hardly tell some rates of {listing(vague)} from zero, so their draws "
-                "span many powers of ten, and intervals are too wide. Use fewer terms for them, "
-                "or `shared` effects.",
+                f"The data can hardly tell some rates of {listing(vague)} from zero, so their "
+                "draws span many powers of ten, and intervals are too wide. Use fewer terms "
+                "for them, or `shared` effects.",
                 AssumptionWarning,
             )
         return np.array(found)

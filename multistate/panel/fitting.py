@@ -43,7 +43,7 @@ def fit_panel(
 ) -> xr.Dataset:
     """The rates of moving between states that are seen at any times, by maximum likelihood.
 
-    Any number of moves may happen between two rows. Each rate is exp(intercept + covariate effects).
+    Any number of moves may happen between two rows. Each log rate is linear in its terms.
 
     Parameters
     ----------

@@ -19,7 +19,7 @@ MOST_PIECES = 20_000_000
 
 @dataclass(frozen=True)
 class Clock:
-    """The `time` column, the times at which the rates jump, and the `step` by which age advances."""
+    """The `time` column, the times at which rates jump, and the `step` by which age advances."""
 
     time: str
     cuts: Array

@@ -122,7 +122,7 @@ def _first_true(states: list[Any], given: Any) -> Array:
         shares[_code(state, states, "first_state")] = share
     if not (shares >= 0).all() or abs(shares.sum() - 1) > 1e-6:
         raise MultistateError(
-            f"The shares of `first_state` must be from 0 to 1 and add up to 1, not {shares.sum():g}."
+            f"The shares of `first_state` must be positive and add up to 1, not {shares.sum():g}."
         )
     return shares
 
