@@ -1,0 +1,1 @@
+"""Rates and life tables from panel surveys."""
