@@ -32,6 +32,7 @@ nav:
       - guides/schedules.md
       - guides/life-histories.md
       - guides/regression.md
+      - guides/panels.md
       - guides/estimation.md
       - guides/projection.md
       - guides/office-projection.md

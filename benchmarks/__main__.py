@@ -18,6 +18,7 @@ NAMES = (
     "schedules",
     "episodes",
     "cox",
+    "panel_coverage",
     "projection",
     "office_projection",
     "flow_forecasts",

@@ -52,7 +52,15 @@ class AgeProfiles:
         rows = wanted.iloc[np.repeat(np.arange(self.count), len(group))].reset_index(drop=True)
         rows[self.axis] = np.tile((start + stop) / 2, self.count)
         times = rows[clock.time].to_numpy(float) if len(clock.cuts) else np.zeros(len(rows))
-        self.contrasts = model.terms.at(rows, clock.band(times))
+        try:
+            self.contrasts = model.terms.at(rows, clock.band(times))
+        except MultistateError as error:
+            if "extend beyond" not in str(error):
+                raise
+            raise MultistateError(
+                "`ages` or `profiles` go beyond the data, where a spline of `formula` has no "
+                "value. Use one that goes on straight: cr(age, df=3, constraints='center')."
+            ) from error
         self._report_no_death()
         self._report_ages([name for name in used if name != self.axis and name != clock.time])
 
@@ -116,7 +124,11 @@ class AgeProfiles:
             variance = ((rows @ fit.spread.covariance) * rows).sum(axis=1)
             if np.isnan(rates).any():
                 unknown.append(name)
-            elif drawing and (variance[~none] > VAGUE**2).any():
+            elif (
+                drawing
+                and not fit.near_zero[names.index(name)]
+                and (variance[~none] > VAGUE**2).any()
+            ):
                 vague.append(name)
             parts = rates.reshape(len(parameters), self.count, -1)
             starts = (self.shares > 0).argmax(axis=1)
@@ -130,7 +142,7 @@ class AgeProfiles:
         if vague:
             warn(
                 f"The data can hardly tell some rates of {listing(vague)} from zero, so their "
-                "draws span many powers of ten, and intervals are too wide. Use fewer terms "
+                "draws span many powers of ten, and intervals are unsound. Use fewer terms "
                 "for them, or `shared` effects.",
                 AssumptionWarning,
             )

@@ -25,6 +25,7 @@ from multistate.regression.design_matrix import uses
 from multistate.regression.estimates import unbounded
 from multistate.regression.joint_fits import Sampling, Spread
 
+FAINT = 2.0  # The error of a typical log rate whose 95% interval spans a factor of 2,500.
 NO_MOVES = 0.05  # A rate that would give fewer moves, in all the time followed, is as good as 0.
 
 
@@ -116,7 +117,8 @@ class PanelModel:
 class PanelEstimates:
     """The maximum of a model's likelihood. The confusions' logits follow the rates' parameters.
 
-    `at_zero` says of each transition whether its best rate is 0 for everyone.
+    `at_zero` says of each transition whether its best rate is 0 for everyone, and `near_zero`
+    whether its level is finite but all but unknown.
     """
 
     def __init__(self, model: PanelModel, sampling: Sampling) -> None:
@@ -133,7 +135,11 @@ class PanelEstimates:
             with np.errstate(over="ignore"):
                 moves.append(terms.exposure @ np.exp(columns @ (local @ best.parameters)) / unit)
             means.append(terms.exposure @ columns @ local / terms.exposure.sum())
-        self.at_zero = (np.array(moves) < NO_MOVES) & unbounded(self.maximum, np.array(means))
+        typical = np.array(means)
+        loose = unbounded(self.maximum, typical)
+        self.at_zero = (np.array(moves) < NO_MOVES) & loose
+        variance = ((typical @ self.spread.covariance) * typical).sum(axis=1)
+        self.near_zero = (variance > FAINT**2) & ~loose & best.stationary
 
     def padded(self, contrasts: Array) -> Array:
         """Rows by the rates' parameters, as rows by all the parameters."""

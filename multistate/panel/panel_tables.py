@@ -3,7 +3,7 @@
 import numpy as np
 import xarray as xr
 
-from multistate.errors import ConvergenceWarning, warn
+from multistate.errors import AssumptionWarning, ConvergenceWarning, warn
 from multistate.exits.fit_tables import report_lone
 from multistate.kernels.matrices.stacks import Array
 from multistate.labels.names import cells, listing
@@ -85,6 +85,13 @@ def tables(model: PanelModel, fit: PanelEstimates) -> xr.Dataset:
             "such moves. Its coefficients have infinite errors, and it is 0 in all predictions and "
             "draws. Taking it out of `transitions` gives the same fit.",
             ConvergenceWarning,
+        )
+    if fit.near_zero.any():
+        names = [name for name, near in zip(model.space.names, fit.near_zero, strict=True) if near]
+        warn(
+            f"The data can hardly tell the rate of {listing(names)} from zero, so its estimates "
+            "and draws say little. Give it fewer terms, or take it out of `transitions`.",
+            AssumptionWarning,
         )
     result = _coefficients(model, fit)
     if len(model.space.confusions):

@@ -189,7 +189,7 @@ def _check_possible(visits: Visits, space: StateSpace) -> None:
     if space.first_true is not None:
         possible[rows] &= space.first_true > 0
         problem = "The first record cannot come from `first_state`"
-        visits.refuse(~possible.any(axis=1), problem, "Give more states a share in it.")
+        visits.refuse(possible.sum(axis=1) == 0, problem, "Give more states a share in it.")
     reachable, stuck = space.reachable(), np.zeros(len(possible), bool)
     while len(rows := rows[going_on[rows]] + 1):
         possible[rows] &= possible[rows - 1] @ reachable
@@ -227,13 +227,15 @@ def as_visits(
         return visits.take(~bad)
 
     visits = without(np.isnan(visits.time), f"with no {time}")
-    visits = without(~visits.seen.any(axis=1), "with no state, which one of `sets` could stand for")
+    visits = without(
+        visits.seen.sum(axis=1) == 0, "with no state, which one of `sets` could stand for"
+    )
     _check_order(visits, space, time)
     needed = covariates_of(visits.frame, formulas, strict=True)
     # A last row begins no interval, so it needs no covariates.
     blank = visits.frame[needed].isna().to_numpy(dtype=bool)[visits.rows] & ~visits.last[:, None]
     lacking = [name for name, gaps in zip(needed, blank.T, strict=True) if gaps.any()]
-    visits = without(blank.any(axis=1), f"with a blank in {listing(lacking)}")
+    visits = without(blank.sum(axis=1) > 0, f"with a blank in {listing(lacking)}")
     visits = without(visits.first & visits.last, "of persons with no other row to use")
     visits = without((visits.weights() == 0)[visits.first.cumsum() - 1], "with a weight of 0")
     if not len(visits.rows):

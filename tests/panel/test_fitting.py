@@ -96,6 +96,13 @@ def test_a_rate_at_zero_is_named_and_changes_nothing_else(formula):
 
 
 @pytest.mark.slow
+def test_a_finite_rate_that_may_well_be_zero_is_named():
+    panel = simulated(500, 2, truth=TRUTH | {("well", "dead"): (1e-9, 0.09)})
+    with pytest.warns(AssumptionWarning, match="hardly tell the rate of 'well -> dead' from zero"):
+        fit(panel, "age")
+
+
+@pytest.mark.slow
 def test_advancing_age_recovers_the_rates_behind_long_gaps():
     panel, ages = simulated(6000, 3, waves=3, gap=8), range(60, 111, 5)
     level = np.log([rate for rate, _ in TRUTH.values()])
@@ -152,6 +159,7 @@ def test_a_bad_history_names_its_person(ages, states, message):
         ({"cuts": [5]}, "no one is followed"),
         ({"formula": "x", "ages": [60]}, "depend on 'x'"),
         ({"formula": "age", "ages": [60], "profiles": {"age": 70}}, "`ages` gives the age"),
+        ({"formula": "bs(age, df=3)", "ages": [70, 110]}, "goes on straight"),
         ({"profiles": {}}, "Give `ages`"),
         ({"panel": PANEL.assign(weight=PANEL.age)}, "'weight' changes from row to row"),
         ({"cluster": "state"}, "'state' changes from row to row"),
