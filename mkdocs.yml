@@ -33,6 +33,7 @@ nav:
       - guides/life-histories.md
       - guides/regression.md
       - guides/panels.md
+      - guides/panel-command.md
       - guides/estimation.md
       - guides/projection.md
       - guides/office-projection.md

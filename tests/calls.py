@@ -532,7 +532,7 @@ def _panels(w):
     others |= {"death": None, "ages": [60, 70], "profiles": {"x": 1}, "exact_death": False}
     others |= {"sets": {"alive": ["well", "ill"]}, "misclassified": moves[:1], "certain": "sure"}
     others |= {"first_state": "well", "cuts": [64], "step": 1, "shared": "x", "errors": "robust"}
-    others |= {"cluster": "z", "weights": "survey", "draws": 2, "seed": 1}
+    others |= {"cluster": "z", "weights": "survey", "draws": 2, "seed": 1, "prevalence": [60, 65]}
     return {"fit_panel": Call(given, others)}
 
 

@@ -13,6 +13,7 @@ from multistate.cli.flow_forecasts import project_flows
 from multistate.cli.histories import life_histories
 from multistate.cli.inspect_file import inspect_file
 from multistate.cli.lifetable import life_table
+from multistate.cli.panels import fit_panel
 from multistate.cli.projection import project
 from multistate.cli.run import BadInput
 from multistate.cli.schedules import fit_schedule
@@ -52,6 +53,7 @@ for command in (
     demo,
     describe,
     estimate,
+    fit_panel,
     fit_schedule,
     inspect_file,
     life_histories,

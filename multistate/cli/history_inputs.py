@@ -54,7 +54,9 @@ def _like(column: "pd.Series[Any]", theirs: "pd.Series[Any]") -> "pd.Series[Any]
     return column.map(lambda value: codes.get(value, value) if pd.notna(value) else value)
 
 
-def _labelled(profiles: pd.DataFrame, episodes: pd.DataFrame, source: Source) -> pd.DataFrame:
+def labelled_profiles(
+    profiles: pd.DataFrame, episodes: pd.DataFrame, source: Source
+) -> pd.DataFrame:
     """The profiles, named by their column `profile`, or else by their values."""
     for column in profiles.columns.intersection(episodes.columns):
         profiles[column] = _like(profiles[column], episodes[column])
@@ -101,4 +103,4 @@ def read_histories(
         )
     if profiles is None or profiles not in frames:
         return episodes, None
-    return episodes, _labelled(frames[profiles], episodes, profiles)
+    return episodes, labelled_profiles(frames[profiles], episodes, profiles)

@@ -13,6 +13,7 @@ STATE = "state"
 BIRTHPLACE = "birthplace"
 AGE = "age"
 AGE_WIDTH = "age_width"
+AGE_SEEN = "age_seen"  # The groups in which a panel's records are counted.
 YEAR = "year"
 SEX = "sex"
 DRAW = "draw"

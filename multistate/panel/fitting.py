@@ -14,6 +14,7 @@ from multistate.labels.checks import report_unused
 from multistate.panel.age_profiles import AgeProfiles
 from multistate.panel.panel_model import PanelEstimates, PanelModel, Specification
 from multistate.panel.panel_tables import tables
+from multistate.panel.prevalence import prevalence_by_age
 from multistate.panel.state_space import Pair
 from multistate.regression.estimates import generator
 
@@ -40,6 +41,7 @@ def fit_panel(
     weights: str | None = None,
     draws: int | None = None,
     seed: int | None = None,
+    prevalence: ArrayLike | None = None,
 ) -> xr.Dataset:
     """The rates of moving between states that are seen at any times, by maximum likelihood.
 
@@ -95,6 +97,10 @@ def fit_panel(
     draws, seed
         Draw the predictions so many times from the estimates' normal distribution, along the
         dimension `draw`.
+    prevalence
+        The lower bounds of age groups in which to check the fit (of `time`, if there is no `age`).
+        Adds `observed_prevalence` and `expected_prevalence` by `age_seen` and `state`: the shares
+        of the living at their later `records`, as seen and as expected from their first.
 
     Returns
     -------
@@ -154,4 +160,6 @@ def fit_panel(
         result = result.assign(
             finished(predictor.predicted(fit, count, random), None, people, count)
         )
+    if prevalence is not None:
+        result = result.assign(prevalence_by_age(model, fit, result, prevalence))
     return result

@@ -3,6 +3,7 @@
 from multistate.plot.explanations import contributions, sensitivities
 from multistate.plot.flow_pictures import chord_diagram, flow_heatmap, interval_comparison
 from multistate.plot.lives import age_profiles, life_expectancy, pyramid, survivors
+from multistate.plot.panel_checks import prevalence
 from multistate.plot.series import component_trends, fan_chart
 from multistate.plot.style import state_colors
 
@@ -15,6 +16,7 @@ __all__ = [
     "flow_heatmap",
     "interval_comparison",
     "life_expectancy",
+    "prevalence",
     "pyramid",
     "sensitivities",
     "state_colors",

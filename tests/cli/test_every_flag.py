@@ -12,6 +12,7 @@ import multistate as ms
 from multistate.cli import main
 from multistate.cli.input_options import FLAGS
 from tests.build import per_state, random_flows
+from tests.surveys import simulated_waves
 
 FLAGS_OF = {
     "convert": """--interval 4|--to-interval 2|--population more.csv|--mortality vital.csv
@@ -58,6 +59,12 @@ FLAGS_OF = {
     "fit-schedule": """--population more.csv|--parameters 9|--student-peak|--likelihood binomial
         |--age-range 5,60|--fix mu2=25|--bound c=0.5,1|--save-fitted saved.csv|--smooth
         |--standard vital.csv|--over sex|--penalty 3|--draws 3|--seed 1""",
+    "fit-panel": """--wide state=state#|--states A=B,B=A,dead=dead|--time x|--death B
+        |--death-age x|--alive-age traced|--exact-death|--sets alive=A,B|--transitions A:B
+        |--formula 1|--formula-for A:B=1|--shared age|--cuts 65|--step 2|--misclassified A:B
+        |--weights survey|--cluster z|--errors robust|--profiles who.csv|--from-age 62|--to-age 70
+        |--start stable|--start-window 1|--draws 3|--seed 1|--level 0.5|--prevalence 60,70
+        |--save-coefficients saved.csv|--save-rates saved.csv|--save-prevalence saved.csv""",
     "life-histories": """--what cumulative|--ages 0,25|--death C|--formula z|--profiles who.csv
         |--destination-formula age|--baseline gompertz|--cause-specific|--origin A|--reference A
         |--shape x|--shared x|--strata z|--ties breslow|--age 25|--from-age 5|--pooled
@@ -88,6 +95,7 @@ LINES = [
     "estimate --offset past.csv --departures rows.csv --arrivals columns.csv",
     "estimate --margin rows.csv --margin columns.csv",
     "fit-schedule profile.csv --parameters 7",
+    "fit-panel waves.csv --transitions all --death dead --no-exact-death --draws 2",
     pytest.param("fit-schedule moves.csv --population people.csv --smooth", marks=pytest.mark.slow),
     *(
         pytest.param(f"life-histories lives.csv {line}", marks=pytest.mark.slow)
@@ -147,6 +155,7 @@ def folder(tmp_path_factory):
         ms.write_table(table, path / f"{name}.csv")
     lives = ms.simulate_episodes(tables["rates"].sel(sex="F") + 0.03, 30, seed=0, end_age=40)
     lives.assign(x=lives.person % 2, z=lives.person % 3).to_csv(path / "lives.csv", index=False)
+    simulated_waves(150).to_csv(path / "waves.csv", index=False)
     (path / "who.csv").write_text("x\n0\n1\n")
     return path
 

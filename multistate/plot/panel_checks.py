@@ -1,0 +1,34 @@
+"""A picture of how well a panel model fits."""
+
+from typing import Any
+
+import xarray as xr
+from matplotlib.axes import Axes
+
+from multistate.errors import LabelError
+from multistate.kernels.curves.rogers_castro import closed_widths
+from multistate.labels.ages import age_groups
+from multistate.labels.names import AGE_SEEN, STATE
+from multistate.plot.style import Colors, axes, colors_of, only, texts
+
+SHARES = ("observed_prevalence", "expected_prevalence")
+
+
+def prevalence(fit: xr.Dataset, *, colors: Colors | None = None, ax: Axes | None = None) -> Any:
+    """The share of the living in each state by age: dots observed, and lines expected.
+
+    `fit` is that of `fit_panel` with `prevalence`. A dot's area grows with its group's records.
+    """
+    if not isinstance(fit, xr.Dataset) or not {*SHARES, "records"} <= fit.keys():
+        raise LabelError("`fit` has no prevalence. Give `fit_panel` age groups as `prevalence`.")
+    observed, expected = (only(fit[name], "fit", STATE, AGE_SEEN) for name in SHARES)
+    records = only(fit["records"], "fit", AGE_SEEN).values
+    bounds, widths = age_groups(observed[AGE_SEEN].values)
+    middles, ax = bounds + closed_widths(widths) / 2, axes(ax)
+    states = observed[STATE]
+    for k, (text, color) in enumerate(zip(texts(states), colors_of(states, colors), strict=True)):
+        ax.plot(middles, expected[k], color=color, label=text)
+        ax.scatter(middles, observed[k], 4 + 56 * records / records.max(), color=color)
+    ax.set(xlabel="Age", ylabel="Share of the living", ylim=(-0.02, 1.02))
+    ax.legend(title="Dots observed, lines expected", frameon=False)
+    return ax
