@@ -12,7 +12,10 @@ def simulated_waves(persons, seed=0):
     """A row for each person, with four waves two years apart. Deaths are found at a wave."""
     random = np.random.default_rng(seed)
     ladder = expm(2 * GENERATOR).cumsum(axis=1)
-    state, age = (random.random(persons) < 0.3).astype(int), random.uniform(60, 70, persons).round(2)
+    state, age = (
+        (random.random(persons) < 0.3).astype(int),
+        random.uniform(60, 70, persons).round(2),
+    )
     person = np.arange(persons)
     wide = {"person": person, "x": person % 2, "z": person % 25, "traced": age + 8}
     for wave in range(4):

@@ -69,7 +69,9 @@ def test_expectancies_are_those_of_the_true_generator(command):
     wide.to_csv("s.csv", index=False)
     command(WAVES, "--draws 200 --save-rates r.csv")
     found = years(origin=["A", "B"], destination=["A", "B"])
-    assert (abs(found.estimate - np.linalg.inv(-GENERATOR[:2, :2])) < 3 * found.standard_error).all()
+    assert (
+        abs(found.estimate - np.linalg.inv(-GENERATOR[:2, :2])) < 3 * found.standard_error
+    ).all()
     assert (found.standard_error < 0.1 * found.estimate).all()
     ill = (wide.state1[wide.age1 <= 63] == "B").mean()
     mixed = [1 - ill, ill] @ found.estimate.values
