@@ -173,7 +173,8 @@ def _categories(model: PanelModel) -> pd.DataFrame:
 
 
 def _profiles(model: PanelModel, given: pd.DataFrame | None, options: Options) -> pd.DataFrame:
-    if given is None and not len((given := _categories(model)).columns):
+    given = _categories(model) if given is None else given
+    if not len(given.columns):
         return given
     named = labelled_profiles(given, model.visits.frame, options["profiles"] or options["path"])
     as_profiles(named, *model.terms.formulas, strata=[model.clock.time] * len(model.clock.cuts))

@@ -134,7 +134,8 @@ def _last_seen(panel: pd.DataFrame, time: str, death: str) -> "pd.Series[Any]":
 def _ended(panel: pd.DataFrame, ends: "pd.Series[Any]", time: str, state: str) -> pd.DataFrame:
     """With a last row in `state` for those who have one of `ends`."""
     last = ends.notna() & ~panel[PERSON].duplicated(keep="last")
-    rows = panel[last].assign(**{time: ends[last], STATE: state})
+    rows = panel[last].copy()
+    rows[time], rows[STATE] = ends[last], state
     return pd.concat([panel, rows], ignore_index=True)
 
 
@@ -152,7 +153,7 @@ def with_deaths(panel: pd.DataFrame, column: str, time: str, death: str) -> pd.D
         "Correct it, or give it more exactly. Name a code for the living in `missing`.",
     )
     ended = _ended(panel, died, time, death)
-    return ended.drop(index=np.flatnonzero(reported)).reset_index(drop=True)
+    return ended.drop(index=np.flatnonzero(reported).tolist()).reset_index(drop=True)
 
 
 def with_survival(

@@ -59,7 +59,7 @@ FLAGS_OF = {
     "fit-schedule": """--population more.csv|--parameters 9|--student-peak|--likelihood binomial
         |--age-range 5,60|--fix mu2=25|--bound c=0.5,1|--save-fitted saved.csv|--smooth
         |--standard vital.csv|--over sex|--penalty 3|--draws 3|--seed 1""",
-    "fit-panel": """--wide state=state#|--states A=B,B=A,dead=dead|--time x|--death B
+    "fit-panel": """--wide age=later#|--states A=B,B=A,dead=dead|--time x|--death B
         |--death-age x|--alive-age traced|--exact-death|--sets alive=A,B|--transitions A:B
         |--formula 1|--formula-for A:B=1|--shared age|--cuts 65|--step 2|--misclassified A:B
         |--weights survey|--cluster z|--errors robust|--profiles who.csv|--from-age 62|--to-age 70
@@ -155,7 +155,9 @@ def folder(tmp_path_factory):
         ms.write_table(table, path / f"{name}.csv")
     lives = ms.simulate_episodes(tables["rates"].sel(sex="F") + 0.03, 30, seed=0, end_age=40)
     lives.assign(x=lives.person % 2, z=lives.person % 3).to_csv(path / "lives.csv", index=False)
-    simulated_waves(150).to_csv(path / "waves.csv", index=False)
+    waves = simulated_waves(150)
+    later = {f"later{k}": waves[f"age{k}"] + 1 for k in range(1, 5)}
+    waves.assign(**later).to_csv(path / "waves.csv", index=False)
     (path / "who.csv").write_text("x\n0\n1\n")
     return path
 
