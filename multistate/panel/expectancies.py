@@ -1,5 +1,6 @@
 """From a fitted panel model to the years that people can expect in each state, with intervals."""
 
+import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -69,7 +70,8 @@ def _table(rates: xr.Dataset, start: str | None, *variables: str) -> xr.Dataset:
     for warning in raised:
         if isinstance(warning, AssumptionWarning) and "stable" in str(warning):
             advice = "Give the observed persons by state as `start_distribution`."
-            warn(str(warning).replace(advice, "Set `start` to observed."), AssumptionWarning)
+            text = re.sub(r"(draw|profile)=-?\d+, ", "", str(warning))  # Positions, not labels.
+            warn(text.replace(advice, "Set `start` to observed."), AssumptionWarning)
     return table
 
 
