@@ -19,6 +19,7 @@ NAMES = (
     "episodes",
     "cox",
     "panel_coverage",
+    "panel",
     "projection",
     "office_projection",
     "flow_forecasts",

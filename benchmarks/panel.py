@@ -96,7 +96,7 @@ def migration(folder: Path, truth: list[dict]) -> None:
 
 
 def main() -> None:
-    if (folder := reference_file("panel")) is None:
+    if (folder := reference_file("observed/panel")) is None:
         return
     truth = json.loads((folder / "sim_truth.json").read_text())
     health = pd.read_csv(folder / "sim_health.csv.gz")

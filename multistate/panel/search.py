@@ -45,6 +45,12 @@ def _short_step(information: Array, score: Array, unit: float) -> Array:
         damping *= 2
 
 
+def _is_near(point: Array, top: Maximum, unit: float) -> bool:
+    """Whether every parameter is within a third of its standard error of a finite `top`."""
+    reach = np.sqrt(top.inverse.diagonal() * unit) / 3
+    return top.converged and bool((np.abs(point - top.parameters) < reach).all())
+
+
 class _Search:
     """Cheap steps on estimates of the information, then Newton's on the observed one."""
 
@@ -59,8 +65,11 @@ class _Search:
             step = step / 3
         return None
 
-    def approach(self, point: Array) -> tuple[float, Array]:
-        """Climb on the squared scores (BHHH), and near the top learn from the steps (BFGS)."""
+    def approach(self, point: Array, known: Maximum | None = None) -> tuple[float, Array]:
+        """Climb on the squared scores (BHHH), and near the top learn from the steps (BFGS).
+
+        It stops early on the slopes of a top that is already `known`.
+        """
         unit, ridge = self.unit, self.unit * np.eye(len(point))
         value, score, information = self.likelihood.outer(point)
         if not (np.isfinite(value) and np.isfinite(information).all()):
@@ -71,6 +80,8 @@ class _Search:
             gain = float(step @ score) / unit
             values.append(value / unit)
             if gain < 1e-11 or (count > 30 and values[-1] - values[-20] < 1e-7):
+                break
+            if known is not None and value < known.log_likelihood and _is_near(point, known, unit):
                 break
             if (found := self._uphill(point, step, value - 1e-14 * abs(value))) is None:
                 break
@@ -109,7 +120,7 @@ class _Search:
 
     def improve(self, best: Maximum, starts: list[Array]) -> Maximum:
         """`best`, unless one of the `starts` leads higher by more than round-off."""
-        value, point = max(map(self.approach, starts), key=lambda top: top[0])
+        value, point = max((self.approach(x, best) for x in starts), key=lambda top: top[0])
         if value == -np.inf or value <= best.log_likelihood + 1e-6 * self.unit:
             return best
         return self.finish(point)
