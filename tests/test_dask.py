@@ -92,6 +92,7 @@ def cluster():
 
 
 @pytest.mark.parametrize(("data", "call"), CASES.values(), ids=CASES)
+@pytest.mark.slow
 def test_lazy_and_equal_on_a_cluster(data, call, cluster):
     with dask.config.set(scheduler=forbid_computing):
         lazy = call(chunked(data))

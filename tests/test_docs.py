@@ -14,7 +14,7 @@ from multistate.cli import main
 ROOT = Path(__file__).parent.parent
 BLOCK = re.compile(r"^```(python|sh|toml)\n(.*?)^```", re.S | re.M)
 PAGES = [
-    page
+    pytest.param(page, marks=[pytest.mark.slow] * (page.parent.name == "guides"))
     for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
     if "```python" in page.read_text(encoding="utf-8")
 ]
@@ -42,6 +42,7 @@ def test_code_blocks_run(page):
 
 
 @pytest.mark.parametrize("script", sorted(ROOT.glob("examples/*.py")), ids=lambda path: path.name)
+@pytest.mark.slow
 def test_examples_run(script, capsys):
     runpy.run_path(str(script))
     assert re.search(r"\d\.\d", capsys.readouterr().out)

@@ -160,6 +160,7 @@ def test_no_call_sets_a_filter_or_lets_a_library_warn(call, monkeypatch):
     assert setters <= {"warnings", "numpy", "pandas", "xarray"}  # These do so in any program.
 
 
+@pytest.mark.slow
 def test_imports_hide_no_ordinary_warning():
     script = """
 import pkgutil, warnings, multistate

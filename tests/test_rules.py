@@ -69,6 +69,7 @@ def test_a_clean_call_says_nothing_but_of_its_repairs(name):
 
 
 @pytest.mark.parametrize(("name", "argument"), ARGUMENTS)
+@pytest.mark.slow
 def test_every_argument_changes_the_result_or_is_reported(name, argument):
     call = CALLS[name]
     other = (

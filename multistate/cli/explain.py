@@ -7,7 +7,7 @@ import xarray as xr
 
 import multistate as ms
 from multistate.cli.file_option import Table
-from multistate.cli.lifetable import _interval
+from multistate.cli.lifetable import as_interval
 from multistate.cli.options import method_option, words
 from multistate.cli.run import BadInput, Run, at_most_one_of, held, one_of, summed
 from multistate.cli.running import Subcommand, runs
@@ -82,7 +82,7 @@ def _show_slopes(run: Run, slopes: xr.Dataset, *, relative: bool) -> None:
 )
 @click.option(
     "--interval",
-    callback=_interval,
+    callback=as_interval,
     metavar="YEARS|groups",
     help="What --probabilities cover; 'groups' if each spans its age group.",
 )

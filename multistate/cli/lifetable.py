@@ -61,7 +61,7 @@ GROUPS = "groups"
 MOST_CURVES = 8
 
 
-def _interval(_context: Any, _option: Any, text: str | None) -> float | str | None:
+def as_interval(_context: Any, _option: Any, text: str | None) -> float | str | None:
     try:
         return text if text in (None, GROUPS) else as_positive(float(str(text)), "interval")
     except ValueError:
@@ -215,7 +215,7 @@ def _note_wide_groups(run: Run, mortality: xr.DataArray) -> None:
 )
 @click.option(
     "--interval",
-    callback=_interval,
+    callback=as_interval,
     metavar=f"YEARS|{GROUPS}",
     help=f"What transitions or probabilities cover; '{GROUPS}' if each spans its age group.",
 )

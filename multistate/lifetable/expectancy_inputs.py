@@ -38,7 +38,7 @@ from multistate.labels.names import AGE, AGE_WIDTH, DESTINATION, MATRIX, ORIGIN,
 from multistate.lifetable.birthplaces import by_birthplace_too
 from multistate.lifetable.mortality import Separation, spans, table_mortality
 from multistate.lifetable.steps import TABLE, check_mortal, sorted_with_widths
-from multistate.lifetable.tables import _warn_of_dead_state
+from multistate.lifetable.tables import warn_of_dead_state
 from multistate.wording import either
 
 CAUSE = "cause"
@@ -105,7 +105,7 @@ def _of_rates(
         (deaths,), widths = sorted_with_widths(mortality=by_state(own))
         moves = xr.DataArray([[0.0]], {dim: ["alive"] for dim in MATRIX})
     else:
-        moves = checked(_warn_of_dead_state, moves, whole=moves.dims)
+        moves = checked(warn_of_dead_state, moves, whole=moves.dims)
         moves, deaths = take_in(rates=by_birthplace_too(moves, own), mortality=own)
         (moves, deaths), widths = sorted_with_widths(rates=moves, mortality=deaths)
     ages = (deaths if AGE in deaths.dims else moves)[AGE].values.astype(float)
@@ -151,7 +151,7 @@ def _of_probabilities(probabilities: object, interval: float | str | None) -> Ta
                 f"probability covers its own group, make that 'groups'. Otherwise: {AS_RATES}"
             )
     moves = without_stayers(given).astype(float)
-    moves = checked(_warn_of_dead_state, moves, whole=moves.dims)
+    moves = checked(warn_of_dead_state, moves, whole=moves.dims)
     deaths = (1 - total(given.astype(float), DESTINATION)).clip(min=0)
     deaths = deaths.where(~(deaths < 1e-14), 0.0)  # Round-off must not pass for mortality.
     return Table(moves, deaths, xr.ones_like(deaths), groups, spans=years)

@@ -28,7 +28,7 @@ from multistate.wording import either
 DEAD = ("dead", "death", "died")
 
 
-def _warn_of_dead_state(rates: xr.DataArray) -> None:
+def warn_of_dead_state(rates: xr.DataArray) -> None:
     for state in rates[ORIGIN].values.tolist():
         if str(state).lower() in DEAD and not (rates.sel({ORIGIN: state}) > 0).any():
             way = either(
@@ -162,7 +162,7 @@ def life_table(
         rates=by_birthplace_too(moves, deaths), mortality=deaths, **shares
     )
     if any(str(state).lower() in DEAD for state in labels_of(moves, ORIGIN)):
-        moves = checked(_warn_of_dead_state, moves, whole=moves.dims)
+        moves = checked(warn_of_dead_state, moves, whole=moves.dims)
     shares = dict(zip(shares, people, strict=True))
     (moves, deaths, *people), widths = sorted_with_widths(rates=moves, mortality=deaths, **shares)
     if model is None:

@@ -2,6 +2,7 @@ import re
 from pathlib import Path
 
 import numpy as np
+import pytest
 import xarray as xr
 
 import multistate as ms
@@ -27,6 +28,7 @@ def test_project_from_a_config_file(command, reference):
     assert "nearest: 'steps'" in command("project --config bad.toml", status=2).stderr
 
 
+@pytest.mark.slow
 def test_project_flows(command):
     flows = random_flows(0, 4, year=range(2000, 2008))
     ms.write_table(flows, "flows.csv")

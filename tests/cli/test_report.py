@@ -48,6 +48,7 @@ def files(command):
         "--fertility vital.csv --start 2000 --steps 2",
     ],
 )
+@pytest.mark.slow
 def test_each_command_writes_a_safe_self_contained_page(command, line):
     result = command(line, "--report page.html --out result.xlsx")
     page = Path("page.html").read_text(encoding="utf-8")

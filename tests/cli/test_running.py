@@ -36,6 +36,7 @@ def test_options_are_checked_before_any_file_is_read(command, options, message):
     assert sorted(os.listdir()) == ["census.csv", "folder.csv"]
 
 
+@pytest.mark.slow
 def test_a_reader_who_stops_early_loses_no_file(command):
     ms.write_table(matrix([[80, 20, 0], [0, 80, 20], [20, 0, 80]]), "census.csv")
     reading, writing = os.pipe()

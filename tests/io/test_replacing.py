@@ -26,6 +26,7 @@ for name in sys.argv[1:]:
 
 
 @posix
+@pytest.mark.slow
 def test_a_full_disk(tmp_path):
     names = [f"a.{suffix}" for suffix in SUFFIXES]
     for name in names:

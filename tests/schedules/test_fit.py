@@ -193,6 +193,7 @@ def test_census_profiles(reference, parameters, best):
 
 
 @quiet
+@pytest.mark.slow
 def test_all_real_profiles_fit(reference, australia):
     italy = ms.read_table(reference / "observed" / "italy_moves.csv")
     for data, count in (([italy], 140), ([australia, australia.sum("destination")], 112)):

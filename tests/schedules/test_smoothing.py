@@ -195,6 +195,7 @@ def test_a_fit_that_is_cut_short_has_not_converged(monkeypatch):
 
 
 @pytest.mark.filterwarnings("ignore::multistate.MultistateWarning")
+@pytest.mark.slow
 def test_smoothed_rates_predict_iceland_best(reference):
     scores = profiles.iceland_forecasts(reference / "observed" / "series", [2001, 2013])
     ours = scores.pop("smoothed")
