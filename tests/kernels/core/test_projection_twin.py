@@ -167,13 +167,13 @@ def test_no_one_dies(compare):
 
 @pytest.mark.parametrize("open_group", ["pooled", "classic"])
 def test_undershoots_are_mended_and_the_accounts_balance(compare, monkeypatch, open_group):
-    keeping, lowest = cohort_step._keeping, []
+    keeping, lowest = cohort_step.keeping, []
 
     def watching(before, after):
         lowest.append(before.min() if before.ndim == 4 else 0.0)
         return keeping(before, after)
 
-    monkeypatch.setattr(cohort_step, "_keeping", watching)
+    monkeypatch.setattr(cohort_step, "keeping", watching)
     given = inputs(emigration="state")
     # Moves go round a ring at every other age, and all but the last draws start in one state.
     given["rates"] *= 20 * np.roll(np.eye(5), 1, axis=1)
