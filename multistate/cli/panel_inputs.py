@@ -1,16 +1,19 @@
 """The survey file and model options of `multistate fit-panel`, as the library's."""
 
+import re
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from multistate.cli.run import BadInput, Run, needed
 from multistate.io.formats.stated_table import number_text
+from multistate.kernels.matrices.stacks import Array
 from multistate.labels.align import nearest_hint
-from multistate.labels.names import STATE, listing
+from multistate.labels.names import AGE, STATE, listing
 from multistate.panel import wide_files
-from multistate.panel.visits import PERSON
+from multistate.panel.visits import PERSON, WEIGHT
 from multistate.regression.design_matrix import uses
 
 Options = dict[str, Any]
@@ -45,11 +48,27 @@ def sets_of(texts: Sequence[str]) -> dict[str, list[str]]:
     return {label: [state.strip() for state in text.split(",")] for label, text in named.items()}
 
 
-def formulas_of(options: Options) -> tuple[str, dict[Pair, str]]:
+def formulas_of(frame: pd.DataFrame, options: Options) -> tuple[str, dict[Pair, str]]:
     """The formula of all transitions, and of those that have their own."""
     own = _named(options["formula_for"], "--formula-for", "'ill:well=age + sex'")
-    common = options["formula"] or (options["time"] if options["time"] == "age" else "1")
+    named = {options["time"], *frame, *_named(options["wide"], "--wide", "state=health_#")}
+    has_age = AGE in named or (STATE not in frame and wide_files.wave_columns(frame, AGE))
+    common = options["formula"] or (AGE if has_age else "1")
     return common, dict(zip(pairs_of(list(own), "--formula-for"), own.values(), strict=True))
+
+
+def given_mix(frame: pd.DataFrame, living: Sequence[str]) -> Array:
+    """The share of each living state, from the file of --start."""
+    if set(frame) != {STATE, "share"} or sorted(frame[STATE].map(number_text)) != sorted(living):
+        raise BadInput(
+            "The file of --start needs just the columns 'state' and 'share', and one row for "
+            f"each of {listing(living, 20)}."
+        )
+    shares = pd.to_numeric(frame["share"], errors="coerce").set_axis(frame[STATE].map(number_text))
+    values = shares[list(living)].to_numpy(dtype=float, na_value=np.nan)
+    if not (np.isfinite(values).all() and values.min() >= 0 and values.sum() > 0):
+        raise BadInput("The shares of --start must be numbers, none negative and not all 0.")
+    return np.asarray(values / values.sum())
 
 
 def _patterns(frame: pd.DataFrame, options: Options, formulas: Sequence[str]) -> dict[str, str]:
@@ -120,6 +139,27 @@ def _with_ends(
     return panel, False
 
 
+def _refuse_ends(panel: pd.DataFrame, states: Sequence[str]) -> None:
+    """Refuse to fit moves out of a state that no one leaves, which is most likely death."""
+    known = panel[panel[STATE].notna()]
+    following = known.groupby(PERSON)[STATE].shift(-1)
+    left = set(known[STATE][following.notna() & (following != known[STATE])])
+    if left and (ends := [state for state in states if state not in left]):
+        raise BadInput(
+            f"No one leaves {listing(ends)}, but --transitions {ALL} has moves out of it. If it is "
+            f"death, say --death {ends[0]}. Otherwise list the moves in --transitions."
+        )
+
+
+def _check_weights(panel: pd.DataFrame, options: Options) -> None:
+    if options["weights"] is not None and WEIGHT not in panel:
+        like = [name for name in panel if re.search("weight|wg?t|wght", str(name), re.IGNORECASE)]
+        raise BadInput(
+            f"--weights needs a column {WEIGHT!r}, but there are only {listing(panel, 20)}. Name "
+            f"it, as in --column {like[0] if like else 'THEIRS'}={WEIGHT}."
+        )
+
+
 def _transitions(panel: pd.DataFrame, options: Options, sets: Sequence[str]) -> list[Pair]:
     states = [state for state in sorted(panel[STATE].dropna().unique()) if state not in sets]
     death, given = options["death"], options["transitions"]
@@ -134,6 +174,8 @@ def _transitions(panel: pd.DataFrame, options: Options, sets: Sequence[str]) -> 
             f"--transitions {states[0]}:{states[-1]},... or --transitions {ALL}."
         )
     if given == [ALL]:
+        if death is None:
+            _refuse_ends(panel, states)
         return [(one, other) for one in states for other in states if other != one != death]
     return pairs_of(given, "--transitions")
 
@@ -142,11 +184,12 @@ def panel_and_model(
     run: Run, frame: pd.DataFrame, options: Options
 ) -> tuple[pd.DataFrame, Options]:
     """The panel, and the arguments of `fit_panel` that describe states and formulas."""
-    common, own = formulas_of(options)
+    common, own = formulas_of(frame, options)
     sets, death = sets_of(options["sets"]), options["death"]
     formulas = [common, *own.values()]
     wide = bool(options["wide"]) or STATE not in frame
     panel = _long(run, frame, options, formulas)
+    _check_weights(panel, options)
     if options["states"]:
         labels = _named(options["states"], "--states", "1=well,2=ill")
         panel[STATE] = wide_files.labelled(panel[STATE], labels, [*sets, death])

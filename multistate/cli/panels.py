@@ -10,7 +10,7 @@ import xarray as xr
 from multistate.cli.file_option import Table
 from multistate.cli.history_inputs import labelled_profiles, shared_of
 from multistate.cli.options import OUTPUT, numbers, together, words
-from multistate.cli.panel_inputs import ALL, Options, panel_and_model
+from multistate.cli.panel_inputs import ALL, Options, given_mix, panel_and_model
 from multistate.cli.record_files import read_all_records
 from multistate.cli.run import BadInput, Run, needed
 from multistate.cli.running import Subcommand, runs
@@ -29,6 +29,7 @@ UNSELECTABLE = {
     STATE: "Every record counts. Select from the result.",
     AGE: "Give the ages that you want with --from-age and --to-age.",
 }
+MIXES = ("observed", "stable")
 MOST_PROFILES = 24
 GROUP = 5.0  # The years in a group of the check of prevalence.
 
@@ -66,7 +67,7 @@ model_options = together(
     click.option(
         "--formula",
         metavar="'age + sex'",
-        help="Covariates of every rate; evaluated as Python code.  [default: age]",
+        help="Covariates of every rate; evaluated as Python code.  [default: age, if there is one]",
     ),
     click.option(
         "--formula-for",
@@ -112,9 +113,9 @@ result_options = together(
     click.option("--to-age", type=float, help="Count only the years before this age."),
     click.option(
         "--start",
-        type=click.Choice(["observed", "stable"]),
+        type=Table(words=MIXES),
         default="observed",
-        help="The population's mix of states at the first age.",
+        help="The population's mix of states at the first age; a file has `state` and `share`.",
     ),
     click.option(
         "--start-window",
@@ -226,8 +227,8 @@ def _check(run: Run, options: Options) -> None:
         raise BadInput("--draws 1 gives no interval. Give more, or 0 for none.")
     if not options["draws"]:
         run.idle("with --draws 0", "seed", "level")
-    if options["start"] == "stable":
-        run.idle("with --start stable", "start_window")
+    if options["start"] != "observed":
+        run.idle("unless --start is observed", "start_window")
 
 
 @click.command("fit-panel", cls=Subcommand)
@@ -256,14 +257,18 @@ def fit_panel(run: Run, **options: Any) -> None:
     times, first, last = times_of(model, axis), options["from_age"], options["to_age"]
     span = lives.Span(float(np.floor(np.nanmin(times))) if first is None else first, last)
     predictor = lives.predictor_for(model, span, profiles)
+    start, mix = options["start"], None
+    if start not in MIXES:
+        given = given_mix(frames[start], model.space.living)
+        start, mix = "given", np.tile(given, (options["draws"] + 1, len(profiles), 1))
 
     _fit(run, model, fit := PanelEstimates(model, sampling), options)
-    draws, random, mix = options["draws"], np.random.default_rng(options["seed"]), None
+    draws, random = options["draws"], np.random.default_rng(options["seed"])
     rates = lives.rates_over(predictor, fit, span, draws, random)
-    lives.report_extrapolation(predictor, rates)
+    lives.report_extrapolation(predictor, rates, span)
     if options["save_rates"] is not None:
         run.save(_labelled(rates.isel({DRAW: 0}, drop=True), profiles), options["save_rates"])
-    if options["start"] == "observed":
+    if start == "observed":
         off, window = np.abs(times - span.first), options["start_window"]
         clusters = sampling.clusters if sampling.survey or options["cluster"] else None
         distance = np.where(off <= window, off, np.nan)
@@ -275,7 +280,7 @@ def fit_panel(run: Run, **options: Any) -> None:
         )
     years = _labelled(lives.expectancies(rates, mix, options["level"]), profiles)
     title = f"Years to be lived from {axis} {span.first:g}{'' if last is None else f' to {last:g}'}"
-    title += f", by starting state and for the {options['start']} mix"
+    title += f", by starting state and for the {start} mix"
     title += f"; {100 * options['level']:g}% intervals" if draws else ""
     for name in years[PROFILE].values if PROFILE in years.dims else ():
         run.show(f"{name}: {title}", years.sel({PROFILE: name}), 2)

@@ -2,10 +2,11 @@
 
 from functools import partial
 
+import numpy as np
 import xarray as xr
 
 from multistate.convert.repairs import LINEAR_REPAIRS, report_linear
-from multistate.errors import LabelError, RepairWarning, warn
+from multistate.errors import LabelError, MultistateError, RepairWarning, warn
 from multistate.kernels.cohorts import life_recursions as kernel
 from multistate.kernels.matrices.stacks import Array
 from multistate.labels.age_matching import on_groups_of
@@ -94,9 +95,17 @@ def survivorship(
     probabilities: xr.DataArray, years: xr.DataArray, widths: Array, *, pooled: bool = True
 ) -> xr.DataArray:
     """The shares of each age group alive in each destination, one group later."""
-    (shares,) = apply_kernel(
-        partial(kernel.survivorship, widths=widths, pooled=pooled),
-        [(probabilities, TABLE), (years, TABLE)],
-        [TABLE],
-    )
+
+    def solved(probabilities: Array, years: Array) -> Array:
+        try:
+            return kernel.survivorship(probabilities, years, widths=widths, pooled=pooled)
+        except np.linalg.LinAlgError as error:
+            raise MultistateError(
+                "Survivorship cannot be computed: at some age, the years lived in each state do "
+                "not depend on the starting state, as when rates are absurdly high or mortality "
+                "is all but 0. Check their units, and that they are not extrapolated far beyond "
+                "the data."
+            ) from error
+
+    (shares,) = apply_kernel(solved, [(probabilities, TABLE), (years, TABLE)], [TABLE])
     return checked(_floor_shares, shares, whole=MATRIX)

@@ -12,14 +12,15 @@ from multistate.kernels.matrices.stacks import Array
 from multistate.labels.names import AGE, DRAW, MATRIX, MORTALITY, STATE, listing
 from multistate.panel.panel_model import PanelEstimates, PanelModel
 from multistate.panel.pieces import split
+from multistate.panel.plausibility import DEAD, check_overlap, check_pace, report_unlike
 from multistate.panel.visits import covariates_of
 from multistate.regression.estimates import drawn, unbounded
 
-DEAD = ("dead", "death", "died", "deceased")
 LONG_GAP = 4.0  # Years between rows, beyond which an age held still is far behind the true one.
 FAR = 10.0  # Years outside the ages followed.
 VAGUE = 3.0  # The error of a log rate whose 95% interval spans a factor of 100,000.
 MANY_LEFT = 0.1  # The share of a cohort that may reach the open group without a warning.
+EXTEND = "For a life table, extend `ages` until few are left, as to 110."
 
 
 class AgeProfiles:
@@ -49,6 +50,11 @@ class AgeProfiles:
         group, start, stop = split(self.ages, self.ages + widths, cuts)
         self.shares = (group == np.arange(len(widths))[:, None]) * (stop - start) / widths[group]
         self.count, self.top = len(wanted), stop[-1]
+        check_pace(model.visits, model.space, clock.time, uses_age=AGE in used)
+        self.constant = not (self.varying or len(cuts))
+        self.overlaps = self.constant or check_overlap(
+            model.visits, self.axis, self.ages[0], self.top
+        )
         rows = wanted.iloc[np.repeat(np.arange(self.count), len(group))].reset_index(drop=True)
         rows[self.axis] = np.tile((start + stop) / 2, self.count)
         times = rows[clock.time].to_numpy(float) if len(clock.cuts) else np.zeros(len(rows))
@@ -61,6 +67,7 @@ class AgeProfiles:
                 "`ages` or `profiles` go beyond the data, where a spline of `formula` has no "
                 "value. Use one that goes on straight: cr(age, df=3, constraints='center')."
             ) from error
+        report_unlike(model.visits, wanted, [n for n in dict.fromkeys(needed) if n != self.axis])
         self._report_no_death()
         self._report_ages([name for name in used if name != self.axis and name != clock.time])
 
@@ -104,7 +111,7 @@ class AgeProfiles:
                 AssumptionWarning,
             )
         youngest = self.model.pieces.covariates[self.axis].min()
-        if not isinstance(youngest, str) and self.ages[0] < youngest - FAR:
+        if self.overlaps and not isinstance(youngest, str) and self.ages[0] < youngest - FAR:
             warn(
                 f"`ages` starts at {self.ages[0]:g}, but no one is followed below {youngest:.3g}, "
                 "so the rates there are extrapolated. Start `ages` later.",
@@ -148,7 +155,7 @@ class AgeProfiles:
             )
         return np.array(found)
 
-    def _report_open_group(self, rates: Array) -> None:
+    def _report_open_group(self, rates: Array, remedy: str) -> None:
         """Warn if the open group's constant mortality matters. `rates` is by transition and age."""
         from scipy.linalg import expm
 
@@ -164,18 +171,28 @@ class AgeProfiles:
         if (left := 1 - alive[-1]) > MANY_LEFT:
             warn(
                 f"About {left:.0%} reach the open group, from {self.ages[-1]:g}, whose rates stop "
-                "changing with age. For a life table, extend `ages` until few are left, as to 110.",
+                f"changing with {self.axis}. {remedy}",
                 AssumptionWarning,
             )
 
-    def predicted(self, fit: PanelEstimates, draws: int, random: np.random.Generator) -> xr.Dataset:
-        """`rates` among the living and, if there is a death, `mortality`; by draw and profile."""
+    def predicted(
+        self,
+        fit: PanelEstimates,
+        draws: int,
+        random: np.random.Generator,
+        remedy: str | None = EXTEND,
+    ) -> xr.Dataset:
+        """`rates` among the living and, if there is a death, `mortality`; by draw and profile.
+
+        `remedy` is the advice if many reach the open group, or None if that does not matter.
+        """
         space, parameters = self.model.space, fit.maximum.parameters[None]
         if draws:
             covariance = fit.spread.covariance * (1.0 if fit.maximum.stationary else np.nan)
             parameters = drawn(parameters[0], covariance, draws, random)
         each = self._by_transition(fit, parameters, draws > 0)
-        self._report_open_group(np.median(each, axis=1).min(axis=1))
+        if remedy is not None:
+            self._report_open_group(np.median(each, axis=1).min(axis=1), remedy)
         size, living = len(space.states), len(space.living)
         rates = np.zeros((len(parameters), self.count, living, size, len(self.ages)))
         rates[:, :, space.pairs[:, 0], space.pairs[:, 1]] = each.transpose(1, 2, 0, 3)

@@ -17,7 +17,7 @@ from multistate.labels.ages import with_ages
 from multistate.labels.align import total
 from multistate.labels.names import AGE, DESTINATION, DRAW, MATRIX, MORTALITY, ORIGIN
 from multistate.lifetable.tables import life_table
-from multistate.panel.age_profiles import MANY_LEFT, AgeProfiles
+from multistate.panel.age_profiles import FAR, MANY_LEFT, AgeProfiles
 from multistate.panel.panel_model import PanelEstimates, PanelModel
 from multistate.panel.prevalence import times_of
 
@@ -52,7 +52,10 @@ def rates_over(
     predictor: AgeProfiles, fit: PanelEstimates, span: Span, draws: int, random: np.random.Generator
 ) -> xr.Dataset:
     """`rates` and `mortality` by draw, of which the first is the estimate itself."""
-    parts = [predictor.predicted(fit, count, random) for count in dict.fromkeys([0, draws])]
+    remedy = "To leave those years out, give `to_age`." if span.last is None else None
+    parts = [predictor.predicted(fit, 0, random, remedy)]
+    if draws:
+        parts.append(predictor.predicted(fit, draws, random, None))
     found = xr.concat(parts, DRAW).assign_coords({DRAW: np.arange(-1, draws)})
     if span.last is None:
         return found
@@ -75,16 +78,28 @@ def _table(rates: xr.Dataset, start: str | None, *variables: str) -> xr.Dataset:
     return table
 
 
-def report_extrapolation(predictor: AgeProfiles, rates: xr.Dataset) -> None:
+def report_extrapolation(predictor: AgeProfiles, rates: xr.Dataset, span: Span) -> None:
     """Warn if much of the estimate lies beyond the ages at which anyone was followed."""
-    oldest = np.nanmax(times_of(predictor.model, predictor.axis))
+    times = times_of(predictor.model, predictor.axis)
+    youngest, oldest = np.nanmin(times), np.nanmax(times)
+    if not predictor.overlaps:  # That has been reported.
+        return
+    if predictor.constant and not youngest - FAR <= span.first <= oldest:
+        warn(
+            f"`from_age` is {span.first:g} and stands for {predictor.axis!r}, which the panel "
+            f"follows only from {youngest:.5g} to {oldest:.5g}. The rates are the same at every "
+            "age: to let them change, use a column 'age' in `formula`.",
+            AssumptionWarning,
+        )
+        return
     lived = _table(rates.isel({DRAW: 0}), None, "person_years")["person_years"].sum(DESTINATION)
     if (share := float((lived.where(lived[AGE] >= oldest).sum(AGE) / lived.sum(AGE)).max())) > (
         MANY_LEFT
     ):
+        remedy = "give `to_age`" if span.last is None else f"lower `to_age` to {np.floor(oldest):g}"
         warn(
             f"No one is followed beyond {predictor.axis} {oldest:.4g}, and up to {share:.0%} of an "
-            "expectancy comes later, from extrapolated rates. To leave that out, give `to_age`.",
+            f"expectancy comes later, from extrapolated rates. To leave that out, {remedy}.",
             AssumptionWarning,
         )
 

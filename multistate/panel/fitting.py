@@ -66,7 +66,8 @@ def fit_panel(
         To predict for: the lower bounds of age groups, and a mapping of one person's covariates or
         a DataFrame of several, which adds the dimension `profile`. A group has the rates of its
         middle, and the open group counts as wide as the one before. The ages stand for the column
-        `age` if `formula` uses it, and otherwise for `time`.
+        `age` if `formula` uses it, and otherwise for `time`. Values outside the panel's are
+        reported, and `ages` that are all far outside are refused.
     exact_death
         False if a death is known only to have happened by its row's time.
     sets

@@ -7,15 +7,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from multistate.errors import warn
+from multistate.errors import MultistateError, warn
 from multistate.kernels.likelihoods.panel_sequences import Sequences
 from multistate.kernels.matrices.stacks import Array
 from multistate.labels.checks import report_unused
+from multistate.labels.names import AGE, listing
 from multistate.panel.pieces import as_clock, cut_up
+from multistate.panel.plausibility import check_pace, report_no_exits
 from multistate.panel.rate_terms import RateTerms, formulas_of
 from multistate.panel.search import best_fit
 from multistate.panel.state_space import state_space
-from multistate.panel.visits import PERSON, WEIGHT, as_visits, column_of
+from multistate.panel.visits import PERSON, WEIGHT, as_visits, column_of, covariates_of
 from multistate.regression.covariances import (
     check_clusters,
     kind_of_errors,
@@ -59,6 +61,9 @@ class PanelModel:
         formulas = formulas_of(given.formula, space)
         self.clock = as_clock(given.time, given.cuts, given.step)
         self.visits = visits = as_visits(panel, space, given.time, formulas, given.certain)
+        if given.step is not None and AGE in covariates_of(visits.frame, formulas):
+            check_pace(visits, space, given.time, uses_age=True)
+        report_no_exits(visits, space)
         self.pieces = pieces = cut_up(visits, self.clock, formulas)
         weight, person = visits.weights(), visits.first.cumsum() - 1
         self.terms = RateTerms(
@@ -87,8 +92,11 @@ class PanelModel:
         kind, weight = kind_of_errors(errors, cluster, weights), self.sequences.weight
         frame, survey, ones = self.visits.frame, weights == "survey", np.ones(len(weight))
         if WEIGHT not in frame and weights is not None:
-            report_unused("weights", "`panel` has no column 'weight'")
-        elif WEIGHT in frame and weights is None:
+            raise MultistateError(
+                f"`weights` says what the column 'weight' holds, but the panel has only "
+                f"{listing(frame.columns, 20)}. Rename the weights' column, or leave `weights` out."
+            )
+        if WEIGHT in frame and weights is None:
             warn_unless_frequencies(weight)
             if any(uses(formula, WEIGHT) for formula in self.terms.formulas):
                 warn(

@@ -12,6 +12,7 @@ from multistate.regression.estimates import OTHER_TERM, TERM, mapped_back, repor
 
 TRANSITION, OTHER_TRANSITION = "transition", "other_transition"
 TRUE, RECORDED = "true_state", "recorded_state"
+NEVER = 1e-3  # A chance with no finite logit is at its bound if it is below this.
 
 
 def _coefficients(model: PanelModel, fit: PanelEstimates) -> xr.Dataset:
@@ -46,8 +47,11 @@ def _coefficients(model: PanelModel, fit: PanelEstimates) -> xr.Dataset:
     )
 
 
-def _misclassification(model: PanelModel, fit: PanelEstimates) -> xr.Dataset:
-    """The chance of each record given the true state, with errors by the delta method."""
+def _misclassification(model: PanelModel, fit: PanelEstimates) -> tuple[xr.Dataset, Array, Array]:
+    """The chance of each record given the true state, with errors by the delta method.
+
+    Also, by confusion, whether it is best at a bound, and whether the data leave it open.
+    """
     states, (true, recorded) = model.space.states, model.space.confusions.T
     size, own = len(states), np.arange(-len(true), 0)
     logits = np.where(np.eye(size), 0.0, -np.inf)
@@ -62,18 +66,26 @@ def _misclassification(model: PanelModel, fit: PanelEstimates) -> xr.Dataset:
     error[true[loose], recorded[loose]] = np.inf
     if not fit.maximum.stationary:
         error[np.isfinite(error)] = np.nan
-    if loose.any():
-        pairs = [(states[i], states[j]) for i, j in model.space.confusions[loose]]
-        warn(
-            f"The data cannot tell the chance of the confusions {listing(pairs)} from 0 or 1, so "
-            "its error is infinite. Take them out of `misclassified`.",
-            ConvergenceWarning,
-        )
+    never = loose & (chance[true, recorded] < NEVER)
+    always = loose & ~never & (chance[true, true] < NEVER)
+    unknown = loose & ~never & ~always
+    for which, verdict, remedy in (
+        (never, "is best at 0", "Taking it out of `misclassified` gives the same fit."),
+        (always, "is best where the true state is never recorded", "Check `misclassified`."),
+        (unknown, "is not determined by the data", "Take it out of `misclassified`."),
+    ):
+        if pairs := [(states[i], states[j]) for i, j in model.space.confusions[which]]:
+            warn(
+                f"The chance of the confusion {listing(pairs)} {verdict}, so its error is "
+                f"infinite. {remedy}",
+                ConvergenceWarning,
+            )
     dims = (TRUE, RECORDED)
-    return xr.Dataset(
+    table = xr.Dataset(
         {"misclassification": (dims, chance), "misclassification_error": (dims, error)},
         dict.fromkeys(dims, states),
     )
+    return table, never | always, unknown
 
 
 def tables(model: PanelModel, fit: PanelEstimates) -> xr.Dataset:
@@ -94,12 +106,14 @@ def tables(model: PanelModel, fit: PanelEstimates) -> xr.Dataset:
             AssumptionWarning,
         )
     result = _coefficients(model, fit)
+    at_bound = unknown = np.zeros(0, bool)
     if len(model.space.confusions):
-        result = result.assign(_misclassification(model, fit))
+        chances, at_bound, unknown = _misclassification(model, fit)
+        result = result.assign(chances)
     loose = np.isinf(result["standard_error"].values).any(axis=1)
-    # A rate of 0 is a true maximum, though its logarithm is not finite. An endless effect is none.
-    at_edge = fit.at_zero.any() and not (loose & ~fit.at_zero).any()
-    at_edge &= not np.isinf(result.get("misclassification_error", 0.0)).any()
+    # A rate or chance of 0 is a true maximum, with no finite logarithm. An endless effect is none.
+    at_edge = fit.at_zero.any() or at_bound.any()
+    at_edge &= not ((loose & ~fit.at_zero).any() or unknown.any())
     used = len(model.visits.rows)
     return result.assign(
         log_likelihood=fit.maximum.log_likelihood,

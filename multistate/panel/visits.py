@@ -7,16 +7,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from multistate.errors import MissingDataWarning, MultistateError, warn
+from multistate.errors import AssumptionWarning, MissingDataWarning, MultistateError, warn
 from multistate.kernels.likelihoods.roundoff import INSTANT
 from multistate.kernels.matrices.stacks import Array
 from multistate.labels.align import nearest_hint
 from multistate.labels.checks import report_unused
-from multistate.labels.names import STATE, listing, show
+from multistate.labels.names import AGE, STATE, listing, show
 from multistate.panel.state_space import StateSpace, report_unseen
 from multistate.regression.design_matrix import HANDLES_MISSING, parts_of, uses
 
 PERSON, WEIGHT = "person", "weight"
+OLDEST = 125
+CODES = (0, 98, 99)  # Possible ages that surveys also use for an unknown one.
 
 
 @dataclass(frozen=True)
@@ -161,6 +163,37 @@ def _coded(frame: object, space: StateSpace, time: str, certain: Hashable | None
     return visits.take(np.argsort(person, kind="stable"))
 
 
+def _check_ages(visits: Visits) -> None:
+    """Refuse impossible ages that stand apart from the rest, as centred ones do not."""
+    if not pd.api.types.is_numeric_dtype(visits.frame[AGE].infer_objects()):
+        return
+    ages = numbers(visits.frame, AGE, "")[visits.rows]
+    if not len(usual := np.unique(ages[(ages >= 0) & (ages <= OLDEST)])):
+        return
+    spacing = np.diff(usual).max(initial=1.0)
+    for bad, edge in ((ages < 0, usual[0]), (ages > OLDEST, usual[-1])):
+        if bad.any() and np.abs(ages[bad] - edge).min() > spacing:
+            visits.refuse(
+                bad,
+                f"The age is {listing([float(age) for age in np.unique(ages[bad])], 3)}",
+                "Give it in years; or, if that is a code for an unknown age, make it blank.",
+            )
+
+
+def _report_codes(visits: Visits) -> None:
+    """Warn of a possible age that looks like a code, by the gap that it leaves."""
+    gap, coded, later = np.diff(visits.time), np.isin(visits.time, CODES), ~visits.first[1:]
+    touched = coded[1:] | coded[:-1]
+    if (later & ~touched).any():
+        odd = later & touched & (gap > max(3 * gap[later & ~touched].max(), 10))
+        if (rows := coded & (np.append(odd, False) | np.append(False, odd))).any():
+            warn(
+                f"The age {listing(np.unique(visits.time[rows]).tolist())} of {visits.who(rows)} "
+                "is far from their other rows. If it is a code for an unknown age, make it blank.",
+                AssumptionWarning,
+            )
+
+
 def _check_order(visits: Visits, space: StateSpace, time: str) -> None:
     later, gap = ~visits.first, np.diff(visits.time, prepend=np.nan)
     visits.refuse(
@@ -230,7 +263,11 @@ def as_visits(
     visits = without(
         visits.seen.sum(axis=1) == 0, "with no state, which one of `sets` could stand for"
     )
+    if time == AGE or AGE in covariates_of(visits.frame, formulas):
+        _check_ages(visits)
     _check_order(visits, space, time)
+    if time == AGE:
+        _report_codes(visits)
     needed = covariates_of(visits.frame, formulas, strict=True)
     # A last row begins no interval, so it needs no covariates.
     blank = visits.frame[needed].isna().to_numpy(dtype=bool)[visits.rows] & ~visits.last[:, None]

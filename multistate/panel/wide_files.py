@@ -9,10 +9,10 @@ import pandas as pd
 
 from multistate.errors import MultistateError, warn
 from multistate.labels.names import AGE, STATE, listing, show
-from multistate.panel.visits import PERSON, column_of, numbers
+from multistate.panel.visits import OLDEST, PERSON, column_of, numbers
 
 WAVE = "#"
-OLDEST = 125
+YEARS = (1800, 2200)
 
 
 def wave_columns(frame: pd.DataFrame, pattern: str) -> dict[int, Hashable]:
@@ -115,11 +115,14 @@ def _own_time(panel: pd.DataFrame, column: str, name: str, time: str) -> "pd.Ser
     groups = values.groupby(panel[PERSON], dropna=False)
     changing = groups.transform("nunique") > 1
     _refuse(panel[PERSON][changing], f"The column {column!r} changes from row to row", "Keep one.")
-    if time == AGE and (values > OLDEST).any():
+    if time == AGE and len(high := values[values > OLDEST]):
+        dates = high.nunique() > 3 or high.between(*YEARS).any()
         _refuse(
             panel[PERSON][values > OLDEST],
             f"The column {column!r} is over {OLDEST}",
-            f"Give ages; or, if it is a code, say `missing={values.max():g}`.",
+            "These look like dates. Subtract the date of birth, to give ages in years."
+            if dates
+            else f"Give ages; or, if it is a code, say `missing={values.max():g}`.",
         )
     return groups.transform("first")
 

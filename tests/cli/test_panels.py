@@ -6,6 +6,7 @@ import pytest
 import xarray as xr
 
 import multistate as ms
+from tests.panel.gompertz_lives import simulated
 from tests.surveys import GENERATOR, as_long, simulated_waves
 
 WAVES = "fit-panel s.csv --transitions all --death dead --no-exact-death --formula 1 --out e.nc"
@@ -115,3 +116,45 @@ def test_deaths_traced_beyond_the_waves_and_extrapolation_are_reported(command):
     told = command(LIVES, "--death-age died").stderr
     assert "--alive-age" in told
     assert "--to-age" in told
+
+
+AGEING = "fit-panel s.csv --transitions all --from-age 65 --start stable --draws 0 --out e.nc"
+
+
+def test_age_stays_in_the_default_formula_beside_another_time(command):
+    panel = simulated(150, 1)
+    panel.assign(t=panel.age + 1940 - panel.person % 5).to_csv("s.csv", index=False)
+    command(AGEING, "--death dead")
+    by_age = years()
+    said = command(AGEING, "--death dead --time t --to-age 110").stderr
+    xr.testing.assert_allclose(years(), by_age, rtol=1e-2)
+    assert "give --to-age" not in said
+    assert "stands for 't'" in command(AGEING, "--death dead --time t --formula 1").stderr
+
+
+def test_a_stop_beyond_the_follow_up_is_to_be_lowered(command):
+    simulated(150, 1).query("age < 75").to_csv("s.csv", index=False)
+    assert "lower --to-age to 74" in command(AGEING, "--death dead --formula 1 --to-age 99").stderr
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        ("--to-age 100", "say --death dead"),
+        ("--death dead --weights survey", "--column wt=weight"),
+        ("--death dead --death-age died", "look like dates"),
+    ],
+)
+def test_a_forgotten_or_mistaken_column_is_refused(command, flags, message):
+    simulated(50, 1).assign(wt=2, died=2008).to_csv("s.csv", index=False)
+    assert message in command(AGEING, flags, status=2).stderr
+
+
+def test_the_starting_mix_can_come_from_a_file(command):
+    simulated(100, 1).to_csv("s.csv", index=False)
+    Path("mix.csv").write_text("state,share\nwell,75\nill,25\n")
+    command(LIVES, "--start mix.csv --draws 3")
+    well, ill, everyone = (years(origin=one).estimate for one in ("well", "ill", "population"))
+    np.testing.assert_allclose(everyone, 0.75 * well.values + 0.25 * ill.values)
+    Path("mix.csv").write_text("state,share\nwell,75\n")
+    assert "one row for each" in command(LIVES, "--start mix.csv", status=2).stderr

@@ -208,4 +208,4 @@ class PanelLikelihood:
             products[place, place] = np.kron(np.eye(some.stop - some.start), x.T @ x / len(x))
             wanted.append(np.outer(log_rates[self.order[some]], x.mean(axis=0)).ravel())
         target = np.concatenate([*wanted, logits]) @ self.spread
-        return np.linalg.lstsq(self.spread.T @ products @ self.spread, target)[0]
+        return np.asarray(np.linalg.lstsq(self.spread.T @ products @ self.spread, target)[0])
