@@ -37,6 +37,8 @@ AGE_METHODS = ("average", "smooth")
 class NoYoungestError(MultistateError):
     """Those born in the interval are needed, and `youngest` was not given."""
 
+    under: float | None = None  # The table's first age at the end, if the missing were born before.
+
 
 def _movers(data: xr.DataArray) -> xr.DataArray:
     return without_stayers(data) if DESTINATION in data.dims else data
@@ -48,11 +50,14 @@ def youngest_cohort(
     """Values for those too young for `data`, which is by age at the end."""
     first = data.isel({AGE: 0}, drop=True)
     if youngest is None:
-        raise NoYoungestError(
-            f"`data` has nothing on those under {float(data[AGE][0]):g} at the end of the "
+        age = float(data[AGE][0])
+        error = NoYoungestError(
+            f"`data` has nothing on those under {age:g} at the end of the "
             "interval, who make part of the moves at the youngest age. Set `youngest` to their "
             "values, to 'copy' those of the next group, or to 'extrapolate' from the next two."
         )
+        error.under = age if age > interval else None
+        raise error
     if not isinstance(youngest, str):
         given = as_non_negative(youngest, "youngest")
         if given.sizes.get(AGE, 1) > 1:

@@ -8,12 +8,15 @@ import xarray as xr
 import multistate as ms
 from multistate.cli.file_option import Table
 from multistate.cli.lifetable import as_interval
-from multistate.cli.options import method_option, words
+from multistate.cli.options import words
 from multistate.cli.run import BadInput, Run, at_most_one_of, held, one_of, summed
 from multistate.cli.running import Subcommand, runs
+from multistate.errors import MultistateError
+from multistate.labels.checks import METHODS
 from multistate.labels.names import AGE, DRAW, MATRIX, ORIGIN
+from multistate.lifetable.causes import CAUSE
 from multistate.lifetable.decomposition import SCHEMES
-from multistate.lifetable.expectancy_inputs import CAUSE
+from multistate.lifetable.expectancy_inputs import NOT_STABLE
 
 MEASURES = {"mortality": "rates", "death_probabilities": "probabilities", "survivors": "survivors"}
 PASSED_ON = ("rates", "probabilities", "interval", "method", "separation", "infant_separation")
@@ -101,7 +104,12 @@ def _show_slopes(run: Run, slopes: xr.Dataset, *, relative: bool) -> None:
 )
 @click.option("--from-age", type=float, help="Count the years from this age.")
 @click.option("--to-age", type=float, help="Count the years up to this age.")
-@method_option
+@click.option(
+    "--method",
+    type=click.Choice([*METHODS, "midpoint"]),
+    default="exponential",
+    help="How rates act over time; 'midpoint' is for --probabilities.",
+)
 @click.option(
     "--separation",
     type=Table("separation", "ax", number=True, words=("graduated",)),
@@ -123,6 +131,8 @@ def explain_expectancy(run: Run, **options: Any) -> None:
     """
     dying = one_of(**{name: options[name] for name in (*MEASURES, "probabilities")})
     at_most_one_of(start=options["start"], start_distribution=options["start_distribution"])
+    if str(options["start_distribution"]) == "stable":
+        raise MultistateError(NOT_STABLE)
     run.refuse_matrix("the several variables of this result")
     compare, measure = options["compare"], MEASURES.get(dying, "rates")
     if compare is None and measure != "rates":

@@ -11,7 +11,7 @@ from multistate.cli.file_option import Table
 from multistate.cli.options import numbers
 from multistate.cli.run import BadInput, Run
 from multistate.labels.names import AGE, AGE_WIDTH, DRAW
-from multistate.lifetable.time_in_state import MEASURES, OF_MIX
+from multistate.lifetable.time_in_state import DISCOUNTED, MEASURES, MIXED, OF_MIX
 
 OPTIONS = (
     click.option(
@@ -59,7 +59,12 @@ def show_measures(run: Run, table: xr.Dataset, level: float) -> None:
     """Print each further measure at the first age."""
     for name in [name for name in (*MEASURES, *OF_MIX) if name in table]:
         first = table[name].isel({AGE: 0})
-        title = f"{name.replace('_', ' ').capitalize()}, at age {float(table[AGE][0]):g}"
+        own, title = name.removeprefix(MIXED), name.replace("_", " ").capitalize()
+        if "between" in table.attrs and own not in ("stay_length", "prevalence"):
+            title += f" between ages {table.attrs['between']}"
+        if "discount" in table.attrs and own in DISCOUNTED:
+            title += f", discounted at {table.attrs['discount']:g} a year"
+        title += f", at age {float(table[AGE][0]):g}"
         run.show(title, ms.summarize_draws(first, level=level) if DRAW in first.dims else first)
 
 

@@ -36,6 +36,7 @@ from multistate.cli.youngest import Youngest
 from multistate.labels.ages import age_widths, by_age
 from multistate.labels.checks import METHODS, as_positive
 from multistate.labels.names import AGE, DESTINATION, MATRIX, ORIGIN, other_dims
+from multistate.lifetable.dead_states import warn_of_dead_probabilities
 from multistate.report.figures import age_curves
 
 MOVING = ("moves", "rates", "transitions", "probabilities")
@@ -127,6 +128,8 @@ def _from_census(
     """Transitions or probabilities, as probabilities by age at the move."""
     # Ages are selected once they are at the move, as those of the other inputs are.
     table = run.read(source, ages=False)
+    if youngest.kind == "transitions" or age_at in ("start", "end"):
+        warn_of_dead_probabilities(table)  # These conversions may fail before the table can tell.
     if AGE not in table.dims:
         run.idle("on a table with no ages", "age_at")
     elif interval is None:
@@ -136,8 +139,9 @@ def _from_census(
         needed(age_at, "--age-at", why)
     elif age_at is None:
         run.warn(
-            "The ages of --probabilities are taken to be at the move, but a census's are usually "
-            "at the end of the interval. Give --age-at end, start or move."
+            "The ages of --probabilities are taken to be exact, from x to x+n, as in a life table. "
+            "If so, give --age-at move. For a census's age groups give --age-at end, as is usual, "
+            "or start."
         )
     elif age_at == "end":
         table = without_unborn(table, interval)

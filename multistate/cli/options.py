@@ -51,7 +51,12 @@ repair_option = click.option(
     help="What to do where no valid rates exist; 'none' stops.",
 )
 age_options = together(
-    click.option("--age-at", type=click.Choice(PLANS), help="When the table's ages are measured."),
+    click.option(
+        "--age-at",
+        type=click.Choice(PLANS),
+        help="When the table's ages are measured. 'start' and 'end' are for a census's age groups; "
+        "probabilities from exact ages, x to x+n, take 'move'.",
+    ),
     click.option(
         "--youngest",
         type=Table(words=("copy", "extrapolate")),

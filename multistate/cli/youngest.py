@@ -28,11 +28,12 @@ class Youngest:
         """`compute(youngest)`, with None if it can do without."""
         try:
             return compute(None)
-        except NoYoungestError:
-            self.used = True
+        except NoYoungestError as error:
+            self.used, under = True, error.under
         if self.option is None:
+            who = "born in" if under is None else f"under {under:g} at the end of"
             self.run.say(
-                "The table lacks those born in the interval, so their migration is extrapolated "
+                f"The table lacks those {who} the interval, so their migration is extrapolated "
                 "from the next two age groups. --youngest sets it."
             )
         if not isinstance(self.option, Source):

@@ -218,7 +218,10 @@ def _refuse_repeats(
                 lines[k],
             )
     for title, column in table.others.items():
-        if words(title) not in VALUES and _could_be_dimension(column, table):
+        # A "population" may be a number of persons, or the name of a country.
+        names = all(text[:1].isalpha() for text in column.texts)
+        named = names and tell_apart([*table.down.values(), column], len(table.lines))
+        if named or (words(title) not in VALUES and _could_be_dimension(column, table)):
             return options.error(
                 f"{problem} The column {title!r} tells the rows apart: make it a dimension with "
                 f"{option('columns', {title: title})}. If it is none, add the rows up with "

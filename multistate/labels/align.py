@@ -20,6 +20,7 @@ from multistate.labels.names import (
     STATE,
     YEAR,
     listing,
+    named_dead,
     other_dims,
     show,
 )
@@ -147,6 +148,13 @@ def _squared(matrix: xr.DataArray, name: str) -> xr.DataArray:
         origins, destinations = (matrix.indexes.get(dim) for dim in MATRIX)
         if origins is None or destinations is None or not origins.isin(destinations).all():
             raise
+        if dead := named_dead(destinations[~destinations.isin(origins)]):
+            way = either(f"`.drop_sel(destination={dead[0]!r})`", f"--label {dead[0]}=")
+            raise LabelError(
+                f"{show(dead[0])} is a destination of {quoted(name)}, but the states must be those "
+                f"of the living. Leave it out with {way}. Deaths are then what rows of "
+                "probabilities lack to reach 1; rates of dying go in `mortality`."
+            ) from None
         raise LabelError(
             f"{error} If only these origins were observed, give each of the others a row in which "
             "no one moves; in a census table, with one stayer."

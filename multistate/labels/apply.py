@@ -183,6 +183,13 @@ def _check_chunk(check: Callable[..., xr.DataArray | None], chunk: xr.Dataset) -
     return (arrays[0] if mended is None else mended).transpose(*arrays[0].dims).rename("_0")
 
 
+def _check_single(
+    check: Callable[..., xr.DataArray | None], *arrays: xr.DataArray
+) -> xr.DataArray | None:
+    mended = check(*(array.squeeze("_one") for array in arrays))
+    return None if mended is None else mended.expand_dims("_one")
+
+
 def checked(
     check: Callable[..., xr.DataArray | None],
     data: xr.DataArray,
@@ -204,6 +211,9 @@ def checked(
         if dim not in data.dims and dim not in whole
     }
     arrays = [data.astype(float).expand_dims(spread), *(o.reset_coords(drop=True) for o in others)]
+    if not any(array.dims for array in arrays):  # xarray cannot map over blocks of no dimensions.
+        one = checked(partial(_check_single, check), *(x.expand_dims("_one") for x in arrays))
+        return one.squeeze("_one")
     bundle = _bundle(arrays, whole)
     result = xr.map_blocks(_task(partial(_check_chunk, check)), bundle, template=bundle["_0"])
     return result.rename(data.name)

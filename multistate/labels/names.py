@@ -22,6 +22,11 @@ MATRIX = (ORIGIN, DESTINATION)
 MORTALITY = "mortality"
 
 
+def named_dead(labels: Iterable[Any]) -> list[Any]:
+    """Those of the labels that stand for death."""
+    return [x for x in labels if str(x).casefold() in ("dead", "death", "died", "deceased")]
+
+
 def show(value: Any) -> str:
     """A label as a user would type it."""
     return repr(value.item() if isinstance(value, np.generic) else value)

@@ -20,7 +20,7 @@ from multistate.labels.checks import (
     report_unused,
 )
 from multistate.labels.intake import selecting, take_in
-from multistate.labels.names import AGE, AGE_WIDTH, DESTINATION, MATRIX, ORIGIN
+from multistate.labels.names import AGE, AGE_WIDTH, DESTINATION, MATRIX, ORIGIN, STATE
 from multistate.lifetable.birthplaces import are_cohorts, own_cohorts
 from multistate.lifetable.steps import TABLE, survivorship
 from multistate.lifetable.time_in_state import MEASURES, OF_MIX, Counting, for_population
@@ -61,13 +61,20 @@ def _check_start(start: xr.DataArray) -> None:
     refuse(total(start, ORIGIN) == 0, None, "`start_distribution` is all 0", "Give it people.")
 
 
+def as_mix(data: object, name: str) -> xr.DataArray:
+    """Persons or shares along `origin`. A table's own are by `destination`, as `prevalence` is."""
+    if isinstance(data, xr.DataArray) and {*data.dims} & {*MATRIX, STATE} == {DESTINATION}:
+        data = data.drop_vars([ORIGIN, STATE], errors="ignore").rename({DESTINATION: STATE})
+    return as_per_state(data, name)
+
+
 def _as_cohort(data: object, name: str, like: xr.DataArray) -> xr.DataArray:
-    cohort, first = as_per_state(data, name), like.isel({AGE: 0})
+    cohort, first = as_mix(data, name), like.isel({AGE: 0})
     if AGE in cohort.dims:
         way = selecting(AGE, first[AGE].item())
         raise LabelError(f"`{name}` is for the first age only. Pick that from it with {way}.")
     cohort = take_in(**{"the table": first, name: cohort})[1]
-    return cohort.drop_vars([AGE, AGE_WIDTH], errors="ignore")
+    return flag_unknown(cohort.drop_vars([AGE, AGE_WIDTH], errors="ignore"), ())
 
 
 def starting(

@@ -14,7 +14,8 @@ from multistate.labels.align import as_array, nearest_hint, total
 from multistate.labels.apply import apply_kernel, checked, gather
 from multistate.labels.checks import choice, flag_unknown
 from multistate.labels.names import AGE, DESTINATION, MATRIX, ORIGIN, STATE, cells, listing, show
-from multistate.lifetable.expectancy_inputs import CAUSE, CORES, checked_table, expectancy_of
+from multistate.lifetable.causes import CAUSE
+from multistate.lifetable.expectancy_inputs import CORES, checked_table, expectancy_of, step_method
 from multistate.lifetable.sensitivity import clock_slopes
 from multistate.wording import either
 
@@ -131,6 +132,7 @@ def decompose_difference(
     (array([5. , 2.8]), 7.8)
     """
     choice(scheme, SCHEMES, "scheme")
+    method = step_method(method, probabilities)
     dim, labels = _pair(compare, ordinary=rates is None and probabilities is None)
     inputs = {"rates": rates, "mortality": mortality, "probabilities": probabilities}
     timing = {"separation": separation, "infant_separation": infant_separation}

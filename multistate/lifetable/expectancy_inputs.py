@@ -25,7 +25,6 @@ from multistate.labels.align import (
 from multistate.labels.apply import Dims, apply_kernel, checked
 from multistate.labels.checks import (
     METHODS,
-    as_per_state,
     as_positive,
     as_probabilities,
     as_rates,
@@ -36,16 +35,24 @@ from multistate.labels.checks import (
 from multistate.labels.intake import selecting, take_in
 from multistate.labels.names import AGE, AGE_WIDTH, DESTINATION, MATRIX, ORIGIN, listing, show
 from multistate.lifetable.birthplaces import by_birthplace_too
+from multistate.lifetable.causes import CAUSE, as_causes
+from multistate.lifetable.columns import as_mix
+from multistate.lifetable.dead_states import warn_of_dead_probabilities, warn_of_dead_state
 from multistate.lifetable.mortality import Separation, spans, table_mortality
 from multistate.lifetable.steps import TABLE, check_mortal, sorted_with_widths
-from multistate.lifetable.tables import warn_of_dead_state
 from multistate.wording import either
 
-CAUSE = "cause"
 CORES = (TABLE, TABLE[:2], TABLE[:2], (ORIGIN,))
 AS_RATES = either(
     "Give `rates` from `to_rates`, with your own `mortality` or that of `implied_mortality`.",
     "Give --rates from `multistate convert --to rates`, with death rates as --mortality.",
+)
+NOT_STABLE = "The stable mix changes with the rates, so it must be given as numbers: " + either(
+    "make a life table with `start_distribution='stable'`, and give its "
+    "`table.prevalence.sel(age=...)` at the first age that counts as `start`.",
+    "write it with `multistate life-table --start-distribution stable --variables prevalence "
+    "--out mix.nc`. Then give --start-distribution mix.nc:prevalence, and its age with "
+    "--select start-distribution:age=AGE.",
 )
 States = Hashable | Sequence[Hashable] | None
 
@@ -90,7 +97,7 @@ def _of_rates(
                 "Only death rates add up over `cause`. Give each cause's rate, or one table for "
                 "all causes together."
             )
-        causes["the causes"] = as_per_state(mortality, "mortality")
+        causes["the causes"] = as_causes(mortality)
         mortality = total(causes["the causes"], CAUSE)
     own, clock = table_mortality(
         mortality,
@@ -138,6 +145,7 @@ def _of_probabilities(probabilities: object, interval: float | str | None) -> Ta
             "covers its own age group."
         )
     warn_of_other_question(as_array(probabilities, "probabilities"))
+    warn_of_dead_probabilities(probabilities)
     given = as_probabilities(probabilities, deaths=True)
     (given,), widths = sorted_with_widths(probabilities=given)
     groups = Groups.of(given)
@@ -151,10 +159,19 @@ def _of_probabilities(probabilities: object, interval: float | str | None) -> Ta
                 f"probability covers its own group, make that 'groups'. Otherwise: {AS_RATES}"
             )
     moves = without_stayers(given).astype(float)
-    moves = checked(warn_of_dead_state, moves, whole=moves.dims)
     deaths = (1 - total(given.astype(float), DESTINATION)).clip(min=0)
     deaths = deaths.where(~(deaths < 1e-14), 0.0)  # Round-off must not pass for mortality.
     return Table(moves, deaths, xr.ones_like(deaths), groups, spans=years)
+
+
+def step_method(method: str, probabilities: object) -> str:
+    """The checked method. These steps keep probabilities exactly, so "linear" is "midpoint"."""
+    choice(method, (*METHODS, "midpoint"), "method")
+    if method == "midpoint" and probabilities is None:
+        raise MultistateError(
+            "The midpoint method is for `probabilities`. With rates, use `method='linear'`."
+        )
+    return "linear" if method == "midpoint" else method
 
 
 def checked_table(
@@ -169,7 +186,6 @@ def checked_table(
     measure: str = "rates",
 ) -> Table:
     """A table from rates and mortality, or from probabilities."""
-    choice(method, METHODS, "method")
     if probabilities is None:
         if mortality is None:
             raise MultistateError(
@@ -216,9 +232,11 @@ def _shares(table: Table, start: object, age: float) -> xr.DataArray:
             f"`start` must say where people are at age {age:g}: one of {listing(states.values)}, "
             f"or persons or shares by state in {either('a DataArray', 'a file')}."
         )
+    if isinstance(start, str) and start == "stable" and start not in states.values.tolist():
+        raise MultistateError(NOT_STABLE)
     if not isinstance(start, xr.DataArray) or (not start.dims and start.name in ("state", *MATRIX)):
         return states.copy(data=_marked(table, start, "start"))
-    mix = as_per_state(start, "start")
+    mix = as_mix(start, "start")
     require_dims(mix, "start", ORIGIN)
     if AGE in mix.dims:
         raise LabelError(f"`start` is for one age only. Pick it with {selecting(AGE, int(age))}.")

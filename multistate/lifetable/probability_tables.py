@@ -29,6 +29,7 @@ from multistate.labels.intake import take_in
 from multistate.labels.names import AGE, MATRIX
 from multistate.lifetable.birthplaces import by_birthplace_too
 from multistate.lifetable.columns import chosen_variables
+from multistate.lifetable.dead_states import warn_of_dead_probabilities
 from multistate.lifetable.midpoint import at_midpoints
 from multistate.lifetable.mortality import Separation, spans, table_mortality, with_clock
 from multistate.lifetable.steps import TABLE, age_steps, sorted_with_widths
@@ -137,6 +138,7 @@ def life_table_from_probabilities(
     The other arguments and the result are those of `life_table`.
     """
     warn_of_other_question(probabilities)
+    warn_of_dead_probabilities(probabilities)
     choice(method, (*METHODS, "midpoint"), "method")
     interval = None if interval is None else as_positive(interval, "interval")
     how = Counting(method, between, discount)

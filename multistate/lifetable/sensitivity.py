@@ -14,7 +14,13 @@ from multistate.labels.align import align, by_state, total
 from multistate.labels.apply import apply_kernel, gather
 from multistate.labels.checks import flag_unknown
 from multistate.labels.names import AGE, AGE_WIDTH, ORIGIN
-from multistate.lifetable.expectancy_inputs import CORES, Table, checked_table, expectancy_of
+from multistate.lifetable.expectancy_inputs import (
+    CORES,
+    Table,
+    checked_table,
+    expectancy_of,
+    step_method,
+)
 from multistate.lifetable.mortality import Separation, checked_separations
 from multistate.relay import muted
 
@@ -95,7 +101,8 @@ def expectancy_sensitivity(
     probabilities, interval
         In place of `rates` and `mortality`: probabilities whose rows fall short by deaths; and
         the years that they cover, which is the width of the age groups, or "groups" if that
-        varies. When one rises, the probability of staying falls.
+        varies. When one rises, the probability of staying falls. `method` may then be "midpoint",
+        which is the same as "linear".
 
     Returns
     -------
@@ -111,6 +118,7 @@ def expectancy_sensitivity(
     >>> ms.expectancy_sensitivity(None, mortality, relative=True).to_mortality.values.round(1)
     array([ -5.5, -17.7])
     """
+    method = step_method(method, probabilities)
     table = checked_table(
         rates,
         mortality,

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 import xarray as xr
 
-from multistate.errors import LabelError, MultistateError
+from multistate.errors import AssumptionWarning, LabelError, MultistateError, warn
 from multistate.kernels.cohorts import prevalence_years as kernel
 from multistate.kernels.matrices.stacks import Array
 from multistate.labels.age_matching import Groups, spread
@@ -15,9 +15,11 @@ from multistate.labels.align import require_dims
 from multistate.labels.apply import apply_kernel, checked, gather
 from multistate.labels.checks import ROUND_OFF, as_non_negative, flag_unknown, refuse
 from multistate.labels.intake import Amount, take_in
-from multistate.labels.names import AGE, DESTINATION, listing
+from multistate.labels.names import AGE, AGE_WIDTH, DESTINATION, listing
+from multistate.wording import either
 
 COLUMNS = ("survivors", "person_years")
+OLD = 80  # Surveys commonly end in an open group from this age or a later one.
 
 
 def _by_age(data: object, name: str) -> xr.DataArray:
@@ -64,6 +66,14 @@ def _columns(table: xr.Dataset) -> list[xr.DataArray]:
             "Sullivan's method takes an ordinary life table. A multistate one has its years by "
             "state already, in `life_expectancy`."
         )
+    if ignored := [name for name in ("between", "discount") if name in table.attrs]:
+        way = either("`.sel(age=slice(20, 64))` on each input", "--select age=20..64")
+        warn(
+            f"Sullivan's years are undiscounted and for all ages of the table: they ignore "
+            f"{' and '.join(f'`{name}`' for name in ignored)}."
+            + f" For the years from 20 to 65, say, keep only those ages, with {way}."
+            * ("between" in ignored)
+        )
     return [_by_age(table[name], name) for name in COLUMNS]
 
 
@@ -82,6 +92,27 @@ def _groups_within(data: xr.DataArray, name: str, table: Groups) -> Groups:
             "the table's ages, and pool the survey's groups within each of its own."
         )
     return own
+
+
+def _warn_if_carried_on(data: xr.DataArray, name: str, table: Groups) -> None:
+    """A last group is open by default, though a survey may just have stopped there."""
+    starts = Groups.of(data).starts
+    last, usual = starts[-1], np.diff(starts)[-1:].sum()
+    if (
+        AGE_WIDTH not in data.coords
+        and last < OLD
+        and table.end > last + usual
+        and table.starts[-1] > last
+    ):
+        way = either(
+            "`table.sel(age=slice(...))`. If the group is open, give it an `age_width` of `np.inf`",
+            "--select age=FIRST..LAST",
+        )
+        warn(
+            f"The last group of `{name}`, from age {last:g}, is taken to hold for all later ages "
+            f"of the table. If the survey stops earlier, end the table there too, with {way}.",
+            AssumptionWarning,
+        )
 
 
 def _on_groups(data: object, name: str, groups: Groups, of: str) -> xr.DataArray:
@@ -149,6 +180,7 @@ def sullivan(
         if given is not None:
             share = checked(partial(_check_share, name=name), _by_age(given, name)).clip(max=1)
             inputs[name] = spread(share, _groups_within(share, name, ages), ages)
+            _warn_if_carried_on(share, name, ages)
     if respondents is not None:
         asked = _on_groups(respondents, "respondents", survey, "`prevalence`")
         inputs["respondents"] = Amount(spread(checked(_check_respondents, asked), survey, ages))

@@ -6,7 +6,7 @@ from dataclasses import replace
 import xarray as xr
 
 from multistate.convert.repairs import LINEAR_REPAIRS
-from multistate.errors import AssumptionWarning, MultistateError, warn
+from multistate.errors import MultistateError
 from multistate.kernels.matrices.stacks import Array
 from multistate.labels.align import by_state
 from multistate.labels.apply import checked
@@ -16,29 +16,14 @@ from multistate.labels.checks import (
     choice,
 )
 from multistate.labels.intake import take_in
-from multistate.labels.names import MATRIX, ORIGIN, labels_of
+from multistate.labels.names import MATRIX, ORIGIN, labels_of, named_dead
 from multistate.lifetable.birthplaces import by_birthplace_too
 from multistate.lifetable.columns import ORDINARY, UNITS, build_table, chosen_variables, starting
+from multistate.lifetable.dead_states import warn_of_dead_state
 from multistate.lifetable.memory import check_model, population_shares, remembering
 from multistate.lifetable.mortality import table_mortality
 from multistate.lifetable.steps import age_steps, sorted_with_widths
 from multistate.lifetable.time_in_state import Counting, by_state_at_age, stable_start
-from multistate.wording import either
-
-DEAD = ("dead", "death", "died")
-
-
-def warn_of_dead_state(rates: xr.DataArray) -> None:
-    for state in rates[ORIGIN].values.tolist():
-        if str(state).lower() in DEAD and not (rates.sel({ORIGIN: state}) > 0).any():
-            way = either(
-                f"`rates.sel(destination={state!r}, drop=True)`", f"life-histories --death {state}"
-            )
-            warn(
-                f"The years in the state {state!r} count as years of life. Keep only the living "
-                f"states in `rates`, and take `mortality` from {way}.",
-                AssumptionWarning,
-            )
 
 
 def life_table(
@@ -161,7 +146,7 @@ def life_table(
     moves, deaths, *people = take_in(
         rates=by_birthplace_too(moves, deaths), mortality=deaths, **shares
     )
-    if any(str(state).lower() in DEAD for state in labels_of(moves, ORIGIN)):
+    if named_dead(labels_of(moves, ORIGIN)):
         moves = checked(warn_of_dead_state, moves, whole=moves.dims)
     shares = dict(zip(shares, people, strict=True))
     (moves, deaths, *people), widths = sorted_with_widths(rates=moves, mortality=deaths, **shares)
@@ -209,7 +194,7 @@ def finished_table(
         lives=lives,
         measures=found,
     )
-    return table.assign_attrs(method=how.method)
+    return table.assign_attrs(how.notes(found))
 
 
 def _ordinary(
@@ -231,4 +216,4 @@ def _ordinary(
         step, none, deaths, widths, cohort=cohort, start=None, names=names, measures=found
     )
     table = table.isel(dict.fromkeys(MATRIX, 0), drop=True, missing_dims="ignore")
-    return table.transpose(..., *deaths.dims, missing_dims="ignore").assign_attrs(method=how.method)
+    return table.transpose(..., *deaths.dims, missing_dims="ignore").assign_attrs(how.notes(found))

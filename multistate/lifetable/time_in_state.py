@@ -1,6 +1,6 @@
 """More from a life table: years between two ages, their variance, entries, stays, a stable mix."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -57,6 +57,15 @@ class Counting:
     def is_partial(self) -> bool:
         """Whether time in a state differs from life expectancy."""
         return self.between is not None or self.discount is not None
+
+    def notes(self, measures: Collection[str]) -> dict[str, Any]:
+        """The attributes of a table: its method, and the options that its `measures` used."""
+        notes: dict[str, Any] = {"method": self.method}
+        if self.between is not None and {*measures} - {"stay_length"}:
+            notes["between"] = "{:g} and {:g}".format(*map(float, self.between))
+        if self.discount and {*measures} & {*DISCOUNTED}:
+            notes["discount"] = float(self.discount)
+        return notes
 
     def report_idle(self, names: Sequence[str]) -> None:
         """Warn of options that none of the variables uses."""

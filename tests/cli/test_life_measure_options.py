@@ -29,7 +29,7 @@ def test_discounted_years_of_a_stable_mix_at_midpoints(command):
     told = command(
         line, "--start-distribution stable --between 0,1 --discount 0.1 --out t.nc"
     ).stdout
-    assert "Population time in state, at age 0" in told
+    assert "Population time in state between ages 0 and 1, discounted at 0.1 a year" in told
     half = (1 - np.exp(-0.05)) / 0.1
     found = xr.load_dataset("t.nc").population_time_in_state.sel(age=0)
     assert_allclose(found, half * (1 + 0.9 * np.exp(-0.05)) / 2)

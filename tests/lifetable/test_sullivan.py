@@ -48,7 +48,8 @@ def test_the_belgian_errors(reference):
 
 def test_single_years_within_a_surveys_group_share_its_error():
     single = ms.life_table(None, DYING.reindex(age=range(75), method="ffill"))
-    fine, wide = (ms.sullivan(table, SHARE, respondents=ASKED) for table in (single, TABLE))
+    share = SHARE.assign_coords(age_width=("age", [20, 40, np.inf]))
+    fine, wide = (ms.sullivan(table, share, respondents=ASKED) for table in (single, TABLE))
     assert_allclose(fine.sel(age=wide.age).to_array(), wide.to_array())
     assert_allclose(fine.standard_error_with.sel(age=70), 20 * np.sqrt(0.4 * 0.6 / 150))
 
