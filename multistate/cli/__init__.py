@@ -8,6 +8,7 @@ import click
 
 from multistate.cli.convert import convert
 from multistate.cli.demo import demo
+from multistate.cli.estimate import estimate
 from multistate.cli.explain import explain_expectancy
 from multistate.cli.flow_forecasts import project_flows
 from multistate.cli.histories import life_histories
@@ -17,7 +18,7 @@ from multistate.cli.panels import fit_panel
 from multistate.cli.projection import project
 from multistate.cli.run import BadInput
 from multistate.cli.schedules import fit_schedule
-from multistate.cli.spatial import describe, estimate
+from multistate.cli.spatial import describe
 from multistate.errors import MultistateError
 from multistate.kernels.core import dispatch
 

@@ -1,6 +1,4 @@
-"""`multistate describe` and `multistate estimate`."""
-
-from typing import Any
+"""`multistate describe`."""
 
 import click
 import xarray as xr
@@ -98,73 +96,3 @@ def describe(
         results["models"] = ms.compare_loglinear(flows, models)
         run.show("Log-linear models", results["models"], 2)
     run.save(results[what or "components"])
-
-
-@click.command(cls=Subcommand)
-@click.option(
-    "--offset", type=Table("count"), help="A past table, or children by birthplace and residence."
-)
-@click.option("--margin", "margins", multiple=True, type=Table(), help="Any margin; may repeat.")
-@click.option("--departures", type=Table("departures"), help="Migrants out of each state.")
-@click.option("--arrivals", type=Table("arrivals"), help="Migrants into each state.")
-@click.option(
-    "--start-population", type=Table("start_population"), help="The population at the start."
-)
-@click.option("--end-population", type=Table("end_population"), help="The same people at the end.")
-@click.option(
-    "--age-profile",
-    type=Table("age_profile"),
-    help="The ages of the migrants, or of the population.",
-)
-@click.option(
-    "--migrant-share", type=Table("migrant_share"), help="The share of each age group who migrate."
-)
-@click.option("--no-stayers", is_flag=True, help="With --margin: keep the diagonal empty.")
-@click.option("--fixed", type=Table(), help="Known cells; list the others with empty values.")
-@click.option("--fill-zeros", type=float, help="Replace the offset's chance zeros with this.")
-@click.option(
-    "--reconcile", type=float, default=1e-3, help="Average margins that differ this little."
-)
-@runs
-def estimate(
-    run: Run,
-    offset: Source | None,
-    margins: tuple[Source, ...],
-    no_stayers: bool,
-    fixed: Source | None,
-    fill_zeros: float | None,
-    reconcile: float,
-    **recipe: Source | None,
-) -> None:
-    """Estimate flows from their margins and the structure of another table.
-
-    \b
-    Example:
-      multistate estimate --offset past.csv --departures out.csv --arrivals in.csv --out flows.csv
-    """
-    sides = {name: source for name, source in recipe.items() if source}
-    if bool(margins) == bool(sides) or (sides and offset is None):
-        raise BadInput(
-            "Give --margin; or --offset with --departures and --arrivals, or --start-population "
-            "and --end-population."
-        )
-    if offset is None:
-        run.idle("without --offset", "fill_zeros")
-    run.rename(past=offset, margins="--margin")
-    structure = run.value(offset)
-    options: dict[str, Any] = {
-        "fill_zeros": offset and fill_zeros,
-        "reconcile": reconcile,
-        "fixed": run.value(fixed),
-    }
-    if margins:
-        sums = [run.read(source).rename(str(source)) for source in margins]
-        fit = ms.fit_margins(sums, offset=structure, stayers=not no_stayers, **options)
-    else:
-        run.idle("without --margin", "no_stayers")
-        known = {name: run.read(source) for name, source in sides.items()}
-        fit = ms.estimate_from_past(structure, **known, **options)
-    run.show("Estimated flows", fit["fitted"], 1)
-    if set(MATRIX) <= set(fit.dims):
-        draw_flows(run, fit["fitted"])
-    run.save(fit["fitted"].rename("count"))

@@ -1,0 +1,57 @@
+"""`multistate estimate`: picks a family of methods, and writes what it gives."""
+
+from typing import Any
+
+import click
+import xarray as xr
+
+from multistate.cli.estimate_family import Family
+from multistate.cli.estimate_margins import FROM_MARGINS
+from multistate.cli.file_option import Table
+from multistate.cli.options import together
+from multistate.cli.run import Run
+from multistate.cli.running import Subcommand, runs
+from multistate.cli.spatial import draw_flows
+from multistate.labels.names import MATRIX
+
+FAMILIES: tuple[Family, ...] = (
+    FROM_MARGINS,  # The first serves when no option points to another.
+)
+METHODS = {method: family for family in FAMILIES for method in family.methods}
+
+
+def _implied_method(run: Run) -> str:
+    pointed = (family for family in FAMILIES if any(map(run.given, family.signs)))
+    return next(pointed, FAMILIES[0]).methods[0]
+
+
+@click.command(cls=Subcommand)
+@click.option(
+    "--method", type=click.Choice(list(METHODS)), help="By default, the usual one for the inputs."
+)
+@click.option(
+    "--offset", type=Table("count"), help="A past table, or children by birthplace and residence."
+)
+@click.option(
+    "--start-population", type=Table("start_population"), help="The population at the start."
+)
+@click.option("--end-population", type=Table("end_population"), help="The same people at the end.")
+@click.option("--births", type=Table("births"), help="Births between the start and the end.")
+@click.option("--deaths", type=Table("deaths"), help="Deaths between the start and the end.")
+@together(*(family.options for family in FAMILIES))
+@runs
+def estimate(run: Run, method: str | None, **options: Any) -> None:
+    """Estimate flows where none were counted.
+
+    \b
+    Example:
+      multistate estimate --offset past.csv --departures out.csv --arrivals in.csv --out flows.csv
+    """
+    method = method or _implied_method(run)
+    family = METHODS[method]
+    run.idle(f"with --method {method}", *(name for name in options if name not in family.takes))
+    options["method"] = method
+    result = family.body(run, **{name: options[name] for name in family.takes})
+    if isinstance(result, xr.DataArray) and set(MATRIX) <= set(result.dims):
+        draw_flows(run, result)
+    run.save(result)
