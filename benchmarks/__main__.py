@@ -15,6 +15,7 @@ NAMES = (
     "census_questions",
     "margins",
     "flow_models",
+    "two_reports",
     "schedules",
     "episodes",
     "cox",

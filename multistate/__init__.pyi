@@ -127,3 +127,4 @@ from .spatial.loglinear import (
     fit_loglinear as fit_loglinear,
 )
 from .spatial.margins import fit_margins as fit_margins
+from .spatial.two_reports import flows_from_reports as flows_from_reports
