@@ -35,6 +35,7 @@ nav:
       - guides/panels.md
       - guides/panel-command.md
       - guides/estimation.md
+      - guides/two-reports.md
       - guides/projection.md
       - guides/office-projection.md
       - guides/constraints.md

@@ -29,7 +29,7 @@ def europe(path: Path) -> tuple[xr.DataArray, dict]:
 
 def fitted(reports: xr.DataArray, **options) -> xr.Dataset:
     sides = (reports.sel(side=side, drop=True) for side in ("sender", "receiver"))
-    with muted():
+    with muted(ms.MultistateWarning):
         return ms.flows_from_reports(*sides, STANDARD, pool="year", **options)
 
 

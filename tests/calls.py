@@ -518,6 +518,17 @@ def _exits(w):
     }
 
 
+def _reports(w):
+    received = w.moves.sum("age")
+    received = received.where((received.origin != "A") | (received.destination != "B"))
+    given = {"sent": 0.7 * w.migrants.sum("age") + 0 * received, "received": received}
+    given |= {"standard": ["A", "C"], "pool": "sex", "formula": "origin"}
+    others = {"standard": "B", "standard_side": "sender", "pool": None, "formula": "destination"}
+    others |= {"sender_stay": 0.25, "receiver_stay": 0.25, "to_stay": 0.5, "model": w.model}
+    others |= {"population": w.people.sum("age"), "covariates": {"x": 1}, "level": 0.5}
+    return {"flows_from_reports": Call(given, others, ("sent", "received"))}
+
+
 def _panels(w):
     random = np.random.default_rng(len(w.episodes))
     panel = pd.DataFrame({"person": np.repeat(np.arange(60), 4)})
@@ -539,4 +550,5 @@ def _panels(w):
 @cache
 def calls(seed):
     parts = (_conversions, _ages_and_repeats, _cohorts, _schedules, _spatial, _exits, _panels)
+    parts += (_reports,)
     return {name: call for part in parts for name, call in part(world(seed)).items()}

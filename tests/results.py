@@ -93,6 +93,7 @@ CALLS = {
         d.flows.sel(year=1975, drop=True), **_ends(d)
     ),
     "explain_change": lambda d: ms.explain_change(d.flows, d.flows.sel(year=1975, drop=True)),
+    "flows_from_reports": lambda d: ms.flows_from_reports(d.one**0.98, d.one, "West"),
     "fit_destination": lambda d: ms.fit_destination(
         d.episodes, "town", ages=AGES, profiles=d.profiles
     ),

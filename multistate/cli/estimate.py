@@ -7,6 +7,7 @@ import xarray as xr
 
 from multistate.cli.estimate_family import Family
 from multistate.cli.estimate_margins import FROM_MARGINS
+from multistate.cli.estimate_reports import FROM_REPORTS
 from multistate.cli.file_option import Table
 from multistate.cli.options import together
 from multistate.cli.run import Run
@@ -16,6 +17,7 @@ from multistate.labels.names import MATRIX
 
 FAMILIES: tuple[Family, ...] = (
     FROM_MARGINS,  # The first serves when no option points to another.
+    FROM_REPORTS,
 )
 METHODS = {method: family for family in FAMILIES for method in family.methods}
 

@@ -26,7 +26,7 @@ AMOUNTS = (
     *("--population", "--moves", "--flows", "--deaths", "--births", "--register", "--totals"),
     *("--immigration", "--emigrants", "--margin", "--departures", "--arrivals"),
     *("--start-population", "--end-population", "--net-migration", "--fixed-emigrants"),
-    *("--fixed-departures", "--special", "--constraints", "--observed"),
+    *("--fixed-departures", "--special", "--constraints", "--observed", "--sent", "--received"),
 )
 # These say whom an estimate is for, though they need not be in the detail of its margins.
 PATTERNS = ("--offset", "--fixed", "--age-profile")

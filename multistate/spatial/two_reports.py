@@ -10,7 +10,6 @@ from multistate.errors import (
     ConvergenceWarning,
     LabelError,
     MissingDataWarning,
-    MultistateError,
     warn,
 )
 from multistate.kernels.margins import paired_reports as paired
@@ -31,7 +30,7 @@ from multistate.spatial.report_rules import to_one_rule
 from multistate.spatial.unreported import Covariates, regressed
 
 SIDE, SIDES = "side", ("sender", "receiver")
-SOURCES = np.array(["regression", "sender", "receiver", "both", "diagonal"])
+SOURCES = ("regression", "sender", "receiver", "both", "diagonal")
 FAR_OFF = 30  # The typical ratio of the two reports at which their units are in doubt.
 TOO_MANY = 100  # Persons whom no register would miss to the last one.
 
@@ -219,8 +218,9 @@ def flows_from_reports(
     Returns
     -------
     xarray.Dataset
-        `flows`, with `lower` and `upper` limits and their `source`: "both", "sender", "receiver",
-        "regression" or "diagonal". By `side` and `state`: `factor`, the report over the flow,
+        `flows`, with `lower` and `upper` limits and their `source`: 0 the regression, 1 the
+        sender, 2 the receiver, 3 both, 4 the empty diagonal.
+        By `side` and `state`: `factor`, the report over the flow,
         with the `standard_error` of its log, and `noise`, the standard deviation of the log of a
         large report; NaN for a state that reports nothing. By `side` and corridor: `predicted`,
         the report that the other side's implies, with `predicted_lower` and `predicted_upper`.
@@ -262,7 +262,9 @@ def flows_from_reports(
         name: layout.table([part[k] for part in flows])
         for k, name in enumerate(("flows", "lower", "upper"))
     }
-    result["source"] = layout.table(SOURCES[np.where(own, -1, seen[:, 0] + 2 * seen[:, 1])])
+    result["source"] = layout.table(np.where(own, 4, seen[:, 0] + 2 * seen[:, 1])).assign_attrs(
+        flag_values=list(range(len(SOURCES))), flag_meanings=" ".join(SOURCES)
+    )
     result["factor"] = layout.reporters([np.exp(fit.log_factor) for fit in fits])
     errors = layout.reporters([np.sqrt(np.diag(fit.covariance)) for fit in fits])
     result["standard_error"] = errors.where(result["factor"].notnull())

@@ -5,7 +5,7 @@ from collections.abc import Hashable, Mapping, Sequence
 import numpy as np
 import xarray as xr
 
-from multistate.errors import MultistateError
+from multistate.errors import MultistateError, MultistateWarning
 from multistate.labels.align import on_diagonal
 from multistate.labels.checks import report_unused
 from multistate.labels.intake import take_in
@@ -43,7 +43,7 @@ def regressed(
     for dim in flows.dims:
         if dim in (*pool, AGE) and flows.sizes[dim] > 1 and not uses(terms, str(dim)):
             terms += f" + C({dim})"
-    with muted():  # They are of its coefficients and their errors, which are not used.
+    with muted(MultistateWarning):  # Of coefficients and their errors, which are not used.
         fit = fit_flow_regression(flows, terms, covariates)
     df = float(fit["df"].sum())
     inflation = float((flows.notnull() & between).sum()) / df if df > 0 else np.nan

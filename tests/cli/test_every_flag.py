@@ -55,6 +55,10 @@ FLAGS_OF = {
     "estimate": """--offset moves.csv|--margin columns.csv|--departures rows.csv
         |--arrivals columns.csv|--start-population rows.csv|--end-population columns.csv
         |--age-profile vital.csv|--migrant-share vital.csv|--no-stayers|--fixed fixed.csv
+        |--sent moves.csv|--received moves.csv|--standard B|--standard-side sender|--pool sex
+        |--sender-stay 0.5|--receiver-stay 0.5|--to-stay 0.5|--population people.csv
+        |--model model.csv|--formula origin|--covariate x=past.csv|--level 0.5
+        |--save-intervals saved.csv|--save-factors saved.csv
         |--fill-zeros 2|--reconcile 0|--method margins|--births births.csv|--deaths deaths.csv
         """,
     "fit-schedule": """--population more.csv|--parameters 9|--student-peak|--likelihood binomial
@@ -95,6 +99,7 @@ LINES = [
     "describe moves.csv --what totals",
     "estimate --offset past.csv --departures rows.csv --arrivals columns.csv",
     "estimate --margin rows.csv --margin columns.csv",
+    "estimate --sent moves.csv --received arrived.csv --standard A --pool age",
     "fit-schedule profile.csv --parameters 7",
     "fit-panel waves.csv --transitions all --death dead --no-exact-death --draws 2",
     pytest.param("fit-schedule moves.csv --population people.csv --smooth", marks=pytest.mark.slow),
@@ -144,6 +149,7 @@ def folder(tmp_path_factory):
         "totals": xr.DataArray([3e5], {"year": [2005]}),
         "history": random_flows(1, 3, year=range(2002, 2007)),
         "past": flat,
+        "arrived": 0.8 * moves + 3,
         "children": ms.probabilities_from_counts(census.sum(["sex", "age"])),
         "rows": (flat + 50).sum("destination"),
         "columns": (flat + 50.01).sum("origin"),

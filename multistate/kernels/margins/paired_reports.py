@@ -156,7 +156,7 @@ def _factor_variance(weights: Array, fit: Reporters) -> Array:
 
 
 def weighted_mean(reports: Array, fit: Reporters) -> tuple[Array, Array]:
-    """The flows by (cell, origin, destination) and the variance of their logs; NaN if unreported."""
+    """Flows by (cell, origin, destination) and the variance of their logs; NaN if unreported."""
     seen = ~np.isnan(reports)
     factors = np.where(seen, np.exp(at_ends(fit.log_factor)), np.nan)
     with np.errstate(invalid="ignore", divide="ignore"):

@@ -1,0 +1,126 @@
+"""`multistate estimate` from the senders' and the receivers' reports."""
+
+from pathlib import Path
+
+import click
+import xarray as xr
+
+import multistate as ms
+from multistate.cli.estimate_family import Family
+from multistate.cli.file_option import Source, Table
+from multistate.cli.options import together
+from multistate.cli.run import BadInput, Run, needed
+from multistate.labels.names import ORIGIN
+
+_options = together(
+    click.option("--sent", type=Table("sent", "count"), help="Flows as their origins report them."),
+    click.option(
+        "--received", type=Table("received", "count"), help="Flows as their destinations do."
+    ),
+    click.option(
+        "--standard", multiple=True, metavar="STATE", help="Whose reports are right; may repeat."
+    ),
+    click.option(
+        "--standard-side",
+        type=click.Choice(["receiver", "sender"]),
+        default="receiver",
+        help="Which of its reports.",
+    ),
+    click.option(
+        "--pool", multiple=True, metavar="DIM", help="Share the factors over this; may repeat."
+    ),
+    click.option(
+        "--sender-stay",
+        type=Table("sender_stay", number=True),
+        help="Years of stay before a departure counts, by state.",
+    ),
+    click.option(
+        "--receiver-stay", type=Table("receiver_stay", number=True), help="The same, for arrivals."
+    ),
+    click.option("--to-stay", type=float, help="The rule of the result, in years.  [default: 1]"),
+    click.option("--population", type=Table("population"), help="Persons, for rules of stay."),
+    click.option("--model", type=Table(), help="A saved repeat-migration model, for the same."),
+    click.option(
+        "--formula", help="For corridors that nobody reports.  [default: origin + destination]"
+    ),
+    click.option(
+        "--covariate",
+        "covariates",
+        multiple=True,
+        type=Table(keyed=True),
+        metavar="NAME=FILE[:COLUMN]",
+        help="For --formula; may repeat.",
+    ),
+    click.option("--level", type=float, default=0.8, help="The coverage of the intervals."),
+    click.option(
+        "--save-intervals",
+        type=click.Path(dir_okay=False, path_type=Path),
+        help="Write the flows with their limits and their source.",
+    ),
+    click.option(
+        "--save-factors",
+        type=click.Path(dir_okay=False, path_type=Path),
+        help="Write each state's factors.",
+    ),
+)
+
+
+def _from_reports(
+    run: Run,
+    *,
+    sent: Source | None,
+    received: Source | None,
+    standard: tuple[str, ...],
+    standard_side: str,
+    pool: tuple[str, ...],
+    sender_stay: Source | float | None,
+    receiver_stay: Source | float | None,
+    to_stay: float | None,
+    population: Source | None,
+    model: Source | None,
+    formula: str | None,
+    covariates: tuple[Source, ...],
+    level: float,
+    save_intervals: Path | None,
+    save_factors: Path | None,
+) -> xr.DataArray:
+    why = "with --method reports"
+    sources = needed(sent, "--sent", why), needed(received, "--received", why)
+    needed(standard or None, "--standard", "to say whose reports are right")
+    if len({source.key for source in covariates}) < len(covariates):
+        raise BadInput("--covariate gives one name twice.")
+    if save_intervals is None:
+        run.idle("without --save-intervals", "level")
+    run.rename(covariates="--covariate")
+    by_sender, by_receiver = map(run.read, sources)
+    states = {str(state): state for state in by_sender.indexes.get(ORIGIN, ())}
+    fit = ms.flows_from_reports(
+        by_sender,
+        by_receiver,
+        [states.get(text, text) for text in standard],
+        standard_side=standard_side,
+        pool=pool,
+        sender_stay=run.value(sender_stay),
+        receiver_stay=run.value(receiver_stay),
+        to_stay=to_stay,
+        population=run.value(population),
+        model=run.read_model(model) if model else None,
+        formula=formula,
+        covariates={str(source.key): run.read(source) for source in covariates} or None,
+        level=level,
+    )
+    run.show("Factors: the report over the flow", fit["factor"], 2)
+    run.show("Estimated flows", fit["flows"], 1)
+    count = [int((fit["source"] == code).sum()) for code in range(4)]
+    run.say(
+        f"Flows from both reports: {count[3]:,}; the sender's alone: {count[1]:,}; the receiver's "
+        f"alone: {count[2]:,}; the regression: {count[0]:,}."
+    )
+    if save_intervals:
+        run.save(fit[["flows", "lower", "upper", "source"]], save_intervals)
+    if save_factors:
+        run.save(fit[["factor", "standard_error", "noise"]], save_factors)
+    return fit["flows"].rename("count")
+
+
+FROM_REPORTS = Family(("reports",), _options, _from_reports, signs=("sent", "received"))
