@@ -15,6 +15,35 @@ MODEL = xr.Dataset({"high_move_share": 0.77, "high_rate": 0.95})
 STANDARD = "SE"
 
 
+def world(seed=0, size=6, noise=0.0, years=1, typical=500):
+    """True flows, both reports of them, and the factors. State "0" receives without bias."""
+    random, states = np.random.default_rng(seed), [str(k) for k in range(size)]
+    coords = {"year": range(years), "origin": states, "destination": states}
+    out, into = random.lognormal(0, 0.7, (2, size))
+    flows = typical * np.outer(out, into) * (1 - np.eye(size))
+    true = xr.DataArray(np.tile(flows, (years, 1, 1)), coords)
+    factors = random.uniform(0.2, 1.5, (2, size))
+    factors[1, 0] = 1
+    sides = [true * factors[0][:, None], true * factors[1]]
+    if noise:  # Half of its variance persists over the years.
+        for k, side in enumerate(sides):
+            errors = random.normal(size=true.shape) + random.normal(size=(size, size))
+            sides[k] = side.copy(data=random.poisson(side * np.exp(noise * errors / 2**0.5)))
+    return true, *sides, factors
+
+
+def simulated() -> None:
+    errors, covered = [], []
+    for seed in range(100, 180):
+        true, sent, received, factors = world(seed, 15, 0.25, years=5)
+        fit = ms.flows_from_reports(sent, received, "0", pool="year")
+        errors.append(np.log(fit.factor / factors).values)
+        covered.append(float(((fit.lower <= true) & (true <= fit.upper)).where(true > 0).mean()))
+    report("simulated: mean error of the log factors", np.mean(errors), "")
+    report("simulated: their standard deviation", np.std(errors), "")
+    report("simulated: true flows within the 80% interval", 100 * np.mean(covered), "%")
+
+
 def europe(path: Path) -> tuple[xr.DataArray, dict]:
     """The reports by side, and the arguments that bring them to the twelve-month rule."""
     table = pd.read_csv(path).set_index(["year", "origin", "destination"]).to_xarray()
@@ -65,6 +94,7 @@ def hidden_on_both_sides(reports: xr.DataArray, seed: int, flows: xr.DataArray) 
 
 
 def main() -> None:
+    simulated()
     if (path := reference_file(FILE)) is None:
         return
     reports, rules = europe(path)

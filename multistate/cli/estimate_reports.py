@@ -116,6 +116,11 @@ def _from_reports(
         f"Flows from both reports: {count[3]:,}; the sender's alone: {count[1]:,}; the receiver's "
         f"alone: {count[2]:,}; the regression: {count[0]:,}."
     )
+    if zeros := sum(int(((x == 0) & (fit["source"] < 4)).sum()) for x in (by_sender, by_receiver)):
+        run.say(
+            f"Reports of 0, taken as counts: {zeros:,}. A pair that a file leaves out is 0, so "
+            "list those that are not reported with an empty value."
+        )
     if save_intervals:
         run.save(fit[["flows", "lower", "upper", "source"]], save_intervals)
     if save_factors:

@@ -28,6 +28,7 @@ from multistate.labels.names import (
 )
 from multistate.spatial.report_rules import to_one_rule
 from multistate.spatial.unreported import Covariates, regressed
+from multistate.wording import either
 
 SIDE, SIDES = "side", ("sender", "receiver")
 SOURCES = ("regression", "sender", "receiver", "both", "diagonal")
@@ -138,7 +139,9 @@ def _check_links(reports: Array, standard: Array, layout: _Layout) -> None:
         None,
         "No chain of corridors with migrants in both reports links some states to `standard`, so "
         "their factors are unknown",
-        f"Make their reports unknown, or {share}add to `standard` a state that they are linked to.",
+        f"Make their reports unknown, or {share}add to `standard` a state that they are linked to. "
+        "What is not reported must be "
+        + either("NaN, not 0.", "listed with an empty value: a pair left out is 0."),
     )
 
 

@@ -6,26 +6,8 @@ import xarray as xr
 from click.testing import CliRunner
 
 import multistate as ms
+from benchmarks.two_reports import FILE, MODEL, europe, hidden_on_one_side, world
 from multistate.cli import main
-
-MODEL = xr.Dataset({"high_move_share": 0.77, "high_rate": 0.95})
-
-
-def world(seed=0, size=6, noise=0.0, years=1, typical=500):
-    """True flows, both reports of them, and the factors. State "0" receives without bias."""
-    random, states = np.random.default_rng(seed), [str(k) for k in range(size)]
-    coords = {"year": range(years), "origin": states, "destination": states}
-    out, into = random.lognormal(0, 0.7, (2, size))
-    flows = typical * np.outer(out, into) * (1 - np.eye(size))
-    true = xr.DataArray(np.tile(flows, (years, 1, 1)), coords)
-    factors = random.uniform(0.2, 1.5, (2, size))
-    factors[1, 0] = 1
-    sides = [true * factors[0][:, None], true * factors[1]]
-    if noise:  # Half of its variance persists over the years.
-        for k, side in enumerate(sides):
-            errors = random.normal(size=true.shape) + random.normal(size=(size, size))
-            sides[k] = side.copy(data=random.poisson(side * np.exp(noise * errors / 2**0.5)))
-    return true, *sides, factors
 
 
 def least_squares(sent, received):
@@ -57,7 +39,7 @@ def test_a_sender_can_be_the_standard():
 @pytest.mark.parametrize(("years", "typical"), [(1, 500), (5, 500), (1, 30)])
 def test_noisy_reports_give_the_factors_and_intervals_that_cover(years, typical):
     errors, scores, covered, plain = [], [], [], []
-    for seed in range(20):
+    for seed in range(30):
         true, sent, received, factors = world(seed, 15, 0.25, years, typical)
         sent = sent.where(sent.origin != "1")
         fit = ms.flows_from_reports(sent, received, "0", pool="year")
@@ -151,8 +133,6 @@ def test_the_command(tmp_path, monkeypatch):
 
 @pytest.mark.slow
 def test_europes_hidden_reports_are_predicted_better_than_by_copying(reference):
-    from benchmarks.two_reports import FILE, europe, hidden_on_one_side
-
     reports, rules = europe(reference / FILE)
     for seed in range(3):
         found = hidden_on_one_side(reports, seed, **rules)

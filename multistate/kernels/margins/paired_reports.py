@@ -88,14 +88,18 @@ def persistence(errors: Array, corridor: Array) -> float:
 
 
 def _log_factors(
-    pairs: Array, ends: Array, weights: Array, inverse: Array
+    pairs: Array, ends: Array, weights: Array, inverse: Array, chance: float
 ) -> tuple[Array, Array, bool]:
-    """Weighted least squares of the log ratios: the log factors, the residuals, and success."""
+    """Weighted least squares of the log ratios: the log factors, the residuals, and success.
+
+    One person is added to each pair. Halves unbias the logs of Poisson counts, and shares in the
+    ratio of the factors those of exact ones; `chance` is how near the reports are to the former.
+    """
     logs = np.zeros(len(inverse))
     for _ in range(ROUNDS):
         factors = np.exp(logs[ends])
-        # One person is added, shared as the factors are, so exact reports give exact factors.
-        errors = np.subtract(*np.log(pairs / factors + 1 / factors.sum(axis=0)))
+        added = chance * HALF + (1 - chance) * factors / factors.sum(axis=0)
+        errors = np.subtract(*np.log((pairs + added) / factors))
         score = np.bincount(ends.ravel(), np.outer([1, -1], weights * errors).ravel(), len(logs))
         logs = logs + (step := inverse @ score)
         if np.abs(step).max() < SETTLED:
@@ -116,7 +120,7 @@ def fit_reporters(reports: Array, standard: Array) -> Reporters:
     known = linked(reports, standard).ravel()
     free = np.ix_(*[known & ~standard.ravel()] * 2)
     df = len(first) - free[0].size
-    variances, alike = np.append(np.full(size, 0.05), 1.0), 1.0
+    variances, alike, chance = np.append(np.full(size, 0.05), 1.0), 1.0, 0.0
     sizes = (1 / (pairs + HALF)).sum(axis=0)
     for last in np.arange(VARIANCE_ROUNDS)[::-1] == 0:
         both = variances[ends].sum(axis=0) + variances[-1] * sizes
@@ -124,7 +128,7 @@ def fit_reporters(reports: Array, standard: Array) -> Reporters:
         worth = 1 / (1 + alike * (repeats - 1))
         weights, inverse = worth / both, np.zeros((size, size))
         inverse[free] = np.linalg.inv(_normal_matrix(ends, weights, size)[free])
-        logs, errors, converged = _log_factors(pairs, ends, weights, inverse)
+        logs, errors, converged = _log_factors(pairs, ends, weights, inverse, chance)
         if last or df < 1:
             break
         # Sizes from both reports, lest a report's own error set its weight.
@@ -134,7 +138,7 @@ def fit_reporters(reports: Array, standard: Array) -> Reporters:
         left = np.maximum(1 - fitted / both, 1e-6)  # Of an error's variance, in its residual.
         variances = _variances(errors**2 / left, worth * left, ends, sizes, size)
         both = variances[ends].sum(axis=0) + variances[-1] * sizes
-        alike = persistence(errors / np.sqrt(both), corridor)
+        alike, chance = persistence(errors / np.sqrt(both), corridor), min(variances[-1], 1.0)
     if df < 1:
         variances, inverse = variances * np.nan, inverse * np.nan
     logs, own = (np.where(known, x, np.nan).reshape(2, states) for x in (logs, variances[:-1]))
