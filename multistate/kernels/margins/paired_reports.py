@@ -75,7 +75,7 @@ def _variances(squares: Array, weights: Array, ends: Array, sizes: Array, size: 
     start = np.append(np.zeros(size), [typical, typical - np.log(sizes.mean())])
     start, bounds = start.clip(*LOG_LIMITS), [LOG_LIMITS] * len(start)
     logs = minimize(misfit, start, jac=True, method="L-BFGS-B", bounds=bounds).x
-    return np.exp(np.append(logs[:-2] + logs[-2], logs[-1]))
+    return np.asarray(np.exp(np.append(logs[:-2] + logs[-2], logs[-1])))
 
 
 def persistence(errors: Array, corridor: Array) -> float:
