@@ -36,6 +36,7 @@ nav:
       - guides/panel-command.md
       - guides/estimation.md
       - guides/two-reports.md
+      - guides/net-migration.md
       - guides/projection.md
       - guides/office-projection.md
       - guides/constraints.md

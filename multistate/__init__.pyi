@@ -127,4 +127,6 @@ from .spatial.loglinear import (
     fit_loglinear as fit_loglinear,
 )
 from .spatial.margins import fit_margins as fit_margins
+from .spatial.net_residual import estimate_net_migration as estimate_net_migration
 from .spatial.two_reports import flows_from_reports as flows_from_reports
+from .spatial.whole_numbers import round_counts as round_counts

@@ -416,8 +416,17 @@ def _spatial(w):
                 "fixed": known,
                 "groups": {"zone": xr.DataArray(list("xxy"), {"origin": list("ABC")})},
                 "fill_zeros": 0.5,
+                "net": w.people - w.people.mean("state"),
             },
         ),
+        "estimate_net_migration": Call(
+            {"start": w.people, "end": 1.1 * w.people, "interval": 10, "survival": 0.9}
+            | {"children": False},
+            {"interval": 20, "survival": "census", "births": w.people.sum("age")}
+            | {"deaths": w.people, "children": True},
+            ("start", "end"),
+        ),
+        "round_counts": Call({"counts": w.census}, {"dims": ["age", "sex"]}),
         "fit_loglinear": Call(
             {"flows": w.census, "model": "O,D,A"},
             {

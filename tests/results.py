@@ -105,6 +105,10 @@ CALLS = {
     "fit_generation": lambda d: ms.fit_generation(d.flows, standard_errors=True),
     "fit_loglinear": lambda d: ms.fit_loglinear(d.one, "origin+destination", errors="robust"),
     "fit_margins": lambda d: ms.fit_margins(_margins(d)),
+    "estimate_net_migration": lambda d: ms.estimate_net_migration(
+        d.us.population, d.us.population, 5, survival=0.95, children=False
+    ),
+    "round_counts": lambda d: ms.round_counts(d.moves),
     "fit_panel": _panel_fit,
     "fit_repeat_migration": lambda d: ms.fit_repeat_migration(
         d.p, 5, exit_rate=d.exits, repeat_rate=0.7

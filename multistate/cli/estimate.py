@@ -5,8 +5,10 @@ from typing import Any
 import click
 import xarray as xr
 
+import multistate as ms
 from multistate.cli.estimate_family import Family
 from multistate.cli.estimate_margins import FROM_MARGINS
+from multistate.cli.estimate_net import BY_SURVIVAL, BY_VITAL_STATISTICS, FROM_NET
 from multistate.cli.estimate_reports import FROM_REPORTS
 from multistate.cli.file_option import Table
 from multistate.cli.options import together
@@ -18,6 +20,9 @@ from multistate.labels.names import MATRIX
 FAMILIES: tuple[Family, ...] = (
     FROM_MARGINS,  # The first serves when no option points to another.
     FROM_REPORTS,
+    BY_SURVIVAL,
+    BY_VITAL_STATISTICS,
+    FROM_NET,
 )
 METHODS = {method: family for family in FAMILIES for method in family.methods}
 
@@ -25,6 +30,11 @@ METHODS = {method: family for family in FAMILIES for method in family.methods}
 def _implied_method(run: Run) -> str:
     pointed = (family for family in FAMILIES if any(map(run.given, family.signs)))
     return next(pointed, FAMILIES[0]).methods[0]
+
+
+def _whole(counts: xr.DataArray) -> xr.DataArray:
+    rounded = ms.round_counts(counts).compute()
+    return rounded if rounded.isnull().any() else rounded.astype("int64")
 
 
 @click.command(cls=Subcommand)
@@ -40,9 +50,10 @@ def _implied_method(run: Run) -> str:
 @click.option("--end-population", type=Table("end_population"), help="The same people at the end.")
 @click.option("--births", type=Table("births"), help="Births between the start and the end.")
 @click.option("--deaths", type=Table("deaths"), help="Deaths between the start and the end.")
+@click.option("--whole", is_flag=True, help="Whole persons, with the margins kept.")
 @together(*(family.options for family in FAMILIES))
 @runs
-def estimate(run: Run, method: str | None, **options: Any) -> None:
+def estimate(run: Run, method: str | None, whole: bool, **options: Any) -> None:
     """Estimate flows where none were counted.
 
     \b
@@ -54,6 +65,10 @@ def estimate(run: Run, method: str | None, **options: Any) -> None:
     run.idle(f"with --method {method}", *(name for name in options if name not in family.takes))
     options["method"] = method
     result = family.body(run, **{name: options[name] for name in family.takes})
+    if whole:
+        with run.naming(counts="the estimate"):
+            result = result.map(_whole) if isinstance(result, xr.Dataset) else _whole(result)
+        run.show("In whole persons", result, 0)
     if isinstance(result, xr.DataArray) and set(MATRIX) <= set(result.dims):
         draw_flows(run, result)
     run.save(result)

@@ -1,7 +1,7 @@
 """The method of offsets: the table that meets given margins and keeps an offset's structure."""
 
 from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from functools import partial
 
 import numpy as np
@@ -42,6 +42,7 @@ from multistate.spatial.frame import (
     same_place,
 )
 from multistate.spatial.margin_inputs import check_filling, margin_rank, matched_margins
+from multistate.spatial.net_margins import fit_net
 from multistate.spatial.reconcile import describe, reconciled
 from multistate.wording import either
 
@@ -137,6 +138,7 @@ def fit_margins(
     reconcile: float = 1e-3,
     tolerance: float = 1e-10,
     max_iterations: int = 500,
+    net: xr.DataArray | None = None,
 ) -> xr.Dataset:
     """The table that has these margins and, beyond them, the odds ratios of `offset`.
 
@@ -165,6 +167,10 @@ def fit_margins(
         with 0, any beyond round-off is.
     tolerance, max_iterations
         The relative error allowed in each margin entry, and the effort.
+    net
+        Arrivals less departures by `state`, which add up to 0; NaN leaves a state free. Each flow
+        of `offset` is multiplied by its destination's factor and divided by its origin's.
+        `margins` is then [], and `offset` sets how many move; or it holds one grand total.
 
     Returns
     -------
@@ -187,6 +193,10 @@ def fit_margins(
         as_positive(tolerance, "tolerance", "fraction"),
         as_count(max_iterations, "max_iterations"),
     )
+    if net is not None:
+        if groups:
+            raise MultistateError("`groups` are margins, and `net` takes none but a grand total.")
+        return fit_net(margins, net, offset, fixed, **asdict(options))
     known, given = matched_margins(margins, offset, fixed)
     check_filling(fill_zeros, given.get("offset"), stayers)
     arrays = [*given.values(), *known]

@@ -54,6 +54,8 @@ FLAGS_OF = {
     "describe": "--population more.csv|--coding effect|--model O,D|--what indices",
     "estimate": """--offset moves.csv|--margin columns.csv|--departures rows.csv
         |--arrivals columns.csv|--start-population rows.csv|--end-population columns.csv
+        |--survival 0.9|--mortality vital.csv|--interval 10|--no-children|--net net.csv
+        |--total 5000|--whole
         |--age-profile vital.csv|--migrant-share vital.csv|--no-stayers|--fixed fixed.csv
         |--sent moves.csv|--received moves.csv|--standard B|--standard-side sender|--pool sex
         |--sender-stay 0.5|--receiver-stay 0.5|--to-stay 0.5|--population people.csv
@@ -100,6 +102,9 @@ LINES = [
     "estimate --offset past.csv --departures rows.csv --arrivals columns.csv",
     "estimate --margin rows.csv --margin columns.csv",
     "estimate --sent moves.csv --received arrived.csv --standard A --pool age",
+    "estimate --net net.csv --total 500",
+    "estimate --start-population people.csv --end-population more.csv --interval 5 "
+    "--survival 0.97 --no-children",
     "fit-schedule profile.csv --parameters 7",
     "fit-panel waves.csv --transitions all --death dead --no-exact-death --draws 2",
     pytest.param("fit-schedule moves.csv --population people.csv --smooth", marks=pytest.mark.slow),
@@ -144,6 +149,7 @@ def folder(tmp_path_factory):
         "exits": people / 10,
         "births": people.sel(sex="F", age=[15, 20, 25], drop=True) / 10,
         "fertility": 0.1 * (vital.age > 15) * (vital.age < 35),
+        "net": per_state([-30, 10, 21]),
         "born": per_state([1, 2, 3]),
         "shares": per_state([0.2, 0.3, 0.5]),
         "totals": xr.DataArray([3e5], {"year": [2005]}),
