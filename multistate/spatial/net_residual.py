@@ -9,18 +9,17 @@ from multistate.errors import AssumptionWarning, LabelError, MultistateError, wa
 from multistate.labels.age_matching import Groups
 from multistate.labels.ages import along_age, by_age, with_ages
 from multistate.labels.align import by_state, require_dims, total
-from multistate.labels.apply import checked, is_lazy
+from multistate.labels.apply import checked
 from multistate.labels.checks import (
     as_per_state,
-    as_positive,
     choice,
     flag_unknown,
     refuse,
     report_unused,
 )
-from multistate.labels.intake import ALTERNATIVES, Amount, scalar_labels, take_in
-from multistate.labels.names import AGE, AGE_WIDTH, ORIGIN, STATE, YEAR, label, listing, other_dims
-from multistate.labels.sexes import FEMALE, MALE, NAMES, sex_dimension, with_one_sex_dimension
+from multistate.labels.intake import scalar_labels
+from multistate.labels.names import AGE, AGE_WIDTH, ORIGIN, label, listing
+from multistate.labels.sexes import FEMALE, MALE, NAMES, sex_dimension
 from multistate.spatial.census_cohorts import (
     Cohorts,
     as_ratios,
@@ -30,79 +29,18 @@ from multistate.spatial.census_cohorts import (
     summed_into,
     years_lived,
 )
-from multistate.spatial.companions import borrowed, picked_for, warn_unless_counts
+from multistate.spatial.census_inputs import (
+    COHORT,
+    Named,
+    all_ages,
+    matched_censuses,
+    warn_of_units,
+    years_between,
+)
 from multistate.wording import either
 
-Named = dict[str, xr.DataArray]
-COHORT = "cohort"
 MOTHERS = (15.0, 45.0)
-FEWEST = {"births": 0.005, "deaths": 0.002}  # A year, per person.
 NO_CHILDREN = either("`children=False`", "--no-children")
-
-
-def _interval(given: Named, interval: float | None) -> float | None:
-    """The years between the censuses: as stated, or by the labels that `.sel` has left."""
-    stated = None if interval is None else as_positive(interval, "interval")
-    first, last = (scalar_labels(given[name]).get(YEAR) for name in ("start", "end"))
-    if not (isinstance(first, np.number) and isinstance(last, np.number)):
-        return stated
-    years = float(last) - float(first)
-    if years <= 0 or (stated is not None and abs(stated - years) >= 1):
-        raise MultistateError(
-            f"`start` is for {first} and `end` for {last}"
-            + (f", but `interval` is {stated:g}" if years > 0 else "")
-            + ". `start` is the earlier census, and `interval` the years between the two."
-        )
-    return stated or years
-
-
-def _matched(given: Named) -> Named:
-    """The inputs with the same labels, but each with its own ages."""
-    given = with_one_sex_dimension(given)
-    if "survival" in given:
-        given["survival"] = picked_for(borrowed(given["survival"]), given["start"], YEAR)
-    for name, data in given.items():
-        for other in given.keys() - {"survival"}:
-            finer = other_dims(data, *given[other].dims, AGE, COHORT, *ALTERNATIVES)
-            if finer := [STATE if dim == ORIGIN else dim for dim in finer if data.sizes[dim] > 1]:
-                way = "pick one" if name == "survival" else "add it up over that"
-                raise LabelError(
-                    f"`{name}` is by {listing(finer)} and `{other}` is not. Give both in the same "
-                    f"detail, or {way}."
-                )
-    # The same age means other people in each input, so ages must not be matched.
-    own = {name: f"_{name}_age" for name, data in given.items() if AGE in data.dims}
-    inputs: dict[str, xr.DataArray | Amount] = {}
-    for name, data in given.items():
-        data = data.drop_vars([k for k in scalar_labels(data) if k == YEAR])
-        if name in own:
-            data = data.drop_vars(AGE_WIDTH, errors="ignore").rename({AGE: own[name]})
-        inputs[name] = data if name == "survival" else Amount(data, each=(*own.values(), COHORT))
-    matched = dict(zip(given, take_in(None, **inputs), strict=True))
-    for name, dim in own.items():
-        groups = Groups.of(given[name])
-        matched[name] = with_ages(matched[name].rename({dim: AGE}), groups.starts, groups.widths)
-    return matched
-
-
-def _all_ages(data: xr.DataArray) -> xr.DataArray:
-    return total(data, *(dim for dim in (AGE, COHORT) if dim in data.dims))
-
-
-def _warn_of_units(given: Named, interval: float | None) -> None:
-    if is_lazy(*given.values()):
-        return
-    warn_unless_counts(given["start"], "start", "It must count persons.")
-    sizes = {name: float(_all_ages(data).mean()) for name, data in given.items()}
-    if not 1 / 20 < (sizes["end"] + 1) / (sizes["start"] + 1) < 20:
-        warn("`start` and `end` differ over twentyfold. Check that they are in the same units.")
-    exposure = min(sizes["start"], sizes["end"]) * (interval or 1)
-    for name in [name for name in FEWEST if name in given]:
-        if 0 < sizes[name] < FEWEST[name] * exposure:
-            warn(
-                f"`{name}` comes to only {1000 * sizes[name] / exposure:.2g} a year per 1,000 "
-                "people. It must count all between the censuses: not one year's, nor a rate."
-            )
 
 
 def _joined(young: xr.DataArray, old: xr.DataArray, cohorts: Cohorts) -> xr.DataArray:
@@ -125,7 +63,7 @@ def _has_children(cohorts: Cohorts) -> bool:
 def _born(births: xr.DataArray, cohorts: Cohorts) -> xr.DataArray:
     """The births behind each group of children, if they were even over the period."""
     young = cohorts.younger
-    return _all_ages(births) * along_age(young.widths / young.end, young.starts)
+    return all_ages(births) * along_age(young.widths / young.end, young.starts)
 
 
 def _by_vital_statistics(given: Named, interval: float | None) -> xr.DataArray:
@@ -137,7 +75,7 @@ def _by_vital_statistics(given: Named, interval: float | None) -> xr.DataArray:
                 f"`survival`, or `deaths` along {COHORT!r}: the age that the dead would have "
                 "reached at the second census."
             )
-        return _all_ages(end) - _all_ages(start) - _all_ages(births) + _all_ages(deaths)
+        return all_ages(end) - all_ages(start) - all_ages(births) + all_ages(deaths)
     deaths = total(deaths, AGE) if AGE in deaths.dims else deaths
     deaths = by_age(deaths.rename({COHORT: AGE}), "deaths")
     cohorts = _cohorts(given, interval, None)
@@ -340,15 +278,15 @@ def estimate_net_migration(
         for name, data in counts.items()
         if data is not None or name in ("start", "end")
     }
-    interval = _interval(given, interval)
+    interval = years_between(given, interval)
     if isinstance(survival, xr.Dataset):
         kind, given["survival"] = "table", years_lived(survival)
     elif isinstance(survival, str):
         choice(kind := survival, ("census",), "survival")
     elif survival is not None:
         kind, given["survival"] = "ratios", as_ratios(survival, _needed(interval))
-    given = _matched(given)
-    _warn_of_units(given, interval)
+    given = matched_censuses(given)
+    warn_of_units(given, interval)
     if survival is None:
         if not children:
             report_unused("children", "vital statistics include the children")
