@@ -14,6 +14,7 @@ NAMES = (
     "life_memory",
     "census_questions",
     "margins",
+    "stocks",
     "flow_models",
     "two_reports",
     "schedules",

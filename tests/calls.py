@@ -80,6 +80,27 @@ def world(seed):
     return SimpleNamespace(**w)
 
 
+def _from_stocks(w):
+    start = w.census.sum("age").rename(origin="birthplace", destination="state")
+    lives = start.rename(state="origin") * w.five.isel(age=2, drop=True)
+    stocks = {"start": start, "end": lives.sum("origin").rename(destination="state")}
+    stocks["end"] = stocks["end"] * (1 + 1e-5)  # So that there is a little to balance.
+    people = start.sum("birthplace")
+    others = {
+        "births": people / 50,
+        "deaths": people / 60,
+        "method": "minimum",
+        "offset": lives,
+        "system": "open",
+        "start_population": 2 * people,
+        "end_population": 2 * people,
+        "total": 100,
+        "weight": 0.5,
+        "fill_zeros": 0.5,
+    }
+    return Call(stocks, others, tuple(stocks), of("flows"))
+
+
 def _conversions(w):
     both = {"moves": w.moves, "people": w.people}
     of_rates = {"interval": 2, "mortality": w.mortality, "model": w.model}
@@ -408,6 +429,7 @@ def _spatial(w):
         "estimate_from_infants": Call(
             {"infants": past, **sides}, recipes, tuple(sides), of("fitted")
         ),
+        "flows_from_stocks": _from_stocks(w),
         "fit_margins": Call(
             {"margins": list(sides.values())},
             {

@@ -102,6 +102,12 @@ CALLS = {
     "fit_flow_regression": lambda d: ms.fit_flow_regression(
         d.one, "origin + destination", errors="robust"
     ),
+    "flows_from_stocks": lambda d: ms.flows_from_stocks(
+        *(
+            d.flows.sel(year=year, drop=True).rename(origin="birthplace", destination="state")
+            for year in (1975, 1985)
+        )
+    ),
     "fit_generation": lambda d: ms.fit_generation(d.flows, standard_errors=True),
     "fit_loglinear": lambda d: ms.fit_loglinear(d.one, "origin+destination", errors="robust"),
     "fit_margins": lambda d: ms.fit_margins(_margins(d)),

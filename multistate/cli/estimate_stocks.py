@@ -1,0 +1,101 @@
+"""`multistate estimate` from people by birthplace and residence at two dates."""
+
+from pathlib import Path
+
+import click
+import xarray as xr
+
+import multistate as ms
+from multistate.cli.estimate_family import Family
+from multistate.cli.file_option import Source, Table
+from multistate.cli.options import OUTPUT, together
+from multistate.cli.run import Run, held, needed
+from multistate.labels.names import BIRTHPLACE, DESTINATION, MATRIX, ORIGIN, STATE
+from multistate.stocks.from_stocks import ACCOUNTS, METHODS, STEP, SYSTEMS, WEIGHTS
+
+_options = together(
+    click.option("--start-stocks", type=Table("count"), help="Persons by birthplace and state."),
+    click.option("--end-stocks", type=Table("count"), help="The same at the end of the period."),
+    click.option(
+        "--system",
+        type=click.Choice(SYSTEMS),
+        default="closed",
+        help="With stocks: whether people may enter and leave the states.",
+    ),
+    click.option("--weight", type=float, help="Of the minimum in pseudo-bayes; 0.87 by default."),
+    click.option("--by-birthplace", is_flag=True, help="With stocks: write flows by birthplace."),
+    click.option("--save-accounts", type=OUTPUT, help="With stocks: write their accounts."),
+)
+
+
+def _by_birthplace(table: xr.DataArray) -> xr.DataArray:
+    """The reader takes a birthplace for an origin, and then the residence for a destination."""
+    homes = [dim for dim in (DESTINATION, STATE, "residence") if dim in table.dims]
+    if not homes:
+        return table
+    table = table.rename({homes[0]: STATE}) if STATE not in table.dims else table
+    is_origin = ORIGIN in table.dims and BIRTHPLACE not in table.dims
+    return table.rename({ORIGIN: BIRTHPLACE}) if is_origin else table
+
+
+def _accounts(result: xr.Dataset) -> xr.Dataset:
+    """The accounts as one table, with a column for each step of the adjustments."""
+    columns = {}
+    for name in ACCOUNTS:
+        if STEP not in result[name].dims:
+            columns[name] = result[name]
+            continue
+        for step in result[STEP].values:
+            suffix = step.replace(" ", "_").replace("-", "_")
+            columns[f"{name}_{suffix}"] = result[name].sel({STEP: step}, drop=True)
+    return xr.Dataset(columns)
+
+
+def _from_stocks(
+    run: Run,
+    *,
+    method: str,
+    start_stocks: Source | None,
+    end_stocks: Source | None,
+    births: Source | None,
+    deaths: Source | None,
+    start_population: Source | None,
+    end_population: Source | None,
+    offset: Source | None,
+    fill_zeros: float | None,
+    system: str,
+    total: Source | float | None,
+    weight: float | None,
+    by_birthplace: bool,
+    save_accounts: Path | None,
+) -> xr.DataArray:
+    run.rename(start="--start-stocks", end="--end-stocks")
+    start, end = (
+        _by_birthplace(run.read(needed(source, flag, f"with --method {method}")))
+        for source, flag in ((start_stocks, "--start-stocks"), (end_stocks, "--end-stocks"))
+    )
+    result = ms.flows_from_stocks(
+        start,
+        end,
+        method=method,
+        births=run.value(births),
+        deaths=None if deaths is None else _by_birthplace(run.read(deaths)),
+        start_population=run.value(start_population),
+        end_population=run.value(end_population),
+        offset=run.value(offset),
+        fill_zeros=fill_zeros,
+        system=system,
+        total=run.value(total),
+        weight=weight,
+    )
+    result = held(result if by_birthplace else result.drop_vars("flows_by_birthplace"))
+    run.show("Estimated flows", result["flows"], 1)
+    run.show("Migrants by kind of move", result["flows_by_move"].sum(MATRIX, skipna=False), 1)
+    if method not in WEIGHTS:
+        run.idle(f"with --method {method}", "save_accounts")
+    elif save_accounts is not None:
+        run.save(_accounts(result), save_accounts)
+    return result["flows_by_birthplace" if by_birthplace else "flows"].rename("count")
+
+
+FROM_STOCKS = Family(METHODS, _options, _from_stocks, ("start_stocks", "end_stocks"))

@@ -1,0 +1,1 @@
+"""Flows from people counted by birthplace at two dates."""
