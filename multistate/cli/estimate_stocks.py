@@ -10,7 +10,7 @@ from multistate.cli.estimate_family import Family
 from multistate.cli.file_option import Source, Table
 from multistate.cli.options import OUTPUT, together
 from multistate.cli.run import Run, held, needed
-from multistate.labels.names import BIRTHPLACE, DESTINATION, MATRIX, ORIGIN, STATE
+from multistate.labels.names import DESTINATION, MATRIX, STATE
 from multistate.stocks.from_stocks import ACCOUNTS, METHODS, STEP, SYSTEMS, WEIGHTS
 
 _options = together(
@@ -29,13 +29,9 @@ _options = together(
 
 
 def _by_birthplace(table: xr.DataArray) -> xr.DataArray:
-    """The reader takes a birthplace for an origin, and then the residence for a destination."""
+    """Stocks with their residence as `state`; the reader may take it for a destination."""
     homes = [dim for dim in (DESTINATION, STATE, "residence") if dim in table.dims]
-    if not homes:
-        return table
-    table = table.rename({homes[0]: STATE}) if STATE not in table.dims else table
-    is_origin = ORIGIN in table.dims and BIRTHPLACE not in table.dims
-    return table.rename({ORIGIN: BIRTHPLACE}) if is_origin else table
+    return table.rename({homes[0]: STATE}) if homes and STATE not in homes else table
 
 
 def _accounts(result: xr.Dataset) -> xr.Dataset:

@@ -120,7 +120,8 @@ def _estimate(*arrays: xr.DataArray, names: list[str], options: _Options) -> xr.
         if name in ("start", "end", "births", "deaths"):
             warn_unless_counts(data, name, "Give numbers of persons.")
         shape = sizes | {dim: data.sizes[dim] for dim in PLACES if dim in data.dims}
-        given[name] = np.array(data.variable.set_dims(shape).values, dtype=float, order="C")  # type: ignore[no-untyped-call]
+        spread = data.variable.set_dims(shape)  # type: ignore[no-untyped-call]
+        given[name] = spread.values.astype(float, order="C")
     results: dict[str, Array] = {}
     if options.method in WEIGHTS:
         movers, results = _by_accounts(given, slices, options)

@@ -47,6 +47,8 @@ def _as_amount(data: object, name: str) -> xr.DataArray:
         matrix = borrowed(as_matrix(array, name))
         # A table of migrants often leaves its diagonal blank.
         return as_non_negative(matrix.fillna(without_stayers(matrix)), name)
+    if name in ("start", "end", "deaths") and {*array.dims} & {*PLACES, STATE} == {ORIGIN, STATE}:
+        array = array.rename({ORIGIN: BIRTHPLACE})  # As `read_table` names a birthplace.
     if name in ("start", "end"):
         require_dims(array, name, BIRTHPLACE)
     if name != "total" and ORIGIN not in array.dims:
@@ -61,7 +63,7 @@ def _by_period(arrays: Named) -> Named:
         return arrays
     if YEAR in start.coords and {start[YEAR].dtype.kind, end[YEAR].dtype.kind} <= {*"iuf"}:
         first, last = (np.sort(stocks[YEAR].values, axis=None) for stocks in (start, end))
-        lengths = np.unique(last - first) if first.shape == last.shape else ()
+        lengths = np.unique(last - first) if first.shape == last.shape else np.empty(0)
         if len(lengths) != 1 or lengths[0] < 0:
             raise LabelError(
                 f"`start` is for {listing(first)} and `end` for {listing(last)}. Each end must "

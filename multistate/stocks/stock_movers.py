@@ -51,7 +51,7 @@ def like_offset(
         side * tables.share(np.minimum(*totals), whole)
         for side, whole in zip((leaving, arriving), totals, strict=True)
     )
-    unknown = np.isnan(stayers).any(axis=-1) | np.isnan(offset).any(axis=(-2, -1))
+    unknown = np.isnan(stayers.sum(axis=-1) + offset.sum(axis=(-2, -1)))
     margins = [
         slices.label(np.where(unknown[..., None], 0.0, side), BIRTHPLACE, dim).rename(name)
         for side, dim, name in ((leaving, ORIGIN, "start"), (arriving, DESTINATION, "end"))
