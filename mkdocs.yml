@@ -35,6 +35,7 @@ nav:
       - guides/panels.md
       - guides/panel-command.md
       - guides/estimation.md
+      - guides/stocks.md
       - guides/two-reports.md
       - guides/net-migration.md
       - guides/projection.md

@@ -10,6 +10,7 @@ from multistate.cli.estimate_family import Family
 from multistate.cli.estimate_margins import FROM_MARGINS
 from multistate.cli.estimate_net import BY_SURVIVAL, BY_VITAL_STATISTICS, FROM_NET
 from multistate.cli.estimate_reports import FROM_REPORTS
+from multistate.cli.estimate_stocks import FROM_STOCKS
 from multistate.cli.file_option import Table
 from multistate.cli.options import together
 from multistate.cli.run import Run
@@ -19,6 +20,7 @@ from multistate.labels.names import MATRIX
 
 FAMILIES: tuple[Family, ...] = (
     FROM_MARGINS,  # The first serves when no option points to another.
+    FROM_STOCKS,
     FROM_REPORTS,
     BY_SURVIVAL,
     BY_VITAL_STATISTICS,

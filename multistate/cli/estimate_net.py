@@ -21,7 +21,9 @@ _census_options = together(
 )
 _net_options = together(
     click.option("--net", type=Table("net_migration"), help="Arrivals less departures, by state."),
-    click.option("--total", type=Table("total", number=True), help="With --net: all migrants."),
+    click.option(
+        "--total", type=Table("total", number=True), help="All migrants; with --net or dennett."
+    ),
 )
 
 

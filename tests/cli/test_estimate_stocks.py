@@ -35,3 +35,8 @@ def test_messages_name_flags(tmp_path):
     ).stderr
     assert "--weight has no effect: it is not used with --method dennett" in told
     assert "--no-stayers has no effect" in told
+
+
+def test_no_two_families_declare_one_flag():
+    flags = [option.opts[0] for option in main.commands["estimate"].params]
+    assert [flag for flag in flags if flags.count(flag) > 1] == []

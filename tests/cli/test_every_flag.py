@@ -57,6 +57,8 @@ FLAGS_OF = {
         |--survival 0.9|--mortality vital.csv|--interval 10|--no-children|--net net.csv
         |--total 5000|--whole
         |--age-profile vital.csv|--migrant-share vital.csv|--no-stayers|--fixed fixed.csv
+        |--start-stocks past.csv|--end-stocks past.csv|--system open|--weight 0.5|--by-birthplace
+        |--save-accounts saved.csv
         |--sent moves.csv|--received moves.csv|--standard B|--standard-side sender|--pool sex
         |--sender-stay 0.5|--receiver-stay 0.5|--to-stay 0.5|--population people.csv
         |--model model.csv|--formula origin|--covariate x=past.csv|--level 0.5
@@ -101,6 +103,7 @@ LINES = [
     "describe moves.csv --what totals",
     "estimate --offset past.csv --departures rows.csv --arrivals columns.csv",
     "estimate --margin rows.csv --margin columns.csv",
+    "estimate --start-stocks stocks.csv --end-stocks later.csv",
     "estimate --sent moves.csv --received arrived.csv --standard A --pool age",
     "estimate --net net.csv --total 500",
     "estimate --start-population people.csv --end-population more.csv --interval 5 "
@@ -155,6 +158,8 @@ def folder(tmp_path_factory):
         "totals": xr.DataArray([3e5], {"year": [2005]}),
         "history": random_flows(1, 3, year=range(2002, 2007)),
         "past": flat,
+        "stocks": census.sum(["sex", "age"]),
+        "later": 1.01 * census.sum(["sex", "age"]) + flat,
         "arrived": 0.8 * moves + 3,
         "children": ms.probabilities_from_counts(census.sum(["sex", "age"])),
         "rows": (flat + 50).sum("destination"),
