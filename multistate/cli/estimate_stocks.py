@@ -9,8 +9,8 @@ import multistate as ms
 from multistate.cli.estimate_family import Family
 from multistate.cli.file_option import Source, Table
 from multistate.cli.options import OUTPUT, together
-from multistate.cli.run import Run, held, needed
-from multistate.labels.names import DESTINATION, MATRIX, STATE
+from multistate.cli.run import BadInput, Run, held, needed
+from multistate.labels.names import BIRTHPLACE, DESTINATION, MATRIX, ORIGIN, STATE
 from multistate.stocks.from_stocks import ACCOUNTS, METHODS, STEP, SYSTEMS, WEIGHTS
 
 _options = together(
@@ -32,6 +32,20 @@ def _by_birthplace(table: xr.DataArray) -> xr.DataArray:
     """Stocks with their residence as `state`; the reader may take it for a destination."""
     homes = [dim for dim in (DESTINATION, STATE, "residence") if dim in table.dims]
     return table.rename({homes[0]: STATE}) if homes and STATE not in homes else table
+
+
+def _stocks(run: Run, source: Source) -> xr.DataArray:
+    """One table of stocks. Only in a file by origin and destination is an absent pair 0."""
+    table = run.read(source)
+    born = next((dim for dim in (BIRTHPLACE, ORIGIN) if dim in table.dims), None)
+    home = "residence"
+    if born and home in table.dims and (table.isnull() & (table[born] != table[home])).any():
+        raise BadInput(
+            f"{source.name} has no number for some pairs of birthplace and {home}, so the flows "
+            f"would be unknown. If absent pairs are 0, add --column birthplace=origin "
+            f"--column {home}=destination"
+        )
+    return _by_birthplace(table)
 
 
 def _accounts(result: xr.Dataset) -> xr.Dataset:
@@ -67,7 +81,7 @@ def _from_stocks(
 ) -> xr.DataArray:
     run.rename(start="--start-stocks", end="--end-stocks")
     start, end = (
-        _by_birthplace(run.read(needed(source, flag, f"with --method {method}")))
+        _stocks(run, needed(source, flag, f"with --method {method}"))
         for source, flag in ((start_stocks, "--start-stocks"), (end_stocks, "--end-stocks"))
     )
     result = ms.flows_from_stocks(

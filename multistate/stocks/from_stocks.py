@@ -7,22 +7,22 @@ from functools import partial
 import numpy as np
 import xarray as xr
 
-from multistate.errors import AssumptionWarning, MultistateError, warn
+from multistate.errors import MultistateError, warn
 from multistate.kernels.margins import stock_tables as tables
 from multistate.kernels.matrices.stacks import Array
 from multistate.labels.apply import by_chunk, is_lazy
 from multistate.labels.checks import as_positive, choice, flag_unknown, report_unused
-from multistate.labels.names import AGE, BIRTHPLACE, MATRIX, ORIGIN, STATE, listing
+from multistate.labels.names import BIRTHPLACE, MATRIX, ORIGIN, STATE, listing
 from multistate.spatial.companions import warn_unless_counts
 from multistate.spatial.margin_inputs import check_filling
 from multistate.stocks.stock_accounts import (
-    COHORTS,
     STEPS,
     STOCKS,
     Slices,
     balanced,
     report_imbalance,
 )
+from multistate.stocks.stock_checks import check_stocks, warn_unless_balanced
 from multistate.stocks.stock_inputs import PLACES, matched_stocks
 from multistate.stocks.stock_movers import (
     MOVERS,
@@ -33,7 +33,8 @@ from multistate.stocks.stock_movers import (
 )
 
 WEIGHTS = {"pseudo-bayes": 0.87, "minimum": 1.0, "independence": 0.0}  # Those of the minimum.
-METHODS = (*WEIGHTS, "drop-negative", "reverse-negative", "dennett")
+DIFFERENCES = ("drop-negative", "reverse-negative")
+METHODS = (*WEIGHTS, *DIFFERENCES, "dennett")
 SYSTEMS = ("closed", "open")
 MOVE, STEP = "move", "step"
 FLOWS = {"flows": MATRIX, "flows_by_birthplace": MOVERS, "flows_by_move": (MOVE, *MATRIX)}
@@ -74,18 +75,18 @@ def _as_weight(weight: object) -> float:
     return number
 
 
-def _report_limits(method: str, start: xr.DataArray) -> None:
+def _report_limits(method: str, start: xr.DataArray, *, net_total: bool) -> None:
     """What the methods that keep no accounts cannot see."""
     if len(outside := start[BIRTHPLACE].values[start.sizes[ORIGIN] :]):
+        effect = "make none between the states. Leave them out"
+        if net_total:
+            effect = (
+                "get no flows. Yet their change counts as net migration, and so alters the total "
+                "that is shared among the others. Give `total`"
+            )
         warn(
             f"With `method={method!r}` all moves are from or to a birthplace, so those born in "
-            f"{listing(outside)} make none between the states. Leave them out, or use "
-            "`method='pseudo-bayes'`."
-        )
-    if AGE in start.dims and method != "dennett":
-        warn(
-            f"{COHORTS} If so, name the dimension `cohort`; if not, ageing is counted as moving.",
-            AssumptionWarning,
+            f"{listing(outside)} {effect}, or use `method='pseudo-bayes'` with `system='open'`."
         )
 
 
@@ -122,6 +123,7 @@ def _estimate(*arrays: xr.DataArray, names: list[str], options: _Options) -> xr.
         shape = sizes | {dim: data.sizes[dim] for dim in PLACES if dim in data.dims}
         spread = data.variable.set_dims(shape)  # type: ignore[no-untyped-call]
         given[name] = spread.values.astype(float, order="C")
+    check_stocks(given["start"], given["end"], slices)
     results: dict[str, Array] = {}
     if options.method in WEIGHTS:
         movers, results = _by_accounts(given, slices, options)
@@ -130,7 +132,9 @@ def _estimate(*arrays: xr.DataArray, names: list[str], options: _Options) -> xr.
     else:
         movers = by_differences(given, reverse=options.method == "reverse-negative")
     flows, by_move = tables.by_kind_of_move(movers)
-    if results:
+    if results and not warn_unless_balanced(
+        given, results["start"], results["end"], flows.sum(axis=(-2, -1)), slices
+    ):
         lacking = [name for name in ("births", "deaths") if name not in given]
         report_imbalance(results, flows, lacking, slices)
     results |= {"flows": flows, "flows_by_birthplace": movers, "flows_by_move": by_move}
@@ -165,7 +169,7 @@ def flows_from_stocks(
     start, end
         Persons by `birthplace` and `state`. Every state is a birthplace, and there may be others.
         Any further dimension gives one problem per slice, which must hold the same people at both
-        dates: an `age` stands for a cohort.
+        dates: if both have a `year`, the ages of `end` are higher by the years between.
     births, deaths
         By state, over the whole period. Deaths are shared among birthplaces as the stocks are,
         unless they too are by `birthplace`.
@@ -232,11 +236,11 @@ def flows_from_stocks(
     closed, filled = used.pop("system", None) is None, used.pop("fill_zeros", None) is not None
     weighted = "weight" in used
     share = _as_weight(used.pop("weight", WEIGHTS.get(method, 0.0)))
-    given = matched_stocks({"start": start, "end": end} | used)
+    given = matched_stocks({"start": start, "end": end} | used, differencing=method in DIFFERENCES)
     if filled:
         check_filling(fill_zeros, given.get("offset"), stayers=method != "minimum")
     if method not in WEIGHTS:
-        _report_limits(method, given["start"])
+        _report_limits(method, given["start"], net_total=method == "dennett" and total is None)
     options = _Options(method, closed, share, weighted, fill_zeros)
     estimate = partial(_estimate, names=list(given), options=options)
     arrays = list(given.values())

@@ -2,7 +2,6 @@
 
 from collections.abc import Hashable, Mapping
 
-import numpy as np
 import xarray as xr
 
 from multistate.errors import AssumptionWarning, LabelError, MultistateError, warn
@@ -32,18 +31,27 @@ from multistate.labels.names import (
 )
 from multistate.labels.sexes import with_one_sex_dimension
 from multistate.spatial.companions import borrowed, offset_on_ages, picked_for
+from multistate.stocks.stock_labels import (
+    AT_END,
+    Named,
+    by_cohort,
+    refuse_totals,
+    report_one_birthplace,
+    report_parts,
+    years_between,
+)
 from multistate.wording import either
 
-Named = dict[str, xr.DataArray]
 PLACES = (BIRTHPLACE, ORIGIN, DESTINATION)
-AT_END = ("end", "end_population")
 NEWBORN = "Enter those born in the period as a cohort of `start`, living where they were born"
 
 
 def _as_amount(data: object, name: str) -> xr.DataArray:
     """One input, with its states along `origin`."""
     array = as_array(data, name)
+    refuse_totals(array, name)
     if name == "offset":
+        report_one_birthplace(array)
         matrix = borrowed(as_matrix(array, name))
         # A table of migrants often leaves its diagonal blank.
         return as_non_negative(matrix.fillna(without_stayers(matrix)), name)
@@ -56,26 +64,17 @@ def _as_amount(data: object, name: str) -> xr.DataArray:
     return as_by_origin(as_non_negative(array, name), name)
 
 
-def _by_period(arrays: Named) -> Named:
+def _by_period(arrays: Named, years: float | None) -> Named:
     """The inputs with the year at which their period starts, as `year` means everywhere."""
-    start, end = arrays["start"], arrays["end"]
+    end = arrays["end"]
     if YEAR not in end.coords:
         return arrays
-    if YEAR in start.coords and {start[YEAR].dtype.kind, end[YEAR].dtype.kind} <= {*"iuf"}:
-        first, last = (np.sort(stocks[YEAR].values, axis=None) for stocks in (start, end))
-        lengths = np.unique(last - first) if first.shape == last.shape else np.empty(0)
-        if len(lengths) != 1 or lengths[0] < 0:
-            raise LabelError(
-                f"`start` is for {listing(first)} and `end` for {listing(last)}. Each end must "
-                "come after its start, by the same number of years: check their order, or "
-                "estimate one period at a time."
-            )
-        if YEAR in end.dims:
-            return arrays | {
-                name: data.assign_coords({YEAR: data[YEAR] - lengths[0]})
-                for name, data in arrays.items()
-                if name in AT_END and YEAR in data.coords
-            }
+    if years and YEAR in end.dims:
+        return arrays | {
+            name: data.assign_coords({YEAR: data[YEAR] - years})
+            for name, data in arrays.items()
+            if name in AT_END and YEAR in data.coords
+        }
     if YEAR in end.dims:
         return arrays
     picked = {name: picked_for(arrays[name], end) for name in AT_END if name in arrays}
@@ -145,12 +144,15 @@ def _birthplaces(start: xr.DataArray) -> list[Hashable]:
     return [*states, *outside]
 
 
-def matched_stocks(given: Mapping[str, object]) -> Named:
+def matched_stocks(given: Mapping[str, object], *, differencing: bool) -> Named:
     """Those of the inputs that were given, by argument. None repeats an amount."""
     arrays = {name: _as_amount(data, name) for name, data in given.items() if data is not None}
     if missing := {"start", "end"} - {*arrays}:
         raise MultistateError(f"`{min(missing)}` is needed: persons by birthplace and state.")
-    arrays = _by_period(with_one_sex_dimension(arrays))
+    years = years_between(arrays["start"], arrays["end"])
+    arrays = _by_period(with_one_sex_dimension(arrays), years)
+    arrays = by_cohort(arrays, years, differencing=differencing)
+    report_parts(arrays)
     start, sizes = arrays["start"], {**arrays["end"].sizes, **arrays["start"].sizes}
     detail = [dim for dim in sizes if dim not in (*PLACES, *ALTERNATIVES) and sizes[dim] > 1]
     for name, data in arrays.items():

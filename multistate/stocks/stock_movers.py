@@ -7,9 +7,10 @@ import numpy as np
 from multistate.errors import AssumptionWarning, warn
 from multistate.kernels.margins import stock_tables as tables
 from multistate.kernels.matrices.stacks import Array, diagonal
-from multistate.labels.names import BIRTHPLACE, DESTINATION, MATRIX, ORIGIN
+from multistate.labels.names import BIRTHPLACE, DESTINATION, MATRIX, ORIGIN, STATE
 from multistate.spatial.margins import fit_margins
 from multistate.stocks.stock_accounts import Slices, with_native_born
+from multistate.stocks.stock_checks import warn_unless_balanced
 
 MOVERS = (BIRTHPLACE, *MATRIX)
 
@@ -27,6 +28,19 @@ def decides_stayers(offset: Array, method: str, slices: Slices) -> Array:
     return np.asarray((staying > 0) & (method != "minimum"))
 
 
+def _refuse_lost_stayers(offset: Array, could_stay: Array, slices: Slices) -> None:
+    """Filling such a zero would still make nearly all of the state's natives leave."""
+    staying = diagonal(offset)
+    staying = staying[..., 0, :] if offset.shape[-3] == 1 else tables.natives(staying)
+    slices.refuse(
+        (staying == 0) & (could_stay > 0),
+        could_stay,
+        (STATE,),
+        "`offset` has stayers, but 0 or NaN for the natives of some states, who would all leave",
+        "Give those stayers, or set the whole diagonal to 0.",
+    )
+
+
 def like_offset(
     start: Array,
     end: Array,
@@ -38,6 +52,7 @@ def like_offset(
 ) -> tuple[Array, Array]:
     """The movers and stayers with the odds ratios of `offset`; `stayers` serve unless `own`."""
     shared, own = offset.shape[-3] == 1, own[..., None, None]
+    _refuse_lost_stayers(offset, tables.natives(np.minimum(start, end) * own), slices)
     offset = np.where(offset == 0, fill_zeros or 0.0, offset)
     diagonal(offset)[...] *= own
     stayers = stayers * ~own
@@ -82,7 +97,8 @@ def by_rates(given: Mapping[str, Array], slices: Slices) -> Array:
         deaths = deaths.sum(axis=-2) if deaths.ndim == start.ndim else deaths
         net = (end - start).sum(axis=-2) - given.get("births", 0.0) + deaths
         migrants = np.abs(net).sum(axis=-1)
-        if not {"births", "deaths"} & {*given}:
+        warn_unless_balanced(given, start, end, migrants, slices)
+        if not any(given[name].any() for name in ("births", "deaths") if name in given):
             growth = net.sum(axis=-1)
             if (grown := np.abs(growth) > 0.01 * migrants + 1e-9 * start.sum(axis=(-2, -1))).any():
                 warn(

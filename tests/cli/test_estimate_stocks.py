@@ -40,3 +40,14 @@ def test_messages_name_flags(tmp_path):
 def test_no_two_families_declare_one_flag():
     flags = [option.opts[0] for option in main.commands["estimate"].params]
     assert [flag for flag in flags if flags.count(flag) > 1] == []
+
+
+def test_absent_pairs_are_refused_with_advice_that_works(tmp_path):
+    home = "residence"
+    (tmp_path / "gaps.csv").write_text(f"birthplace,{home},count\nA,A,80\nA,B,20\nB,B,100")
+    line = "--end-stocks gaps.csv --method minimum"
+    refused = estimate(tmp_path, line, home)
+    assert refused.exit_code == 2
+    advice = refused.stderr.rpartition(" add ")[2]
+    assert estimate(tmp_path, f"{line} {advice}", home).exit_code == 0
+    assert pd.read_csv(tmp_path / "out.csv", comment="#")["count"].sum() == 30
