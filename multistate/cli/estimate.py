@@ -31,7 +31,11 @@ METHODS = {method: family for family in FAMILIES for method in family.methods}
 
 def _implied_method(run: Run) -> str:
     pointed = (family for family in FAMILIES if any(map(run.given, family.signs)))
-    return next(pointed, FAMILIES[0]).methods[0]
+    # Other families take births and deaths too, so these decide only when nothing else does.
+    vital = any(map(run.given, ("births", "deaths"))) and not any(
+        map(run.given, ("offset", "margins"))
+    )
+    return next(pointed, BY_VITAL_STATISTICS if vital else FAMILIES[0]).methods[0]
 
 
 def _whole(counts: xr.DataArray) -> xr.DataArray:

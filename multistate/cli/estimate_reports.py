@@ -10,7 +10,8 @@ from multistate.cli.estimate_family import Family
 from multistate.cli.file_option import Source, Table
 from multistate.cli.options import together
 from multistate.cli.run import BadInput, Run, needed
-from multistate.labels.names import ORIGIN
+from multistate.labels.align import on_diagonal
+from multistate.labels.names import DESTINATION, ORIGIN
 
 _options = together(
     click.option("--sent", type=Table("sent", "count"), help="Flows as their origins report them."),
@@ -65,6 +66,20 @@ _options = together(
 )
 
 
+def _of_origins(people: xr.DataArray) -> xr.DataArray:
+    """A column of a list of corridors that repeats each origin's population, by state."""
+    if not {ORIGIN, DESTINATION} <= {*people.dims}:
+        return people
+    listed = people.where((people > 0) & ~on_diagonal(people)).compute()
+    largest = listed.max(DESTINATION)
+    if (listed < largest).any():
+        raise BadInput(
+            "--population differs among the rows of one origin. Give the column of the origins' "
+            "populations, or a table by state."
+        )
+    return largest
+
+
 def _from_reports(
     run: Run,
     *,
@@ -103,7 +118,7 @@ def _from_reports(
         sender_stay=run.value(sender_stay),
         receiver_stay=run.value(receiver_stay),
         to_stay=to_stay,
-        population=run.value(population),
+        population=None if population is None else _of_origins(run.read(population)),
         model=run.read_model(model) if model else None,
         formula=formula,
         covariates={str(source.key): run.read(source) for source in covariates} or None,
@@ -116,7 +131,8 @@ def _from_reports(
         f"Flows from both reports: {count[3]:,}; the sender's alone: {count[1]:,}; the receiver's "
         f"alone: {count[2]:,}; the regression: {count[0]:,}."
     )
-    if zeros := sum(int(((x == 0) & (fit["source"] < 4)).sum()) for x in (by_sender, by_receiver)):
+    used = (by_sender, [1, 3]), (by_receiver, [2, 3])
+    if zeros := sum(int(((x == 0) & fit["source"].isin(codes)).sum()) for x, codes in used):
         run.say(
             f"Reports of 0, taken as counts: {zeros:,}. A pair that a file leaves out is 0, so "
             "list those that are not reported with an empty value."

@@ -236,7 +236,8 @@ def _dimensions_down(
     if spare:
         proposal.warn(
             f"the columns {listing(spare[::-1])} are not needed to tell the rows apart, and were "
-            f"left out. {option('columns')} makes one a dimension, or with None ignores it."
+            f"left out. {option('columns')} makes one a dimension, and "
+            f"{option('columns', {spare[-1]: None})} ignores it."
         )
     return chosen
 

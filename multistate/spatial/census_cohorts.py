@@ -17,6 +17,7 @@ from multistate.wording import either
 
 PASS_TABLE = either("pass the whole life table as `survival`", "give --mortality in its place")
 NOT_RATIOS = ("survivors", "probabilities", "death_probability", "person_years", "mortality")
+LEAST_OLD_MORTALITY = 0.02  # A year, for those aged 75-89 at the start: under any country's.
 
 
 def shifted(groups: Groups, years: float) -> Groups:
@@ -88,6 +89,18 @@ def _check_ratios(ratios: xr.DataArray) -> None:
     young = ratios.isel({AGE: ratios[AGE].values < 40}) if AGE in ratios.dims else ratios
     if (young < 0.5).sum() > young.count() / 2:
         warn(f"By `survival`, most of the young die. If it holds mortality, {PASS_TABLE}.")
+
+
+def warn_of_short_ratios(ratios: xr.DataArray, interval: float) -> None:
+    """Ratios for one year in place of the interval show in the survival of the old."""
+    # Ratios over 1 come from censuses, whose errors of age can hide the deaths of the old.
+    if AGE in ratios.dims and interval >= 2 and not (ratios > 1).any():
+        old = ratios.isel({AGE: (ratios[AGE].values >= 75) & (ratios[AGE].values < 90)})
+        if old.count() and (mean := float(old.mean())) > np.exp(-LEAST_OLD_MORTALITY * interval):
+            warn(
+                f"By `survival`, {mean:.0%} of those aged 75-89 live {interval:g} more years. If "
+                f"the ratios are for a shorter time, such as one year, {PASS_TABLE}."
+            )
 
 
 def as_ratios(survival: object, interval: float) -> xr.DataArray:

@@ -14,11 +14,48 @@ from multistate.labels.checks import (
 from multistate.labels.intake import ALTERNATIVES, Amount, scalar_labels, take_in
 from multistate.labels.names import AGE, AGE_WIDTH, ORIGIN, STATE, YEAR, listing, other_dims
 from multistate.labels.sexes import with_one_sex_dimension
-from multistate.spatial.companions import borrowed, picked_for, warn_unless_counts
+from multistate.spatial.companions import borrowed, picked_for, warn_of_parts, warn_unless_counts
 
 Named = dict[str, xr.DataArray]
 COHORT = "cohort"
 FEWEST = {"births": 0.005, "deaths": 0.002}  # A year, per person.
+
+
+def without_lone_year(data: xr.DataArray) -> xr.DataArray:
+    """A file's only year, as the label that `.sel` would leave."""
+    return data.squeeze(YEAR) if data.sizes.get(YEAR) == 1 else data
+
+
+def _share(data: xr.DataArray, first: float, last: float) -> float:
+    """The part of a census that lies between two ages."""
+    ages = data[AGE].values
+    return float(data.isel({AGE: (ages >= first) & (ages < last)}).sum() / data.sum())
+
+
+def check_age_gaps(given: Named) -> None:
+    """A missing row reads as one wide group among narrower ones, with too few people in it."""
+    for name, other in (("start", "end"), ("end", "start"), ("survival", "start")):
+        if name not in given or AGE not in given[name].dims or AGE_WIDTH in given[name].coords:
+            continue
+        groups = Groups.of(given[name])
+        widths = np.round(groups.widths[:-1], 6)
+        theirs = Groups.of(given[other]).starts if AGE in given[other].dims else np.array([])
+        for k, width in enumerate(widths):
+            beside = [widths[j] for j in (k - 1, k + 1) if 0 <= j < len(widths)]
+            if not beside or width <= max(beside):
+                continue
+            first, last = groups.starts[k : k + 2]
+            inside = theirs[(theirs > first) & (theirs < last)]
+            found = f"`{name}` goes from age {first:g} to {last:g}, unlike the groups beside it"
+            if name != "survival" and inside.size and np.isin([first, last], theirs).all():
+                if _share(given[name], first, last) < 0.75 * _share(given[other], first, last):
+                    raise LabelError(
+                        f"{found}, and has far fewer people there than `{other}`. Add the missing "
+                        f"ages ({', '.join(f'{age:g}' for age in inside)}); or if "
+                        f"{groups.name(k)} is one group, make it one in `{other}` too."
+                    )
+            elif k + 1 < len(widths):  # A wider last closed group, such as 75-84, is usual.
+                warn(f"{found}. That is taken as one group: check that no row is missing.")
 
 
 def years_between(given: Named, interval: float | None) -> float | None:
@@ -41,7 +78,8 @@ def matched_censuses(given: Named) -> Named:
     """The inputs with the same labels, but each with its own ages."""
     given = with_one_sex_dimension(given)
     if "survival" in given:
-        given["survival"] = picked_for(borrowed(given["survival"]), given["start"], YEAR)
+        survival = borrowed(without_lone_year(given["survival"]))
+        given["survival"] = picked_for(survival, given["start"], YEAR)
     for name, data in given.items():
         for other in given.keys() - {"survival"}:
             finer = other_dims(data, *given[other].dims, AGE, COHORT, *ALTERNATIVES)
@@ -51,6 +89,7 @@ def matched_censuses(given: Named) -> Named:
                     f"`{name}` is by {listing(finer)} and `{other}` is not. Give both in the same "
                     f"detail, or {way}."
                 )
+    warn_of_parts(given, {name: data for name, data in given.items() if name != "survival"})
     # The same age means other people in each input, so ages must not be matched.
     own = {name: f"_{name}_age" for name, data in given.items() if AGE in data.dims}
     inputs: dict[str, xr.DataArray | Amount] = {}
@@ -76,8 +115,11 @@ def warn_of_units(given: Named, interval: float | None) -> None:
     if is_lazy(*given.values()):
         return
     warn_unless_counts(given["start"], "start", "It must count persons.")
-    sizes = {name: float(all_ages(data).mean()) for name, data in given.items()}
-    if not 1 / 20 < (sizes["end"] + 1) / (sizes["start"] + 1) < 20:
+    sizes = {
+        name: float(data.sum([d for d in (AGE, COHORT) if d in data.dims], min_count=1).mean())
+        for name, data in given.items()
+    }
+    if abs(np.log((sizes["end"] + 1) / (sizes["start"] + 1))) >= np.log(20):
         warn("`start` and `end` differ over twentyfold. Check that they are in the same units.")
     exposure = min(sizes["start"], sizes["end"]) * (interval or 1)
     for name in [name for name in FEWEST if name in given]:

@@ -1,6 +1,6 @@
 """Inputs that go with a table: borrowed from another period, or given in other detail."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
 
 import numpy as np
 import xarray as xr
@@ -10,9 +10,10 @@ from multistate.labels.age_matching import Groups, on_same_ages
 from multistate.labels.ages import AGE_ROUNDING, by_age, with_ages
 from multistate.labels.align import total
 from multistate.labels.checks import ROUND_OFF
-from multistate.labels.intake import Amount, scalar_labels, selecting, take_in
-from multistate.labels.names import AGE, YEAR
-from multistate.labels.sexes import NAMES, sex_dimension, with_one_sex_dimension
+from multistate.labels.intake import Amount, PartOverWholeWarning, scalar_labels, selecting, take_in
+from multistate.labels.names import AGE, ORIGIN, STATE, YEAR, show
+from multistate.labels.sexes import BOTH, NAMES, sex_dimension, with_one_sex_dimension
+from multistate.wording import either
 
 
 def borrowed(data: xr.DataArray) -> xr.DataArray:
@@ -102,3 +103,27 @@ def warn_unless_counts(table: xr.DataArray, name: str, need: str) -> None:
     largest = float(table.max())
     if 0 < largest <= 1 + ROUND_OFF and (abs(table - table.round()) > ROUND_OFF).any():
         warn(f"`{name}` is at most {largest:.3g}, as rates and shares are. {need}")
+
+
+def warn_of_parts(parts: Mapping[str, xr.DataArray], wholes: Mapping[str, xr.DataArray]) -> None:
+    """Warn if one of `parts` is for one sex, state or age, and one of `wholes` may be for all."""
+    told = set()
+    for name, part in parts.items():
+        for dim, coord in part.coords.items():
+            same = NAMES if str(dim).casefold() in NAMES else {str(dim)} & {ORIGIN, AGE}
+            if not same or coord.size != 1 or dim in told or (dim == AGE and coord.ndim):
+                continue
+            silent = [
+                f"`{other}`"
+                for other, whole in wholes.items()
+                if not same & {str(key).casefold() for key in (*whole.coords, *whole.dims)}
+            ]
+            if silent and str(value := coord.item()).casefold() not in BOTH:
+                told.add(dim)
+                what = STATE if dim == ORIGIN else dim
+                way = either(f"`.assign_coords({what}={show(value)})`", f"a column of {what}")
+                warn(
+                    f"`{name}` is for {what} {show(value)} alone, but {' and '.join(silent)} may "
+                    f"be for all. Give them for the same people; if they are, say so with {way}.",
+                    PartOverWholeWarning,
+                )

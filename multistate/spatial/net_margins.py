@@ -42,7 +42,13 @@ from multistate.labels.names import (
     other_dims,
 )
 from multistate.labels.sexes import with_one_sex_dimension
-from multistate.spatial.companions import borrowed, offset_on_ages, picked_for, warn_unless_counts
+from multistate.spatial.companions import (
+    borrowed,
+    offset_on_ages,
+    picked_for,
+    warn_of_parts,
+    warn_unless_counts,
+)
 from multistate.spatial.frame import has_no_stayers, without_blank_diagonal
 from multistate.spatial.margin_inputs import check_filling
 from multistate.wording import either
@@ -104,6 +110,9 @@ def _matched(
             need = f"It sets how many move: give counts, or {GIVE_TOTAL}."
             warn_unless_counts(offset, "offset", need)
     _require_detail(given)
+    # Beside a total the offset is only a pattern; and a total is often a bare number.
+    counts = {name: data for name, data in given.items() if name != "offset" or not margins}
+    warn_of_parts(counts, {name: data for name, data in counts.items() if name != "total"})
     dims = {dim for data in given.values() for dim in data.dims}
     if fixed is not None and (absent := dims - {*given["fixed"].dims, *ALTERNATIVES}):
         raise LabelError(f"With `net`, `fixed` must be by {listing(absent)} too, as the table is.")
@@ -157,6 +166,17 @@ def _check_reach(net: xr.DataArray, table: xr.DataArray) -> None:
         "loses",
         "If its zeros are due to chance, pass `fill_zeros=0.5`.",
     )
+
+
+def _check_level(net: xr.DataArray, table: xr.DataArray) -> None:
+    least, moves = xr.broadcast(abs(net).sum(ORIGIN) / 2, without_stayers(table).sum(MATRIX))
+    # Shares have a warning of their own.
+    if table.max() > 1 + ROUND_OFF and moves.sum() < least.sum() / 2:
+        warn(
+            f"`offset` sets how many move, but has {float(moves.sum()):,.0f} moves where `net` "
+            f"alone needs {float(least.sum()):,.0f}. Give both in persons and for periods of the "
+            f"same length, or give {GIVE_TOTAL}."
+        )
 
 
 def _check_met(errors: xr.DataArray, tolerance: float) -> None:
@@ -226,6 +246,8 @@ def fit_net(
     net = checked(_check_reach, net, summed, whole=MATRIX)
     if "total" in given:
         net = checked(partial(_check_total, tied=tied), net, grand, whole=[*tied, ORIGIN])
+    else:
+        net = checked(_check_level, net, summed, whole=MATRIX)
     fitted, errors, iterations = apply_kernel(
         partial(scale_to_net, tied=len(tied), tolerance=tolerance, most=most),
         [(summed, [*tied, *MATRIX]), (net, [*tied, ORIGIN]), (grand, [])],

@@ -1,6 +1,7 @@
 """Net migration as what births and deaths leave unexplained between two censuses."""
 
 from collections.abc import Hashable
+from functools import partial
 
 import numpy as np
 import xarray as xr
@@ -27,14 +28,17 @@ from multistate.spatial.census_cohorts import (
     ratios_on,
     shifted,
     summed_into,
+    warn_of_short_ratios,
     years_lived,
 )
 from multistate.spatial.census_inputs import (
     COHORT,
     Named,
     all_ages,
+    check_age_gaps,
     matched_censuses,
     warn_of_units,
+    without_lone_year,
     years_between,
 )
 from multistate.wording import either
@@ -180,8 +184,10 @@ def _ratio(given: Named, kind: str, cohorts: Cohorts) -> xr.DataArray:
             raise LabelError("Census survival ratios need all the states of a country, by `state`.")
         nation, later = total(before, ORIGIN), total(given["end"], ORIGIN)
         return summed_into(later, cohorts.after) / nation.where(nation > 0)
+    check = partial(warn_of_short_ratios, interval=cohorts.younger.end - cohorts.before.starts[0])
+    ratios = checked(check, given["survival"], whole=[AGE])
     # Within a cohort the ratios are weighted by its people; equally, if it has none.
-    weights, ratios = start + 1e-100, ratios_on(given["survival"], start)
+    weights, ratios = start + 1e-100, ratios_on(ratios, start)
     mean = summed_into(weights * ratios, cohorts.before) / summed_into(weights, cohorts.before)
     return _at_end(mean, cohorts)
 
@@ -274,7 +280,7 @@ def estimate_net_migration(
         raise MultistateError("Give either `survival`, or `births` and `deaths`.")
     counts = {"start": start, "end": end, "births": births, "deaths": deaths}
     given = {
-        name: by_age(as_per_state(data, name), name).astype(float)
+        name: without_lone_year(by_age(as_per_state(data, name), name)).astype(float)
         for name, data in counts.items()
         if data is not None or name in ("start", "end")
     }
@@ -285,6 +291,7 @@ def estimate_net_migration(
         choice(kind := survival, ("census",), "survival")
     elif survival is not None:
         kind, given["survival"] = "ratios", as_ratios(survival, _needed(interval))
+    check_age_gaps(given)
     given = matched_censuses(given)
     warn_of_units(given, interval)
     if survival is None:

@@ -2,13 +2,20 @@
 
 import xarray as xr
 
+from multistate import relay
 from multistate.convert.stays import as_stay, change_stay
-from multistate.errors import AssumptionWarning, LabelError, MultistateError, warn
+from multistate.errors import (
+    AssumptionWarning,
+    InvalidRatesError,
+    LabelError,
+    MultistateError,
+    warn,
+)
 from multistate.labels.align import as_destination, match_labels, without_stayers
 from multistate.labels.checks import as_per_state, refuse, report_unused
 from multistate.labels.intake import Amount, take_in
 from multistate.labels.names import DESTINATION, MATRIX, ORIGIN, STATE, other_dims
-from multistate.wording import either
+from multistate.wording import either, wordings
 
 USUAL_STAY = 1.0  # Years: the United Nations' long-term migrant.
 FEWEST = 0.5  # Persons in an empty corridor, which needs a multiplier too.
@@ -29,6 +36,28 @@ def _rule(stay: object, name: str, reports: xr.DataArray, end: str) -> xr.DataAr
     lacking = (years.isnull() & reports.notnull()).any(other_dims(reports, end, *years.dims))
     refuse(lacking, None, f"`{name}` is unknown for a state that reports", "Give its rule.")
     return years
+
+
+def _converted(
+    rates: xr.DataArray, rule: xr.DataArray, target: xr.DataArray, model: xr.Dataset | None
+) -> xr.DataArray:
+    """`change_stay`, whose messages name arguments that our caller does not have."""
+    units = "Check that `population` is in persons, and that the reports are for one year"
+    try:
+        with relay.collected() as told:
+            converted = change_stay(rates, rule, target, model=model)
+    except InvalidRatesError as error:
+        raise InvalidRatesError(
+            f"Too many move for all to have stayed so long. {units}, and `sender_stay` and "
+            "`receiver_stay` in years."
+        ) from error
+    for warning in told:
+        text = wordings(warning)
+        if text.startswith("By `rates`"):
+            warn(f"The reports are very many for `population`. {units}.")
+        elif not text.startswith(("`stay`", "`to`")):  # Told already, under their own names.
+            warn(text, type(warning))  # type: ignore[arg-type]
+    return converted
 
 
 def to_one_rule(
@@ -69,7 +98,7 @@ def to_one_rule(
     for own, other, rule in zip(reports, reports[::-1], rules, strict=True):
         # A multiplier depends a little on all the rates, so the gaps need rough figures.
         rates = without_stayers(own.fillna(other).fillna(0).clip(min=FEWEST) / base)
-        ratio = change_stay(rates, rule, target, model=model) / rates.where(rates > 0)
+        ratio = _converted(rates, rule, target, model) / rates.where(rates > 0)
         if extra := other_dims(ratio, *own.dims):
             raise LabelError(f"`model` is by {extra[0]}, and the reports are not. Select one.")
         multipliers.append(ratio.where(rates > 0, 1.0).transpose(*own.dims))

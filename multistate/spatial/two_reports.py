@@ -15,7 +15,7 @@ from multistate.errors import (
 from multistate.kernels.margins import paired_reports as paired
 from multistate.kernels.matrices.stacks import Array
 from multistate.labels.align import by_state, nearest_hint, on_diagonal, require_dims
-from multistate.labels.checks import as_flows, as_level, choice, refuse
+from multistate.labels.checks import as_level, choice, refuse
 from multistate.labels.intake import ALTERNATIVES, Amount, take_in
 from multistate.labels.names import (
     DESTINATION,
@@ -26,6 +26,7 @@ from multistate.labels.names import (
     other_dims,
     show,
 )
+from multistate.spatial.report_gaps import TOO_MANY, as_reports, without_silent
 from multistate.spatial.report_rules import to_one_rule
 from multistate.spatial.unreported import Covariates, regressed
 from multistate.wording import either
@@ -33,13 +34,12 @@ from multistate.wording import either
 SIDE, SIDES = "side", ("sender", "receiver")
 SOURCES = ("regression", "sender", "receiver", "both", "diagonal")
 FAR_OFF = 30  # The typical ratio of the two reports at which their units are in doubt.
-TOO_MANY = 100  # Persons whom no register would miss to the last one.
 
 
 def _both_sides(sent: xr.DataArray, received: xr.DataArray) -> list[xr.DataArray]:
     """The two tables with the same labels, and NaN on the diagonal."""
     given = {"sent": sent, "received": received}
-    tables = {name: as_flows(table, name).compute() for name, table in given.items()}
+    tables = {name: as_reports(table, name) for name, table in given.items()}
     one, other = take_in(None, **{name: Amount(table) for name, table in tables.items()})
     if extra := sorted(({*one.dims} ^ {*other.dims}) - {*ALTERNATIVES}, key=str):
         raise LabelError(
@@ -47,6 +47,7 @@ def _both_sides(sent: xr.DataArray, received: xr.DataArray) -> list[xr.DataArray
             "the part that the other is for."
         )
     sides = [x.astype(float).where(~on_diagonal(x)) for x in xr.broadcast(one, other)]
+    sides = without_silent(*sides)
     for name, side in zip(given, sides, strict=True):
         if 0 < side.max() < 1:
             warn(f"`{name}` is under 1 in every cell, as rates are. Give numbers of migrants.")
@@ -197,7 +198,8 @@ def flows_from_reports(
     ----------
     sent, received
         Migrants a year by `origin` and `destination`, as the origin and as the destination
-        report them. NaN is not reported. The diagonal is ignored.
+        report them. NaN is not reported; nor, with a warning, is a state's slice that is all 0
+        where many are known to move. The diagonal is ignored.
     standard
         The state, or states, whose reports are right on average: their factor is 1.
     standard_side
