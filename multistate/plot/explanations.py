@@ -67,9 +67,29 @@ def _finish(ax: Axes, data: xr.DataArray, title: str, unit: str) -> Axes:
 
 
 def contributions(parts: xr.Dataset, *, ax: Axes | None = None) -> Axes:
-    """Stacked bars of a result of `decompose_difference`: the area of each is its part, in years.
+    """Stacked bars of why two expectancies differ: the area of each is its part, in years.
 
     The legend gives the totals. Beyond nine kinds of move or death, the smallest are added up.
+
+    Parameters
+    ----------
+    parts
+        The whole result of `decompose_difference`, for one comparison.
+    ax
+        The axes to draw on. By default, those of a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes drawn on. Save the picture with `ax.figure.savefig`.
+
+    Examples
+    --------
+    >>> us = ms.datasets.illustrative_us()
+    >>> fall = xr.DataArray([1.0, 0.8], {"year": [1985, 1995]})
+    >>> how = {"compare": {"year": (1985, 1995)}, "start": "South", "state": "South"}
+    >>> parts = ms.decompose_difference(us.rates, us.mortality * fall, **how)
+    >>> ax = ms.plot.contributions(parts)
     """
     _require(parts, "parts", "from_mortality", "decompose_difference")
     series = _largest(_named(parts["from_mortality"], parts.get("from_moves")))
@@ -93,9 +113,27 @@ def contributions(parts: xr.Dataset, *, ax: Axes | None = None) -> Axes:
 
 
 def sensitivities(slopes: xr.Dataset, *, ax: Axes | None = None) -> Axes:
-    """Lines by age of a result of `expectancy_sensitivity`, per year of age.
+    """Lines by age of how an expectancy responds to each rate, per year of age.
 
     Beyond nine kinds of move or death, the smallest are added up.
+
+    Parameters
+    ----------
+    slopes
+        The whole result of `expectancy_sensitivity`, for one expectancy.
+    ax
+        The axes to draw on. By default, those of a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes drawn on. Save the picture with `ax.figure.savefig`.
+
+    Examples
+    --------
+    >>> us = ms.datasets.illustrative_us()
+    >>> slopes = ms.expectancy_sensitivity(us.rates, us.mortality, start="South", state="West")
+    >>> ax = ms.plot.sensitivities(slopes)
     """
     _require(slopes, "slopes", "to_mortality", "expectancy_sensitivity")
     deaths = slopes["to_mortality"]

@@ -37,8 +37,28 @@ def _short(value: float) -> str:
 
 
 def flow_heatmap(flows: xr.DataArray, *, stayers: bool = False, ax: Axes | None = None) -> Axes:
-    """Each flow as a shade, on a log scale if they span a factor of 100. Blank cells are 0 or
-    unknown.
+    """Each flow as a shade, with origins in rows and destinations in columns.
+
+    The scale is logarithmic if the flows span a factor of 100. Blank cells are 0 or unknown.
+
+    Parameters
+    ----------
+    flows
+        Counts, rates or probabilities by `origin` and `destination`. Its name titles the scale.
+    stayers
+        Whether to draw the diagonal, which usually dwarfs the rest.
+    ax
+        The axes to draw on. By default, those of a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes drawn on. Save the picture with `ax.figure.savefig`.
+
+    Examples
+    --------
+    >>> flows = ms.datasets.us_regions().sel(year=1985)
+    >>> ax = ms.plot.flow_heatmap(flows)
     """
     table = as_matrix(only(flows, "flows", *MATRIX), "flows")
     size, values = (
@@ -90,9 +110,30 @@ def _ribbon(leaves: float, arrives: float, width: float) -> Path:
 def chord_diagram(
     flows: xr.DataArray, *, most: int = 150, colors: Colors | None = None, ax: Axes | None = None
 ) -> Axes:
-    """The `most` largest flows as arrows in the colour of their origin.
+    """Flows as arrows across a circle, in the colour of their origin.
 
-    An arc is a state's turnover.
+    An arc is a state's turnover: those who leave, then those who arrive. Stayers are left out.
+
+    Parameters
+    ----------
+    flows
+        Counts by `origin` and `destination`, none negative or unknown.
+    most
+        How many of the largest flows to draw. The arcs count all of them.
+    colors
+        Matplotlib colours by state, for some states or all. See `state_colors`.
+    ax
+        The axes to draw on. By default, those of a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes drawn on. Save the picture with `ax.figure.savefig`.
+
+    Examples
+    --------
+    >>> flows = ms.datasets.us_regions().sel(year=1985)
+    >>> ax = ms.plot.chord_diagram(flows)
     """
     table = as_matrix(only(flows, "flows", *MATRIX), "flows")
     moves, size, most = off_diagonal(table.values), table.sizes[ORIGIN], as_count(most, "most")
@@ -153,7 +194,33 @@ def interval_comparison(
     model: xr.Dataset | None = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """Each state's chance of leaving in the short interval: Markov, `model`, and observed."""
+    """Each state's chance of leaving in a short interval, as converted and as observed.
+
+    Parameters
+    ----------
+    probabilities
+        By `origin` and `destination`, over the long interval.
+    interval
+        The long interval, in years.
+    short
+        Probabilities observed over the short interval, to compare with.
+    short_interval
+        The short interval, in years.
+    model
+        A result of `fit_repeat_migration`. Its conversion is drawn beside Markov's.
+    ax
+        The axes to draw on. By default, those of a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes drawn on. Save the picture with `ax.figure.savefig`.
+
+    Examples
+    --------
+    >>> flows = ms.datasets.us_regions().sel(year=1985)
+    >>> ax = ms.plot.interval_comparison(flows / flows.sum("destination"), 5)
+    """
     long = as_probabilities(only(probabilities, "probabilities", *MATRIX))
     series = [("Markov conversion", change_interval(long, interval, short_interval), BLUE, "o")]
     if model is not None:

@@ -58,9 +58,26 @@ def _curves(data: xr.DataArray, fitted: xr.DataArray | None) -> xr.DataArray:
 def age_profiles(
     observed: xr.DataArray, fitted: xr.DataArray | None = None, *, ax: Any = None
 ) -> Any:
-    """One small panel for each profile that is not empty: dots observed, and a line fitted.
+    """One small panel for each age profile that is not empty: dots observed, a line fitted.
 
-    `fitted` is that of `fit_schedule`. `ax` and the result are arrays of axes.
+    Parameters
+    ----------
+    observed
+        Rates or counts by `age`. Other dimensions make the panels, 64 at most.
+    fitted
+        Curves in the same units, such as `fitted` of `fit_schedule`. Their ages may differ.
+    ax
+        An array of axes, at least one for each profile. By default, a new grid.
+
+    Returns
+    -------
+    numpy.ndarray
+        The array of axes. Save the picture with `ax.flat[0].figure.savefig`.
+
+    Examples
+    --------
+    >>> us = ms.datasets.illustrative_us()
+    >>> ax = ms.plot.age_profiles(us.rates.sel(origin="South"))
     """
     data = by_age(as_array(observed, "observed"), "observed").compute()
     require_dims(data, "observed", AGE)
@@ -113,9 +130,31 @@ def _variable(table: xr.Dataset, name: str) -> xr.DataArray:
 def survivors(
     table: xr.Dataset, origin: Hashable, *, colors: Colors | None = None, ax: Axes | None = None
 ) -> Axes:
-    """Where the cohort that starts in `origin` lives at each age.
+    """Where the cohort that starts in `origin` lives at each age, as stacked areas.
 
-    Lesser states are shown together.
+    Beyond nine states, the six where it lives longest are shown, and the others together.
+
+    Parameters
+    ----------
+    table
+        A result of `life_table`, with one label of any further dimension, such as sex.
+    origin
+        The state in which the cohort starts.
+    colors
+        Matplotlib colours by state, for some states or all. See `state_colors`.
+    ax
+        The axes to draw on. By default, those of a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes drawn on. Save the picture with `ax.figure.savefig`.
+
+    Examples
+    --------
+    >>> us = ms.datasets.illustrative_us()
+    >>> table = ms.life_table(us.rates, us.mortality)
+    >>> ax = ms.plot.survivors(table, "Northeast")
     """
     alive = as_matrix(only(_variable(table, "survivors"), "table", *MATRIX, AGE), "table")
     states = alive[ORIGIN].values.tolist()
@@ -149,8 +188,29 @@ def survivors(
 def life_expectancy(
     table: xr.Dataset, *, colors: Colors | None = None, ax: Axes | None = None
 ) -> Axes:
-    """Years expected in each state, by state at the first age; with many states, at home and
-    elsewhere.
+    """Bars of the years expected in each state, by state at the table's first age.
+
+    Beyond nine states, the years are split into those in the same state and elsewhere.
+
+    Parameters
+    ----------
+    table
+        A result of `life_table`, with one label of any further dimension, such as sex.
+    colors
+        Matplotlib colours by state, for some states or all. See `state_colors`.
+    ax
+        The axes to draw on. By default, those of a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes drawn on. Save the picture with `ax.figure.savefig`.
+
+    Examples
+    --------
+    >>> us = ms.datasets.illustrative_us()
+    >>> table = ms.life_table(us.rates, us.mortality)
+    >>> ax = ms.plot.life_expectancy(table)
     """
     years = as_matrix(
         only(_variable(table, "life_expectancy").isel({AGE: 0}), "table", *MATRIX), "table"
@@ -210,7 +270,29 @@ def _with_outline(people: xr.DataArray, base: xr.DataArray) -> list[xr.DataArray
 def pyramid(
     population: xr.DataArray, base: xr.DataArray | None = None, *, ax: Axes | None = None
 ) -> Axes:
-    """Persons per year of age, a sex on each side if there are two; `base` is an outline."""
+    """Persons per year of age, with a sex on each side if there are two.
+
+    An open last group is drawn as wide as the one before it.
+
+    Parameters
+    ----------
+    population
+        Persons by `age`, and by sex if wanted. Select or sum the states first.
+    base
+        Another population, such as that of the first year, drawn as an outline.
+    ax
+        The axes to draw on. By default, those of a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes drawn on. Save the picture with `ax.figure.savefig`.
+
+    Examples
+    --------
+    >>> us = ms.datasets.illustrative_us()
+    >>> ax = ms.plot.pyramid(us.population.sum("state"))
+    """
     people = _by_sex_and_age(population, "population")
     tables = [people] if base is None else _with_outline(people, base)
     people = tables[0]

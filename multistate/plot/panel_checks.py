@@ -17,7 +17,30 @@ SHARES = ("observed_prevalence", "expected_prevalence")
 def prevalence(fit: xr.Dataset, *, colors: Colors | None = None, ax: Axes | None = None) -> Any:
     """The share of the living in each state by age: dots observed, and lines expected.
 
-    `fit` is that of `fit_panel` with `prevalence`. A dot's area grows with its group's records.
+    A dot's area grows with its group's records.
+
+    Parameters
+    ----------
+    fit
+        A result of `fit_panel` that was given age groups as `prevalence`.
+    colors
+        Matplotlib colours by state, for some states or all. See `state_colors`.
+    ax
+        The axes to draw on. By default, those of a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes drawn on. Save the picture with `ax.figure.savefig`.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> lives = ["AAB", "ABB", "ABA", "AAA", "BBA", "BBB", "BAA"]
+    >>> rows = [(life, 60 + 2 * k, life[k]) for life in lives for k in range(3)]
+    >>> panel = pd.DataFrame(rows, columns=["person", "age", "state"])
+    >>> fit = ms.fit_panel(panel, [("A", "B"), ("B", "A")], prevalence=[61, 63])
+    >>> ax = ms.plot.prevalence(fit)
     """
     if not isinstance(fit, xr.Dataset) or not {*SHARES, "records"} <= fit.keys():
         raise LabelError("`fit` has no prevalence. Give `fit_panel` age groups as `prevalence`.")

@@ -39,10 +39,28 @@ def _year_axis(ax: Axes, name: object) -> None:
 def component_trends(
     component: xr.DataArray, *, colors: Colors | None = None, ax: Axes | None = None
 ) -> Axes:
-    """A line by `year` for each state, such as `decompose(flows)["O"]` or a projection's totals.
+    """A line by `year` for each state, such as a component or a projection's totals.
 
-    With many lines, the highest are labelled and the rest are grey. By `age`, it is a profile for
-    each year.
+    Beyond nine lines, those that end highest are labelled and the rest are grey.
+
+    Parameters
+    ----------
+    component
+        By `year` and at most one other dimension, such as `decompose(flows)["O"]`. By `age`, it is
+        drawn as a profile for each year. Its name titles the axis.
+    colors
+        Matplotlib colours by state, for some states or all. See `state_colors`.
+    ax
+        The axes to draw on. By default, those of a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes drawn on. Save the picture with `ax.figure.savefig`.
+
+    Examples
+    --------
+    >>> ax = ms.plot.component_trends(ms.decompose(ms.datasets.us_regions())["O"])
     """
     array = as_array(component, "component")
     across = [dim for dim in other_dims(array, YEAR) if array.sizes[dim] > 1][:1]
@@ -94,9 +112,32 @@ def fan_chart(
     color: str = BLUE,
     ax: Axes | None = None,
 ) -> Axes:
-    """A projection by `year` with its intervals, after what was `observed`.
+    """A projection by `year` with its intervals, after what was observed.
 
-    `data` is by `draw`, or has `estimate`, `lower` and `upper` as from `flow_uncertainty`.
+    Parameters
+    ----------
+    data
+        An array by `year` and `draw`, or a dataset with `estimate`, `lower` and `upper`, as from
+        `flow_uncertainty`. The line is the mean of the draws.
+    observed
+        The past, by `year`.
+    levels
+        The share of the draws inside each band.
+    color
+        A matplotlib colour for the line and its bands.
+    ax
+        The axes to draw on. By default, those of a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes drawn on. Save the picture with `ax.figure.savefig`.
+
+    Examples
+    --------
+    >>> growth = np.random.default_rng(0).normal(1, 2, (500, 10)).cumsum(axis=1)
+    >>> draws = xr.DataArray(100 + growth, {"draw": range(500), "year": range(2025, 2035)})
+    >>> ax = ms.plot.fan_chart(draws.rename("population"))
     """
     if isinstance(data, xr.Dataset):
         if not {"estimate", "lower", "upper"} <= set(data):

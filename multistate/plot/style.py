@@ -39,8 +39,22 @@ _windowless: ContextVar[bool] = ContextVar("windowless", default=False)
 def state_colors(states: Iterable[Hashable]) -> dict[Hashable, str]:
     """A colour for each state, the same in whatever order they come.
 
-    To keep them in a picture of some states only, pass those of all as its `colors`. Beyond nine
-    states they are shades of one scale, and the pictures label states directly.
+    To keep them in a picture of some states only, pass those of all as its `colors`.
+
+    Parameters
+    ----------
+    states
+        The labels of all the states.
+
+    Returns
+    -------
+    dict
+        A hexadecimal colour for each label. Up to nine suit colour-blind readers.
+
+    Examples
+    --------
+    >>> ms.plot.state_colors(["South", "North"])
+    {'North': '#332288', 'South': '#88CCEE'}
     """
     ordered = sorted(
         (s.item() if isinstance(s, xr.DataArray | np.generic) else s for s in states), key=str
