@@ -131,3 +131,5 @@ from .spatial.net_residual import estimate_net_migration as estimate_net_migrati
 from .spatial.two_reports import flows_from_reports as flows_from_reports
 from .spatial.whole_numbers import round_counts as round_counts
 from .stocks.from_stocks import flows_from_stocks as flows_from_stocks
+
+__version__: str

@@ -2,10 +2,10 @@
 
 import io
 import sys
-from importlib.metadata import version
 
 import click
 
+from multistate import __version__
 from multistate.cli.convert import convert
 from multistate.cli.demo import demo
 from multistate.cli.estimate import estimate
@@ -26,7 +26,7 @@ from multistate.kernels.core import dispatch
 def _show_version(context: click.Context, _: click.Parameter, asked: bool) -> None:
     if not asked or context.resilient_parsing:
         return
-    click.echo(f"{context.info_name}, version {version('multistate-demography')}")
+    click.echo(f"{context.info_name}, version {__version__}")
     try:
         click.echo(f"Kernels: {dispatch.description()}")
     except MultistateError as error:

@@ -5,13 +5,13 @@ import io
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from html import escape
-from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from multistate import __version__
 from multistate.errors import MultistateError
 from multistate.io.write import replacing
 from multistate.report.printed_tables import as_frame, shortened
@@ -96,7 +96,7 @@ class Report:
 <h2>Method</h2><p>{escape(self.method)}</p>{_facts(options)}
 <h2>Warnings</h2>{cautions or "<p>None.</p>"}
 <h2>Results</h2>{"".join(self.results)}
-<footer>multistate {version("multistate-demography")}</footer></body></html>
+<footer>multistate {__version__}</footer></body></html>
 """
         with replacing(path) as temporary:
             temporary.write_text(page, encoding="utf-8")
