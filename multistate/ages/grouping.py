@@ -128,6 +128,11 @@ def regroup_counts(
         A year that lacks one is NaN, with a warning. This is for events: stocks and transitions
         do not add over time.
 
+    Returns
+    -------
+    xarray.DataArray
+        The sums, on the new groups.
+
     Examples
     --------
     >>> people = xr.DataArray([1, 2, 3, 4], {"age": [0, 5, 10, 15]})
@@ -161,8 +166,30 @@ def regroup_rates(
 ) -> xr.DataArray:
     """Average rates or probabilities into wider groups, weighting by `population`.
 
-    `population` is the exposure for rates, and the starting population for probabilities. A
-    group with no people is NaN. The other arguments are those of `regroup_counts`.
+    Parameters
+    ----------
+    rates
+        Rates or probabilities, by `origin` and `destination` or by `state`.
+    population
+        The exposure for rates, and the starting population for probabilities.
+    ages
+        The lower bounds of the new groups, each one of the old.
+    states
+        Old labels to new. A state that is not named keeps its label.
+    over
+        Dimensions to pool whole, such as "sex".
+
+    Returns
+    -------
+    xarray.DataArray
+        The weighted means. A group with no people is NaN.
+
+    Examples
+    --------
+    >>> rates = xr.DataArray([0.01, 0.05], {"age": [0, 5]})
+    >>> people = xr.DataArray([300, 100], {"age": [0, 5]})
+    >>> ms.regroup_rates(rates, people, ages=[0]).values
+    array([0.02])
     """
     values = checked(warn_if_named_as_counts, as_per_person(rates, "rates"))
     values = (
@@ -195,6 +222,16 @@ def split_ages(counts: xr.DataArray) -> xr.DataArray:
     Where counts fall steeply, as in infancy and old age, their logarithm is smoothed. A steep fall
     from birth that then eases is taken to be deaths, most of which are in the first year. A group
     of 0 or NaN stays so, and every year of a positive group is positive.
+
+    Parameters
+    ----------
+    counts
+        Persons or events by `age`, in groups whose widths are whole years.
+
+    Returns
+    -------
+    xarray.DataArray
+        The counts by single year of `age`.
 
     Examples
     --------

@@ -235,6 +235,11 @@ def change_age_plan(
         peak. "smooth" keeps the peak: it finds a smooth profile by single year of age that gives
         `data`, and corrects the average by what it would lose of that profile.
 
+    Returns
+    -------
+    xarray.DataArray
+        The table by the kind of `age` that `to` names, in the measure of `data`.
+
     Examples
     --------
     >>> census = xr.DataArray([0.04, 0.02, 0.06], {"age": [5, 10, 15]})
@@ -268,10 +273,35 @@ def chain_cohorts(
 ) -> xr.DataArray:
     """Probabilities over `to` years, from one-year ones by single year of age.
 
-    Each cohort meets the matrix of the next age each year, and stays in the open group. With a
-    `year` dimension it meets the next year's too, unless `period` is true. The result has the
-    cohorts that can be followed throughout, by age at the "start" or "end" as `age_at` says.
-    Like any Markov conversion, this overstates the migrants if people tend to return.
+    Each cohort meets the matrix of the next age each year, and stays in the open group. Like any
+    Markov conversion, this overstates the migrants if people tend to return.
+
+    Parameters
+    ----------
+    probabilities
+        Over one year, by `origin`, `destination`, single year of `age` and perhaps `year`.
+    to
+        The whole number of years to follow each cohort for.
+    age_at
+        Whether ages, given and returned, are those at the "start" or the "end" of the interval.
+    period
+        If true, a cohort meets the matrices of its starting `year` throughout. By default it meets
+        each following year's in turn.
+
+    Returns
+    -------
+    xarray.DataArray
+        The probabilities of the cohorts that can be followed throughout.
+
+    Examples
+    --------
+    Of those in town at age 0, 0.9 × 0.5 are still there two years later:
+
+    >>> states = ["town", "country"]
+    >>> by_age = [[[0.9, 0.1], [0, 1]], [[0.5, 0.5], [0, 1]]]
+    >>> one_year = xr.DataArray(by_age, {"age": [0, 1], "origin": states, "destination": states})
+    >>> ms.chain_cohorts(one_year, 2).sel(age=0, origin="town").values
+    array([0.45, 0.55])
     """
     years = as_count(to, "to")
     choice(age_at, PLANS[:2], "age_at")

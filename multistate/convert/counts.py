@@ -112,6 +112,11 @@ def rates_from_counts(counts: xr.DataArray, exposure: xr.DataArray) -> xr.DataAr
         it and the count are 0 the rate is 0, with a warning. It is summed over what `counts` does
         not tell apart, and both are summed to the age groups that they have in common.
 
+    Returns
+    -------
+    xarray.DataArray
+        Events per person-year. For moves, the diagonal is 0.
+
     Examples
     --------
     >>> states = ["town", "country"]
@@ -129,7 +134,28 @@ def rates_from_counts(counts: xr.DataArray, exposure: xr.DataArray) -> xr.DataAr
 
 
 def counts_from_rates(rates: xr.DataArray, exposure: xr.DataArray) -> xr.DataArray:
-    """Expected moves, deaths or births in `exposure` person-years: `rates_from_counts` undone."""
+    """Expected moves, deaths or births: `rates_from_counts` undone.
+
+    Parameters
+    ----------
+    rates
+        Per person-year: of moves by `origin` and `destination`, or of deaths or births by `state`.
+    exposure
+        Person-years by `state`.
+
+    Returns
+    -------
+    xarray.DataArray
+        Each rate times its exposure. For moves, the diagonal is 0.
+
+    Examples
+    --------
+    >>> states = ["town", "country"]
+    >>> rates = xr.DataArray([[0, 0.02], [0.01, 0]], {"origin": states, "destination": states})
+    >>> ms.counts_from_rates(rates, xr.DataArray([1000, 500], {"state": states})).values
+    array([[ 0., 20.],
+           [ 5.,  0.]])
+    """
     if DESTINATION in as_array(rates, "rates").dims:
         valid = without_stayers(as_rates(rates))
     else:
@@ -213,6 +239,12 @@ def probabilities_from_counts(
         move on the diagonal) and "duration" (recent arrivals by `state`), `population` is the one
         at the census, and the result is shares of it.
 
+    Returns
+    -------
+    xarray.DataArray
+        Of those who start in `origin`, the share who end in `destination`; rows sum to 1. For
+        another `question`, the shares that `to_probabilities` describes.
+
     Examples
     --------
     >>> states = ["town", "country"]
@@ -234,7 +266,28 @@ def probabilities_from_counts(
 def counts_from_probabilities(
     probabilities: xr.DataArray, population: xr.DataArray
 ) -> xr.DataArray:
-    """Expected transitions, stayers included, of a starting `population` by `state`."""
+    """The census table that `probabilities` give: `probabilities_from_counts` undone.
+
+    Parameters
+    ----------
+    probabilities
+        By `origin` and `destination`.
+    population
+        Persons by `state` at the start.
+
+    Returns
+    -------
+    xarray.DataArray
+        Expected persons by `origin` and `destination`, with the stayers on the diagonal.
+
+    Examples
+    --------
+    >>> states = ["town", "country"]
+    >>> census = xr.DataArray([[0.9, 0.1], [0.2, 0.8]], {"origin": states, "destination": states})
+    >>> ms.counts_from_probabilities(census, xr.DataArray([100, 50], {"state": states})).values
+    array([[90., 10.],
+           [10., 40.]])
+    """
     probabilities, population = take_in(
         probabilities=as_probabilities(probabilities),
         population=Amount(as_per_state(population, "population")),

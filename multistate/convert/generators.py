@@ -37,6 +37,18 @@ def to_generator(
 ) -> xr.DataArray:
     """The generator Q: the rates off the diagonal, and minus exits and mortality on it.
 
+    Parameters
+    ----------
+    rates
+        Moves per person-year by `origin` and `destination`.
+    mortality
+        Death rates by `state`, or one for all. By default no one dies.
+
+    Returns
+    -------
+    xarray.DataArray
+        Q by `origin` and `destination`. Each row sums to minus its death rate.
+
     Examples
     --------
     >>> states = ["town", "country"]
@@ -61,7 +73,26 @@ def _check_losses(losses: xr.DataArray, exits: xr.DataArray) -> None:
 
 
 def from_generator(generator: xr.DataArray) -> xr.Dataset:
-    """Split a generator into `rates` and `mortality`, the amount by which rows fall below 0."""
+    """Split a generator into rates of moving and of dying: `to_generator` undone.
+
+    Parameters
+    ----------
+    generator
+        Q, by `origin` and `destination`. No row may sum to more than 0.
+
+    Returns
+    -------
+    xarray.Dataset
+        `rates`, the cells off the diagonal; and `mortality` by `state`, the amount by which each
+        row's sum falls below 0.
+
+    Examples
+    --------
+    >>> states = ["town", "country"]
+    >>> q = xr.DataArray([[-0.03, 0.02], [0.01, -0.01]], {"origin": states, "destination": states})
+    >>> ms.from_generator(q).mortality.values
+    array([0.01, 0.  ])
+    """
     generator = as_matrix(generator, "generator")
     rates = as_non_negative(without_stayers(generator), "generator")
     exits = total(rates, DESTINATION)
@@ -80,12 +111,49 @@ def to_m_matrix(
 ) -> xr.DataArray:
     """The M matrix of Rogers (1975) and Willekens (2004): minus Q, with origins in the columns.
 
-    The last two dimensions are `destination` and `origin`, so `.values` reads as in print.
+    Parameters
+    ----------
+    rates
+        Moves per person-year by `origin` and `destination`.
+    mortality
+        Death rates by `state`, or one for all. By default no one dies.
+
+    Returns
+    -------
+    xarray.DataArray
+        M. The last two dimensions are `destination` and `origin`, so `.values` reads as in print.
+
+    Examples
+    --------
+    >>> states = ["town", "country"]
+    >>> rates = xr.DataArray([[0, 0.02], [0.01, 0]], {"origin": states, "destination": states})
+    >>> ms.to_m_matrix(rates, mortality=0.005).values
+    array([[ 0.025, -0.01 ],
+           [-0.02 ,  0.015]])
     """
     matrix = 0.0 - to_generator(rates, mortality=mortality)
     return label(matrix.transpose(..., DESTINATION, ORIGIN), "m_matrix", units="1/year")
 
 
 def from_m_matrix(m_matrix: xr.DataArray) -> xr.Dataset:
-    """Split an M matrix, its columns labelled `origin`, into `rates` and `mortality`."""
+    """Split an M matrix into rates of moving and of dying: `to_m_matrix` undone.
+
+    Parameters
+    ----------
+    m_matrix
+        M, with the rows as printed labelled `destination` and the columns `origin`.
+
+    Returns
+    -------
+    xarray.Dataset
+        `rates` by `origin` and `destination`, and `mortality` by `state`.
+
+    Examples
+    --------
+    >>> states = ["town", "country"]
+    >>> m = xr.DataArray([[0.03, -0.01], [-0.02, 0.01]], {"destination": states, "origin": states})
+    >>> ms.from_m_matrix(m).rates.values
+    array([[0.  , 0.02],
+           [0.01, 0.  ]])
+    """
     return from_generator(0.0 - as_matrix(m_matrix, "m_matrix").transpose(..., *MATRIX))

@@ -134,6 +134,12 @@ def to_probabilities(
     stay
         Years that a person must stay for a move to count in `rates`, as in `change_stay`.
 
+    Returns
+    -------
+    xarray.DataArray
+        Of those who start in `origin`, the share in `destination` after `interval` years; or the
+        shares that another `question` asks for.
+
     Examples
     --------
     >>> states = ["town", "country"]
@@ -213,6 +219,11 @@ def to_rates(
     stay
         Years that a person must stay for a move to count in the result, as in `change_stay`.
 
+    Returns
+    -------
+    xarray.DataArray
+        Moves per person-year by `origin` and `destination`, with 0 on the diagonal.
+
     Examples
     --------
     >>> states = ["town", "country"]
@@ -266,7 +277,31 @@ def implied_mortality(
     repair: str | None = "weighted",
     counts: xr.DataArray | None = None,
 ) -> xr.DataArray:
-    """Death rates by `state` that go with `to_rates`, for rows that sum to less than 1."""
+    """The death rates that go with `to_rates`, for rows that sum to less than 1.
+
+    Parameters
+    ----------
+    probabilities
+        By `origin` and `destination`. What a row lacks to reach 1 is the probability of dying.
+    interval
+        The years that the table covers.
+    method, repair, counts
+        As in `to_rates`.
+
+    Returns
+    -------
+    xarray.DataArray
+        Deaths per person-year by `state`.
+
+    Examples
+    --------
+    A tenth die in five years, so the rate is -ln(0.9) / 5:
+
+    >>> states = ["town", "country"]
+    >>> table = xr.DataArray([[0.8, 0.1], [0.2, 0.7]], {"origin": states, "destination": states})
+    >>> ms.implied_mortality(table, 5).values.round(4)
+    array([0.0211, 0.0211])
+    """
     interval = as_positive(interval, "interval")
     probabilities = as_probabilities(probabilities)
     _, mortality, report = solve_for_rates(probabilities, interval, method, repair, counts)
@@ -312,9 +347,27 @@ def change_interval(
     With no `model` this is the Markov conversion, which ignores return and repeat moves: see
     the guide "One year and five years" (docs/guides/intervals.md).
 
-    By the exponential method a whole multiple of the interval is a matrix power, which needs
-    no repair. `to_question` is what the result answers, if not the table's own `question`. The
-    other arguments are those of `to_rates`.
+    Parameters
+    ----------
+    probabilities
+        By `origin` and `destination`.
+    interval, to
+        The years that `probabilities` covers, and those that the result is to cover.
+    method, repair, counts
+        As in `to_rates`. By the exponential method a whole multiple of the interval is a matrix
+        power, which needs no repair.
+    model
+        From `fit_repeat_migration` or `conversion_factors`, to allow for return and repeat moves.
+    question, to_question
+        What `probabilities` answers, and what the result does; by default the same. The questions
+        are those of `to_probabilities`.
+    population, origins
+        For the "last-move" and "duration" questions, as in `to_rates`.
+
+    Returns
+    -------
+    xarray.DataArray
+        The probabilities over `to` years.
 
     Examples
     --------
@@ -372,6 +425,15 @@ def repair_diagnostics(
 ) -> xr.Dataset:
     """What `to_rates` has to repair, slice by slice. It neither warns of that nor raises.
 
+    Parameters
+    ----------
+    probabilities
+        By `origin` and `destination`.
+    interval
+        The years that the table covers.
+    method, repair, counts
+        As in `to_rates`, but `repair` cannot be None.
+
     Returns
     -------
     xarray.Dataset
@@ -379,6 +441,16 @@ def repair_diagnostics(
         the exact solution; `rate_change`, the largest change to a rate; `probability_error`, the
         largest gap between `probabilities` and those of the repaired rates. The last three are 0
         for a valid slice.
+
+    Examples
+    --------
+    People go from a to b and from b to c, yet none from a to c. Only a negative rate gives that:
+
+    >>> rows = [[0.9, 0.1, 0], [0, 0.9, 0.1], [0, 0, 1]]
+    >>> census = xr.DataArray(rows, {"origin": list("abc"), "destination": list("abc")})
+    >>> report = ms.repair_diagnostics(census, 1)
+    >>> bool(report.repaired), round(float(report.lowest_rate), 4)
+    (True, -0.0058)
     """
     interval = as_positive(interval, "interval")
     choice(repair, REPAIRS[:-1], "repair")

@@ -82,10 +82,34 @@ def moves_from_rates(
     model: xr.Dataset | None = None,
     stay: Stay = 0.0,
 ) -> xr.DataArray:
-    """Moves by origin and destination over `interval` years, from a starting `population`.
+    """The moves that a starting `population` makes in `interval` years of constant rates.
 
-    `mortality`, `model` and `stay` are as in `to_probabilities`. The moves are counted by the
-    same rule as `rates`.
+    Parameters
+    ----------
+    rates
+        Moves per person-year by `origin` and `destination`.
+    interval
+        Years.
+    population
+        Persons by `state` at the start.
+    mortality, model, stay
+        As in `to_probabilities`. A `model` is for survivors, and so takes no `mortality`.
+
+    Returns
+    -------
+    xarray.DataArray
+        Moves by `origin` and `destination` in the whole interval, counted by the same rule of stay
+        as `rates`.
+
+    Examples
+    --------
+    These flows balance, so 1,000 people live in town throughout and make 1,000 × 0.02 × 5 moves:
+
+    >>> states = ["town", "country"]
+    >>> rates = xr.DataArray([[0, 0.02], [0.01, 0]], {"origin": states, "destination": states})
+    >>> ms.moves_from_rates(rates, 5, xr.DataArray([1000, 2000], {"state": states})).values
+    array([[  0., 100.],
+           [100.,   0.]])
     """
     interval = as_positive(interval, "interval")
     if model is not None and mortality is not None:
@@ -113,9 +137,35 @@ def moves_from_transitions(
 ) -> xr.DataArray:
     """The moves behind a census table over `interval` years.
 
-    With no `model` this is the Markov answer, far too low for real people. `population` is as
-    in `probabilities_from_counts`; `repair`, `model` and `stay` are as in `to_rates`.
-    `question` is "residence" or "last-move".
+    With no `model` this is the Markov answer, far too low for real people.
+
+    Parameters
+    ----------
+    transitions
+        Persons by `origin` and `destination`, with the stayers on the diagonal.
+    interval
+        The years that the table covers.
+    population
+        As in `probabilities_from_counts`, for a table of migrants only.
+    repair, model, stay
+        As in `to_rates`.
+    question
+        What the table answers: "residence" or "last-move", as in `to_probabilities`.
+
+    Returns
+    -------
+    xarray.DataArray
+        Moves by `origin` and `destination` in the whole interval.
+
+    Examples
+    --------
+    Ten migrants each way take -50 ln(0.8) moves, since some people go and come back:
+
+    >>> states = ["town", "country"]
+    >>> table = xr.DataArray([[90, 10], [10, 90]], {"origin": states, "destination": states})
+    >>> ms.moves_from_transitions(table, 5).values.round(2)
+    array([[ 0.  , 11.16],
+           [11.16,  0.  ]])
     """
     rule = as_stay(stay)
     if as_question(question, transitions) in (DURATION, BIRTHPLACE):
@@ -147,10 +197,35 @@ def transitions_from_moves(
     question: str = "residence",
     stay: Stay = 0.0,
 ) -> xr.DataArray:
-    """The census table, stayers included, that `moves` over `interval` years would give.
+    """The census table that `moves` over `interval` years would give.
 
-    `population` is the one at the start; it changes by these moves alone. `model`, `stay` and
-    `question` are as in `to_probabilities`, but "birthplace" needs rates.
+    Parameters
+    ----------
+    moves
+        By `origin` and `destination`, in the whole interval. The diagonal is ignored.
+    interval
+        The years that the table covers.
+    population
+        Persons by `state` at the start. It changes by these moves alone.
+    model, question, stay
+        As in `to_probabilities`, but `question` cannot be "birthplace", which needs rates.
+
+    Returns
+    -------
+    xarray.DataArray
+        Persons by `origin` and `destination`, with the stayers on the diagonal. For "duration", the
+        recent arrivals by `state`.
+
+    Examples
+    --------
+    Ten moves each way leave 50 (1 - exp(-0.2)) migrants, since some people go and come back:
+
+    >>> states = ["town", "country"]
+    >>> moves = xr.DataArray([[0, 10], [10, 0]], {"origin": states, "destination": states})
+    >>> people = xr.DataArray([100, 100], {"state": states})
+    >>> ms.transitions_from_moves(moves, 5, people).values.round(2)
+    array([[90.94,  9.06],
+           [ 9.06, 90.94]])
     """
     interval = as_positive(interval, "interval")
     if as_question(question) == BIRTHPLACE:
@@ -195,6 +270,16 @@ def move_frequencies(
     rates: xr.DataArray, interval: float, *, model: xr.Dataset | None = None
 ) -> xr.Dataset:
     """How often people move in `interval` years, by the `state` in which they start.
+
+    Parameters
+    ----------
+    rates
+        Moves per person-year by `origin` and `destination`.
+    interval
+        Years.
+    model
+        From `fit_repeat_migration`. Without it, those who have just arrived move no more than
+        others.
 
     Returns
     -------

@@ -106,6 +106,11 @@ def resample(
         The persons whom the survey stands for, if `counts` lacks those who stayed: for moves or
         other events with a `sample_size`, or for transitions of migrants only.
 
+    Returns
+    -------
+    xarray.DataArray
+        The drawn tables, by `draw` and the dimensions of `counts`.
+
     Examples
     --------
     >>> draws = ms.resample(ms.datasets.us_regions(), 200, seed=1, sample_size=50_000)
@@ -154,7 +159,27 @@ def _summary(*parts: xr.DataArray) -> xr.Dataset:
 
 
 def summarize_draws(data: xr.DataArray, *, level: float = 0.95) -> xr.Dataset:
-    """The mean `estimate`, `standard_error`, and percentile `lower` and `upper` over `draw`."""
+    """The mean, spread and limits of any result that was computed for many draws.
+
+    Parameters
+    ----------
+    data
+        Values along `draw`, such as a result from the tables of `resample`.
+    level
+        The share of the distribution that lies between the limits.
+
+    Returns
+    -------
+    xarray.Dataset
+        The mean as `estimate`, the standard deviation as `standard_error`, and the percentiles
+        `lower` and `upper`. A cell is NaN if any of its draws is.
+
+    Examples
+    --------
+    >>> result = ms.summarize_draws(xr.DataArray([8, 10, 12], dims="draw"))
+    >>> float(result.estimate), float(result.standard_error)
+    (10.0, 2.0)
+    """
     level, data = as_level(level), as_array(data, "data")
     require_dims(data, "data", DRAW)
     lower, upper = (
@@ -168,9 +193,29 @@ def summarize_draws(data: xr.DataArray, *, level: float = 0.95) -> xr.Dataset:
 def rate_uncertainty(
     counts: xr.DataArray, exposure: xr.DataArray, *, level: float = 0.95
 ) -> xr.Dataset:
-    """Rates with their `standard_error`, and exact Poisson `lower` and `upper` limits.
+    """Occurrence-exposure rates with their sampling errors and confidence limits.
 
-    The arguments are those of `rates_from_counts`. With no exposure the figures are NaN.
+    Parameters
+    ----------
+    counts, exposure
+        Events and person-years, as in `rates_from_counts`.
+    level
+        The confidence level, as a fraction.
+
+    Returns
+    -------
+    xarray.Dataset
+        The `estimate`, its `standard_error`, and exact Poisson `lower` and `upper` limits. With no
+        exposure they are NaN.
+
+    Examples
+    --------
+    The standard error of 100 deaths in 10,000 person-years is √100 / 10,000:
+
+    >>> deaths = xr.DataArray([100], {"state": ["town"]})
+    >>> rate = ms.rate_uncertainty(deaths, xr.DataArray([10_000], {"state": ["town"]}))
+    >>> {name: round(value.item(), 4) for name, value in rate.items()}
+    {'estimate': 0.01, 'standard_error': 0.001, 'lower': 0.0081, 'upper': 0.0122}
     """
     from scipy.special import gammaincinv
 
@@ -192,9 +237,34 @@ def probability_uncertainty(
     level: float = 0.95,
     sample_size: xr.DataArray | float | None = None,
 ) -> xr.Dataset:
-    """Probabilities with their `standard_error`, and Clopper-Pearson `lower` and `upper` limits.
+    """Transition probabilities with their sampling errors and confidence limits.
 
-    The arguments are those of `probabilities_from_counts` and `resample`.
+    Parameters
+    ----------
+    transitions
+        Persons by `origin` and `destination`, with the stayers on the diagonal.
+    population
+        Persons by `state` at the start, which gives the stayers of a table of migrants only.
+    level
+        The confidence level, as a fraction.
+    sample_size
+        For weighted survey counts, the effective number of persons surveyed, as in `resample`.
+
+    Returns
+    -------
+    xarray.Dataset
+        The `estimate`, its binomial `standard_error`, and Clopper-Pearson `lower` and `upper`
+        limits. They are NaN for an origin with no people.
+
+    Examples
+    --------
+    The standard error of 10 in 100 is √(0.1 × 0.9 / 100):
+
+    >>> states = ["town", "country"]
+    >>> table = xr.DataArray([[90, 10], [10, 40]], {"origin": states, "destination": states})
+    >>> leaving = ms.probability_uncertainty(table).sel(origin="town", destination="country")
+    >>> {name: round(float(value), 3) for name, value in leaving.items()}
+    {'estimate': 0.1, 'standard_error': 0.03, 'lower': 0.049, 'upper': 0.176}
     """
     from scipy.special import betaincinv
 

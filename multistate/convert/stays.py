@@ -108,6 +108,11 @@ def change_stay(
         From `fit_repeat_migration`. Without it those who have just arrived move no more than
         others, and the rules differ far less than real ones do.
 
+    Returns
+    -------
+    xarray.DataArray
+        Moves per person-year by `origin` and `destination`, as the rule `to` counts them.
+
     Examples
     --------
     >>> states = ["town", "country"]

@@ -19,10 +19,22 @@ NOTE = (
 
 
 def illustrative_us() -> xr.Dataset:
-    """`rates`, `mortality`, one-sex `fertility` and `population` by age, for examples only.
+    """The inputs of a life table or a projection, with made-up ages: for examples only.
 
     The all-age flows and populations are those of four US regions in 1985-90. `attrs["note"]`
     says what is made up.
+
+    Returns
+    -------
+    xarray.Dataset
+        `rates` by `origin` and `destination`; and `mortality`, one-sex `fertility` and `population`
+        by `state`. All are by `age`, in five-year groups up to 85 and over.
+
+    Examples
+    --------
+    >>> us = ms.datasets.illustrative_us()
+    >>> dict(us.population.sizes)
+    {'state': 4, 'age': 18}
     """
     census, ages = us_regions().sel({YEAR: 1985}, drop=True), np.arange(0, 90, 5)
     middle = ages + 2.5

@@ -74,6 +74,12 @@ def tabulate_episodes(
     death
         The destination that means death. It then gives `deaths`, and is not a state.
 
+    Returns
+    -------
+    xarray.Dataset
+        By `age`: `moves` by `origin` and `destination`, and `exposure` by `state`. With `death`,
+        also `deaths` by `state`.
+
     Examples
     --------
     >>> import pandas as pd
@@ -153,10 +159,7 @@ def nelson_aalen(
     cluster: Hashable | None = None,
     weights: str | None = None,
 ) -> xr.Dataset:
-    """The Nelson-Aalen `cumulative_rate` of each move up to and including each exact age.
-
-    Also its `standard_error`; the persons `at_risk`; and `rates`, its mean slope from each age
-    to the next, NaN at the last.
+    """The Nelson-Aalen cumulative rate of each move, from life histories.
 
     Parameters
     ----------
@@ -170,6 +173,23 @@ def nelson_aalen(
     weights
         What the column `weight` is: "frequency", a number of people, or "survey". The default is
         "frequency", with a warning if the weights do not look like it.
+
+    Returns
+    -------
+    xarray.Dataset
+        By exact `age`: the `cumulative_rate` up to and including it; its `standard_error`; the
+        persons `at_risk`; and `rates`, its mean slope to the next age, NaN at the last.
+
+    Examples
+    --------
+    One of two people leaves at 22, which adds 1/2. The other leaves at 27, which adds 1/1:
+
+    >>> import pandas as pd
+    >>> columns = ["person", "origin", "destination", "start", "stop"]
+    >>> rows = [[1, "home", "away", 0, 22], [2, "home", "away", 0, 27]]
+    >>> result = ms.nelson_aalen(pd.DataFrame(rows, columns=columns), [20, 22, 27])
+    >>> result.cumulative_rate.sel(origin="home", destination="away").values
+    array([0. , 0.5, 1.5])
     """
     bounds, widths = open_groups(ages)
     coded = as_episodes(episodes, bounds)

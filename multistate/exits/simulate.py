@@ -89,8 +89,26 @@ def simulate_episodes(
 ) -> pd.DataFrame:
     """Episodes of people who move at `rates`, from the first age until death or `end_age`.
 
-    `persons` start in each state: one number, or one by `state`. Death is the destination "dead".
-    Rates with no ages start at age 0.
+    Parameters
+    ----------
+    rates
+        Moves per person-year by `origin`, `destination` and perhaps `age`. With no ages, lives
+        start at 0.
+    persons
+        How many start in each state: one number, or one by `state`.
+    seed
+        The same seed and inputs give the same lives.
+    mortality
+        Death rates by `state` and `age`, or one for all. Death is the destination "dead".
+    end_age
+        The age at which those still alive are censored. Lives in an open age group need this or
+        `mortality` to end them.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each stay, as `tabulate_episodes` takes: `person`, `origin`, `destination`
+        (missing if censored), and the ages `start` and `stop`.
 
     Examples
     --------

@@ -26,9 +26,18 @@ from multistate.lifetable.steps import sorted_with_widths
 
 
 def split_exit(flows: xr.DataArray) -> xr.Dataset:
-    """Counts, rates or probabilities as `exit` by origin, times each `destination_share`.
+    """Split flows into how many leave each origin, and where they go.
 
-    The diagonal is ignored. Where no one leaves, the shares are 0.
+    Parameters
+    ----------
+    flows
+        Counts, rates or probabilities by `origin` and `destination`. The diagonal is ignored.
+
+    Returns
+    -------
+    xarray.Dataset
+        `exit`, the sum of each origin's flows; and `destination_share`, each flow over that sum.
+        Where no one leaves, the shares are 0.
 
     Examples
     --------
@@ -54,10 +63,32 @@ def join_exit(
     *,
     total: xr.DataArray | float | None = None,
 ) -> xr.DataArray:
-    """The inverse of `split_exit`.
+    """Flows from how many leave and where they go: `split_exit` undone.
 
-    The diagonal is 0, or what each row lacks to reach `total`: 1 for probabilities, the starting
-    population for transitions.
+    Parameters
+    ----------
+    exit
+        The count, rate or probability of leaving each state.
+    destination_share
+        The share of each `origin`'s migrants who go to each `destination`. Rows sum to 1 off the
+        diagonal.
+    total
+        What each row is to sum to: 1 for probabilities, the starting population for transitions.
+
+    Returns
+    -------
+    xarray.DataArray
+        Flows by `origin` and `destination`, in the measure of `exit`. The diagonal is 0, or what
+        each row lacks to reach `total`.
+
+    Examples
+    --------
+    >>> states = ["town", "country"]
+    >>> leaving = xr.DataArray([0.1, 0.2], {"state": states})
+    >>> shares = xr.DataArray([[0, 1], [1, 0]], {"origin": states, "destination": states})
+    >>> ms.join_exit(leaving, shares, total=1).values
+    array([[0.9, 0.1],
+           [0.2, 0.8]])
     """
     shares = without_stayers(as_flows(destination_share, "destination_share"))
     exits, whole = (
@@ -92,8 +123,15 @@ def competing_risks(
 ) -> xr.Dataset:
     """Where people go first, with the destinations and death as competing risks.
 
-    With `interval`, each slice is followed for that many years. Without it, `rates` is by `age`
-    and a cohort is followed from the first age.
+    Parameters
+    ----------
+    rates
+        Moves per person-year by `origin` and `destination`.
+    interval
+        The years to follow each slice for. Without it, a cohort is followed through the groups of
+        `age`, from the first.
+    mortality
+        Death rates by `state`, or one for all. By default no one dies.
 
     Returns
     -------
@@ -101,6 +139,15 @@ def competing_risks(
         `probability` that someone in `origin` at the start of the interval or age group leaves
         during it, first for `destination`; and the probability of `staying` throughout. By age
         also, for the cohort, `cumulative_incidence` and `never_left` at each group's end.
+
+    Examples
+    --------
+    In ten years, exp(-0.2) of the town and exp(-0.1) of the country never leave:
+
+    >>> states = ["town", "country"]
+    >>> rates = xr.DataArray([[0, 0.02], [0.01, 0]], {"origin": states, "destination": states})
+    >>> ms.competing_risks(rates, 10).staying.values.round(3)
+    array([0.819, 0.905])
     """
     rates, deaths = rates_and_mortality(rates, mortality)
     if interval is None:
@@ -131,8 +178,27 @@ def remove_destination(
 ) -> xr.DataArray:
     """Rates in a world where no one moves to `destination`, for a life table or competing risks.
 
-    The other rates stay as they are, which takes the risks to be independent. With `redirect`,
-    they grow in proportion so that each exit rate is kept.
+    Parameters
+    ----------
+    rates
+        Moves per person-year by `origin` and `destination`.
+    destination
+        The label of the state that no one may enter.
+    redirect
+        If true, the other rates grow in proportion so that each exit rate is kept. By default they
+        stay as they are, which takes the risks to be independent.
+
+    Returns
+    -------
+    xarray.DataArray
+        The rates, with 0 for every move to `destination`.
+
+    Examples
+    --------
+    >>> rows = [[0, 0.02, 0.01], [0.01, 0, 0.01], [0.01, 0.01, 0]]
+    >>> rates = xr.DataArray(rows, {"origin": list("abc"), "destination": list("abc")})
+    >>> ms.remove_destination(rates, "c", redirect=True).sel(origin="a").values
+    array([0.  , 0.03, 0.  ])
     """
     moves = without_stayers(as_rates(rates))
     states = moves[DESTINATION].values.tolist()

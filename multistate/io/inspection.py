@@ -224,15 +224,19 @@ def inspect_table(source: str | os.PathLike[str] | pd.DataFrame, **options: Any)
     there is a choice of sheet, table or variable, the first is shown. A table that cannot be read
     is shown as far as it was understood, with the reason in `.problem`.
 
-    `.description` is the layout as a plain mapping, and `.save(path)` writes it as TOML. Either
-    goes back to `read_table` as `description`. `.arguments` holds those of the call shown.
-
     Parameters
     ----------
     source
         A path or a DataFrame.
     **options
         Any arguments of `read_table`.
+
+    Returns
+    -------
+    Inspection
+        A report to print. `.description` is the layout as a plain mapping, and `.save(path)` writes
+        it as TOML. Either goes back to `read_table` as `description`. `.arguments` holds those of
+        the call shown.
 
     Examples
     --------

@@ -150,6 +150,8 @@ def read_table(
 
     Parameters
     ----------
+    source
+        A path or a DataFrame.
     value
         The column to read, where there are several.
     columns
@@ -188,6 +190,11 @@ def read_table(
         Limits on the array and on the unpacked file, checked before either is made.
     chunks
         Sizes by dimension, for a Dask array. Only netCDF and Zarr are read lazily.
+
+    Returns
+    -------
+    xarray.DataArray
+        The values, with labelled dimensions such as `origin`, `destination` and `age`.
 
     Examples
     --------

@@ -219,6 +219,11 @@ def read_records(
     max_bytes
         A limit on the unpacked file, checked before it is read.
 
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each record.
+
     Examples
     --------
     >>> import pathlib, tempfile

@@ -66,11 +66,26 @@ def write_table(
 
     Parameters
     ----------
+    data
+        An array, or a Dataset such as a life table.
+    path
+        The file to write.
     layout
         For the first four: "tidy", a column for each dimension and each variable; or "matrix",
         with destinations across. A variable has empty labels for the dimensions that it lacks.
         Other coordinates are left out, but for `age_width` and, in .xlsx and .parquet, the labels
         that `.sel` leaves; netCDF and Zarr keep everything.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> people = xr.DataArray([1000, 500], {"state": ["town", "country"]}, name="population")
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     ms.write_table(people, path := pathlib.Path(folder, "people.csv"))
+    ...     print(path.read_text(), end="")
+    state,population
+    town,1000
+    country,500
     """
     choice(layout, ("tidy", "matrix"), "layout")
     if not isinstance(data, xr.DataArray | xr.Dataset):

@@ -134,8 +134,30 @@ def life_table_from_probabilities(
         As in `life_table`; or "midpoint", for probabilities that include deaths. That needs no
         rates, so it keeps them exactly: each person makes at most one move or dies, at the middle
         of the interval, as in R's dtms. An open last group repeats its step.
+    mortality
+        Death rates by `age`, and perhaps `state`, if `probabilities` are conditional on survival.
+    measure, extend_to
+        What `mortality` holds, and the age to carry it to, as in `life_table`.
+    separation, infant_separation
+        The years lived in an age group by those who die in it, as in `life_table`.
+    radix, start_distribution, variables, between, discount
+        As in `life_table`.
 
-    The other arguments and the result are those of `life_table`.
+    Returns
+    -------
+    xarray.Dataset
+        The variables of `life_table`.
+
+    Examples
+    --------
+    At a death rate of 0.02 life lasts 50 years. Those born in town spend most of them there:
+
+    >>> states = ["town", "country"]
+    >>> coords = {"age": [0, 5], "origin": states, "destination": states}
+    >>> census = xr.DataArray([[[0.9, 0.1], [0.2, 0.8]]] * 2, coords)
+    >>> table = ms.life_table_from_probabilities(census, 5, mortality=0.02)
+    >>> table.life_expectancy.sel(age=0, origin="town").values.round(1)
+    array([37., 13.])
     """
     warn_of_other_question(probabilities)
     warn_of_dead_probabilities(probabilities)

@@ -76,6 +76,17 @@ def backtest_flows(
         By `recipe`, `base_year` and `year`: `misplaced`, the share of moves in the wrong cell once
         the total is right; and `total_error`, projected over observed less 1. `mean_misplaced`
         averages the first.
+
+    Examples
+    --------
+    The same flows grow by a quarter in the last year. Holding the year before falls a fifth short:
+
+    >>> states = ["town", "country"]
+    >>> table = xr.DataArray([[0, 200], [100, 0]], {"origin": states, "destination": states})
+    >>> flows = table * xr.DataArray([4, 4, 4, 5], {"year": range(2000, 2004)})
+    >>> errors = ms.backtest_flows(flows, {"hold": {"trend": "constant"}})
+    >>> round(errors.total_error.item(), 3), round(errors.misplaced.item(), 3)
+    (-0.2, 0.0)
     """
     history, least = as_history(flows).compute(), as_count(min_years, "min_years")
     dims, results = [dim for dim in USUAL if dim in history.dims], []
@@ -126,11 +137,34 @@ def flow_uncertainty(
     Errors are taken on the log scale, as growing with the square root of the horizon, and apart
     for small, middling and large flows. A flow that was always 0 has no width.
 
+    Parameters
+    ----------
+    flows, year
+        The history, and the years to forecast, as in `project_flows`.
+    level
+        The share of future flows that the intervals are meant to hold.
+    min_years
+        The fewest observed years that the backtest projects from.
+    **recipe
+        Options of `project_flows`, other than `total` and `values`.
+
     Returns
     -------
     xarray.Dataset
         `estimate`, `lower` and `upper`; and `coverage`, the share of past flows that such
         intervals held when built only from what was known at the time (NaN with too few years).
+
+    Examples
+    --------
+    Flows that have swung between 400 and 500 may well do so again:
+
+    >>> states = ["town", "country"]
+    >>> table = xr.DataArray([[0, 100], [100, 0]], {"origin": states, "destination": states})
+    >>> flows = table * xr.DataArray([4, 5] * 4, {"year": range(2000, 2008)})
+    >>> result = ms.flow_uncertainty(flows, 2008, trend="constant")
+    >>> flow = result.sel(origin="town", destination="country")
+    >>> [round(flow[name].item()) for name in ("lower", "estimate", "upper")]
+    [400, 500, 625]
     """
     history, level = as_history(flows).compute(), as_level(level)
     if given := [name for name in ("total", "values") if recipe.get(name) is not None]:
@@ -180,9 +214,13 @@ def flow_uncertainty(
 
 
 def explain_change(flows: xr.DataArray, base: xr.DataArray) -> xr.Dataset:
-    """What changed from the table `base` to `flows`.
+    """What changed from the table `base` to `flows`, by the components of `decompose`.
 
-    Both are added up to the age groups and sexes that they have in common.
+    Parameters
+    ----------
+    flows, base
+        Counts by `origin`, `destination` and perhaps `age`. Both are added up to the age groups and
+        sexes that they have in common.
 
     Returns
     -------
@@ -191,6 +229,16 @@ def explain_change(flows: xr.DataArray, base: xr.DataArray) -> xr.Dataset:
         its `ratio` and its `contribution`. The ratios multiply to the flows' ratio, and the
         contributions, shared in proportion to the log ratios, add up to the change. A flow that
         appears or vanishes is put down to the highest interaction.
+
+    Examples
+    --------
+    When every flow doubles, the total T explains it all:
+
+    >>> states = ["town", "country"]
+    >>> base = xr.DataArray([[0, 20], [5, 0]], {"origin": states, "destination": states})
+    >>> change = ms.explain_change(2 * base, base).sel(origin="town", destination="country")
+    >>> change.contribution.to_series().round(6).to_dict()
+    {'T': 20.0, 'O': 0.0, 'D': 0.0, 'OD': 0.0}
     """
     now, then = as_flows(flows, "flows"), as_flows(base, "base")
     periods = tuple(scalar_labels(then))  # One year may be the base of many.

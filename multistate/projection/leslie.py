@@ -77,19 +77,68 @@ def projection_matrices(
     open_group: str = "pooled",
     daughters: float | None = None,
 ) -> xr.Dataset:
-    """The blocks of a one-sex projection, with the arguments of `project_population`.
+    """The survivors and the births of one step of a one-sex projection.
 
-    Per person in `origin` and `age`, one step later in `destination`: `survivorship`, the person
-    in the next age group; and `births`, the children in the first.
+    Parameters
+    ----------
+    rates
+        Moves per person-year by `origin`, `destination` and `age` at the move. The width of the age
+        groups is the length of a step.
+    mortality
+        Death rates by `age` and perhaps `state`, or one for all.
+    fertility
+        Births of the one sex per person-year, by `age` and perhaps `state`; or see `daughters`.
+    method, open_group
+        As in `project_population`.
+    daughters
+        The girls' share of `fertility`: 0.4878 if it counts all children at 1.05 boys per girl. By
+        default all births join the population.
+
+    Returns
+    -------
+    xarray.Dataset
+        Per person in `origin` and `age`, one step later in `destination`: `survivorship`, the
+        person in the next age group; and `births`, the children in the first.
+
+    Examples
+    --------
+    At a death rate of 0.02, exp(-0.1) survive a five-year step, in one region or another:
+
+    >>> us = ms.datasets.illustrative_us()
+    >>> blocks = ms.projection_matrices(us.rates, 0.02, us.fertility)
+    >>> blocks.survivorship.sel(age=20).sum("destination").values.round(3)
+    array([0.905, 0.905, 0.905, 0.905])
     """
     rates, deaths, bearing = _one_sex(rates, mortality, fertility, daughters)
     return _matrices(age_steps(rates, deaths, age_widths(bearing), method), bearing, open_group)
 
 
 def leslie_matrix(matrices: xr.Dataset) -> tuple["csr_array[Any, Any]", pd.MultiIndex]:
-    """The generalised Leslie matrix G of `projection_matrices`, and its (age, state) labels.
+    """The generalised Leslie matrix G of a one-sex projection.
 
     As in the literature it acts on columns: `G @ population` is the population a step later.
+
+    Parameters
+    ----------
+    matrices
+        From `projection_matrices`, for one year, scenario or other slice.
+
+    Returns
+    -------
+    matrix : scipy.sparse.csr_array
+        G, with a row and a column for each age group in each state.
+    labels : pandas.MultiIndex
+        The (age, state) of each row, and of each column.
+
+    Examples
+    --------
+    >>> us = ms.datasets.illustrative_us()
+    >>> blocks = ms.projection_matrices(us.rates, us.mortality, us.fertility)
+    >>> matrix, labels = ms.leslie_matrix(blocks)
+    >>> matrix.shape  # 18 age groups in each of 4 regions
+    (72, 72)
+    >>> labels[:2].tolist()
+    [(0, 'Northeast'), (0, 'Midwest')]
     """
     from scipy.sparse import coo_array
 
@@ -183,7 +232,22 @@ def stable_population(
     open_group: str = "pooled",
     daughters: float | None = None,
 ) -> xr.Dataset:
-    """What a one-sex population tends to at constant rates. Arguments as `project_population`.
+    """What a one-sex population tends to at constant rates.
+
+    Parameters
+    ----------
+    rates
+        Moves per person-year by `origin`, `destination` and `age` at the move. The width of the age
+        groups is the length of a step.
+    mortality
+        Death rates by `age` and perhaps `state`, or one for all.
+    fertility
+        Births of the one sex per person-year, by `age` and perhaps `state`; or see `daughters`.
+    method, open_group
+        As in `project_population`.
+    daughters
+        The girls' share of `fertility`: 0.4878 if it counts all children at 1.05 boys per girl. By
+        default all births join the population.
 
     Returns
     -------
@@ -191,6 +255,17 @@ def stable_population(
         `growth_ratio` per step; the yearly `growth_rate`; the `distribution` by state and age,
         which sums to 1; and `net_reproduction`, the daughters born in `destination` to a girl
         born in `origin`. States that the fastest-growing part never reaches have no share.
+
+    Examples
+    --------
+    Town and country differ only in that the town is left twice as fast, so it ends with a third:
+
+    >>> states = ["town", "country"]
+    >>> rates = xr.DataArray([[0, 0.02], [0.01, 0]], {"origin": states, "destination": states})
+    >>> west = ms.datasets.illustrative_us().sel(state="West", drop=True)
+    >>> stable = ms.stable_population(rates, west.mortality, west.fertility)
+    >>> stable.distribution.sum("age").values.round(3)
+    array([0.333, 0.667])
     """
     rates, deaths, bearing = _one_sex(rates, mortality, fertility, daughters)
     step = age_steps(rates, deaths, widths := age_widths(bearing), method)

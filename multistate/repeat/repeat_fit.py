@@ -425,9 +425,36 @@ def conversion_factors(
 ) -> xr.Dataset:
     """Observed over Markov figures: the plain baseline for `model=` in the conversions.
 
-    The arguments are those of `fit_repeat_migration`. `exit_rate` gives `rate_factor`, for
-    `to_rates` and `to_probabilities`; `short` gives `probability_factor`, for `change_interval`.
     Factors hold only for the intervals on which they were measured.
+
+    Parameters
+    ----------
+    probabilities, interval
+        The long-interval matrix, conditional on survival, and its years.
+    exit_rate
+        Observed moves per person-year, by `state` or as one national figure.
+    short, short_interval
+        Observed probabilities over a shorter interval, and its years: a whole matrix, or just the
+        probability of leaving.
+    population, age_at, youngest
+        As in `fit_repeat_migration`.
+
+    Returns
+    -------
+    xarray.Dataset
+        From `exit_rate`, the `rate_factor`, for `to_rates` and `to_probabilities`. From `short`,
+        the `probability_factor`, for `change_interval`, and its `short_interval`. Also the
+        `interval`.
+
+    Examples
+    --------
+    A register counts half as many moves again as the Markov conversion finds:
+
+    >>> states = ["town", "country"]
+    >>> census = xr.DataArray([[0.9, 0.1], [0.2, 0.8]], {"origin": states, "destination": states})
+    >>> register = 1.5 * ms.to_rates(census, 5).sum("destination")
+    >>> ms.conversion_factors(census, 5, exit_rate=register).rate_factor.values
+    array([1.5, 1.5])
     """
     matched = match_evidence(
         probabilities, interval, exit_rate, short, short_interval, population, age_at, youngest

@@ -67,7 +67,17 @@ def rogers_castro(age: ArrayLike, **parameters: Any) -> xr.DataArray:
     constant      c
     ============  ========================================================
 
-    Parameters may be arrays. For the averages of age groups, use `schedule_rates`.
+    Parameters
+    ----------
+    age
+        One exact age, or several. For the averages of age groups, use `schedule_rates`.
+    **parameters
+        Those of the terms above, as numbers or labelled arrays.
+
+    Returns
+    -------
+    xarray.DataArray
+        The rate per person-year at each age.
 
     Examples
     --------
@@ -88,6 +98,18 @@ def schedule_rates(schedule: Schedule, ages: ArrayLike) -> xr.DataArray:
 
     With `range(101)` this graduates a fit to single years. The result serves as an `offset`, or
     as the schedule of `impose_schedule`.
+
+    Parameters
+    ----------
+    schedule
+        A result of `fit_schedule`, or a mapping of the parameters of `rogers_castro`.
+    ages
+        The rising lower bounds of the groups. The last group is open.
+
+    Returns
+    -------
+    xarray.DataArray
+        The curve's mean over each group, by `age`. A single year takes the value at its middle.
 
     Examples
     --------

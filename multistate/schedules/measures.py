@@ -82,7 +82,14 @@ def _measures(parameters: Array, terms: list[curves.Term], end_age: float) -> tu
 
 
 def schedule_measures(schedule: Schedule, *, end_age: float = 90) -> xr.Dataset:
-    """Measures of a fit, or of a mapping of parameters, over the ages 0 to `end_age`.
+    """The level and shape of a model migration schedule, in a few figures.
+
+    Parameters
+    ----------
+    schedule
+        A result of `fit_schedule`, or a mapping of the parameters of `rogers_castro`.
+    end_age
+        The curve is measured from age 0 to this age.
 
     Returns
     -------
@@ -167,6 +174,19 @@ def impose_schedule(
         sex and counts are not, they are shared between the sexes as between the ages.
     measure
         What `flows` holds: "counts" or "rates". Rates need `population`.
+
+    Returns
+    -------
+    xarray.DataArray
+        The counts or rates by `origin`, `destination` and `age`.
+
+    Examples
+    --------
+    >>> states = ["town", "country"]
+    >>> moves = xr.DataArray([[0, 200], [50, 0]], {"origin": states, "destination": states})
+    >>> profile = xr.DataArray([0.3, 0.5, 0.2], {"age": [0, 20, 40]})
+    >>> ms.impose_schedule(moves, profile).sel(origin="town", destination="country").values
+    array([ 60., 100.,  40.])
     """
     choice(measure, ("counts", "rates"), "measure")
     if AGE in as_array(flows, "flows").dims:

@@ -98,6 +98,11 @@ def decompose(
         The dimensions to decompose, each known by its initial. By default the three above; any
         other gives one decomposition per slice.
 
+    Returns
+    -------
+    xarray.Dataset
+        A variable for each component, named by the initials of its dimensions. T is the level.
+
     Notes
     -----
     A component is 0 where its margin is. In the logarithmic codings, the effects are those of
@@ -128,7 +133,30 @@ def _as_components(components: object, name: str) -> xr.Dataset:
 
 
 def compose(components: xr.Dataset) -> xr.DataArray:
-    """The product of the components. Some only, as in `parts[["T", "O", "D"]]`, give a model."""
+    """Multiply components into flows: `decompose` undone.
+
+    Parameters
+    ----------
+    components
+        A result of `decompose`. Some only, as in `parts[["T", "O", "D"]]`, give a model.
+
+    Returns
+    -------
+    xarray.DataArray
+        The product, by every dimension that a component has.
+
+    Examples
+    --------
+    >>> states = ["town", "country"]
+    >>> table = xr.DataArray([[90, 10], [10, 40]], {"origin": states, "destination": states})
+    >>> parts = ms.decompose(table)
+    >>> ms.compose(parts).values
+    array([[90., 10.],
+           [10., 40.]])
+    >>> ms.compose(parts[["T", "O", "D"]]).values.round(1)  # Row total × column total / 150
+    array([[66.7, 33.3],
+           [33.3, 16.7]])
+    """
     parts = [
         as_non_negative(part, str(name))
         for name, part in _as_components(components, "components").items()
@@ -140,7 +168,24 @@ def compose(components: xr.Dataset) -> xr.DataArray:
 def component_ratios(components: xr.Dataset, base: xr.Dataset) -> xr.Dataset:
     """Each component over that of `base`. They multiply to the ratio of the flows.
 
-    A ratio is NaN where `base` is 0. Both must be in the same coding.
+    Parameters
+    ----------
+    components, base
+        Two results of `decompose`, in the same coding and with the same age groups.
+
+    Returns
+    -------
+    xarray.Dataset
+        The ratio of each component, under its name. It is NaN where `base` is 0.
+
+    Examples
+    --------
+    When every flow doubles, the total does and the origins' shares do not:
+
+    >>> flows = ms.datasets.mexico_1995()
+    >>> ratios = ms.component_ratios(ms.decompose(2 * flows), ms.decompose(flows))
+    >>> float(ratios["T"]), ratios["O"].values
+    (2.0, array([1., 1., 1., 1.]))
     """
     components, base = _as_components(components, "components"), _as_components(base, "base")
     if set(components) != set(base):

@@ -51,10 +51,17 @@ def statistics(
 def goodness_of_fit(
     observed: xr.DataArray, fitted: xr.DataArray, *, dims: Sequence[Hashable] | None = None
 ) -> xr.Dataset:
-    """Compare an estimate with the truth, over `dims`: by default origin, destination and age.
+    """Compare an estimated table with the observed one.
 
     Cells that are 0 in both, such as an empty diagonal, and unobserved (NaN) cells are left out.
-    Both tables are added up to the age groups and sexes that they have in common.
+
+    Parameters
+    ----------
+    observed, fitted
+        Counts. Both are added up to the age groups and sexes that they have in common.
+    dims
+        The dimensions to compare over, by default `origin`, `destination` and `age`. Any other
+        gives figures for each slice.
 
     Returns
     -------
@@ -62,6 +69,16 @@ def goodness_of_fit(
         `g2`, 2 Σ n ln(n / fitted), which can be negative if the totals differ; the Poisson
         `deviance`, which cannot; `pearson` X² and its `residuals`; `r2`, the squared correlation;
         and `misplaced`, half the summed absolute error over the total.
+
+    Examples
+    --------
+    Five of 50 moves are in the wrong cell, and X² is 5² / 25 + 5² / 25:
+
+    >>> states = ["town", "country"]
+    >>> observed = xr.DataArray([[0, 30], [20, 0]], {"origin": states, "destination": states})
+    >>> fit = ms.goodness_of_fit(observed, observed.copy(data=[[0, 25], [25, 0]]))
+    >>> float(fit.misplaced), float(fit.pearson)
+    (0.1, 2.0)
     """
     observed, fitted = in_same_detail(
         observed=as_non_negative(observed, "observed").compute(),

@@ -31,8 +31,19 @@ def neutral_flows(
 ) -> xr.DataArray:
     """The table with as many migrants that would leave every state's population as it was.
 
-    Flows are proportional to the product of the two starting populations (Liaw 1990). The
-    arguments are those of `probabilities_from_counts`.
+    Flows are proportional to the product of the two starting populations (Liaw 1990).
+
+    Parameters
+    ----------
+    transitions
+        Persons by `origin` and `destination`, with the stayers on the diagonal.
+    population
+        Persons by `state` at the start, which gives the stayers of a table of migrants only.
+
+    Returns
+    -------
+    xarray.DataArray
+        Persons by `origin` and `destination`, with the stayers on the diagonal.
 
     Examples
     --------
@@ -58,11 +69,27 @@ def compare_with_neutral(
 ) -> xr.Dataset:
     """Observed over neutral migration, after Liaw and Rogers (1999).
 
+    Parameters
+    ----------
+    transitions
+        Persons by `origin` and `destination`, with the stayers on the diagonal.
+    population
+        Persons by `state` at the start, which gives the stayers of a table of migrants only.
+
     Returns
     -------
     xarray.Dataset
         `emissiveness`, for each state's probability of leaving; `attractiveness`, for the share
         of its migrants who choose each destination; and `ratio`, for each cell.
+
+    Examples
+    --------
+    Neutral migration would send 20 each way:
+
+    >>> states = ["town", "country"]
+    >>> table = xr.DataArray([[70, 30], [10, 90]], {"origin": states, "destination": states})
+    >>> ms.compare_with_neutral(table).emissiveness.values
+    array([1.5, 0.5])
     """
     table = with_stayers(transitions, population)
     neutral = neutral_flows(table)
@@ -75,9 +102,25 @@ def compare_with_neutral(
 
 
 def migration_totals(flows: xr.DataArray) -> xr.Dataset:
-    """By `state`: `arrivals`, `departures`, `net`, `turnover`, and `effectiveness`.
+    """Each state's arrivals, departures and net migration.
 
-    The last is net over turnover. The diagonal is ignored.
+    Parameters
+    ----------
+    flows
+        Moves or transitions by `origin` and `destination`. The diagonal is ignored.
+
+    Returns
+    -------
+    xarray.Dataset
+        By `state`: `arrivals`; `departures`; `net`, the first less the second; `turnover`, their
+        sum; and `effectiveness`, net over turnover.
+
+    Examples
+    --------
+    >>> states = ["town", "country"]
+    >>> moves = xr.DataArray([[0, 20], [5, 0]], {"origin": states, "destination": states})
+    >>> ms.migration_totals(moves).net.values
+    array([-15.,  15.])
     """
     moves = flag_unknown(without_stayers(as_flows(flows, "flows")))
     departures, arrivals = (
@@ -114,6 +157,13 @@ def _with_persons(table: xr.DataArray, population: xr.DataArray) -> list[xr.Data
 def migration_indices(flows: xr.DataArray, population: xr.DataArray | None = None) -> xr.Dataset:
     """Indices of a whole table, as fractions, not per cent.
 
+    Parameters
+    ----------
+    flows
+        Moves or transitions by `origin` and `destination`.
+    population
+        Persons by `state`, for the indices per person.
+
     Returns
     -------
     xarray.Dataset
@@ -122,6 +172,16 @@ def migration_indices(flows: xr.DataArray, population: xr.DataArray | None = Non
         state's flows, averaged with its flow as weight, and their sum `focus`. With `population`
         or with stayers on the diagonal, also `crude_intensity`, migrants per person, and
         `aggregate_net_rate`, Σ|net| / 2 per person. Give `population` if the diagonal holds moves.
+
+    Examples
+    --------
+    Of 40 migrants among 200 people, a net 20 go to the country:
+
+    >>> states = ["town", "country"]
+    >>> table = xr.DataArray([[70, 30], [10, 90]], {"origin": states, "destination": states})
+    >>> indices = ms.migration_indices(table)
+    >>> float(indices.crude_intensity), float(indices.effectiveness)
+    (0.2, 0.5)
     """
     table = as_flows(flows, "flows")
     if population is not None:

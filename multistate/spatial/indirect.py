@@ -146,6 +146,11 @@ def estimate_from_past(
     options
         Those of `fit_margins`, whose result this returns.
 
+    Returns
+    -------
+    xarray.Dataset
+        The `fitted` flows, with `converged`, `iterations` and `margin_error` as in `fit_margins`.
+
     Examples
     --------
     >>> us = ms.datasets.us_regions()
@@ -180,8 +185,34 @@ def estimate_from_infants(
 ) -> xr.Dataset:
     """Flows that have today's margins and the spatial structure of young children's moves.
 
-    `infants` counts the children under five by birthplace (`origin`) and residence
-    (`destination`). The other arguments are those of `estimate_from_past`.
+    Parameters
+    ----------
+    infants
+        Children under five by birthplace (`origin`) and residence (`destination`).
+    departures, arrivals
+        Migrants of all ages out of and into each `state`.
+    start_population, end_population, age_profile, migrant_share
+        As in `estimate_from_past`.
+    **options
+        Those of `fit_margins`.
+
+    Returns
+    -------
+    xarray.Dataset
+        The `fitted` flows, with `converged`, `iterations` and `margin_error` as in `fit_margins`.
+
+    Examples
+    --------
+    The census counted 278,185 migrants from Central to Border. From its margins and the children:
+
+    >>> census = ms.datasets.mexico_1995()
+    >>> fit = ms.estimate_from_infants(
+    ...     ms.datasets.mexico_infants_2000(),
+    ...     departures=census.sum("destination"),
+    ...     arrivals=census.sum("origin"),
+    ... )
+    >>> round(float(fit.fitted.sel(origin="Central", destination="Border")))
+    249004
     """
     if AGE in as_array(infants, "infants").dims:
         raise MultistateError("`infants` is one age group. Select or sum the ages under five.")

@@ -139,6 +139,16 @@ def fit_generation(
         `O`, `A`, `OA`; `g2`, `deviance`, `pearson`, `df`, `converged`; `r2` of the odds, and the
         same within each region as `r2_by_origin`. With `standard_errors=True`, `errors` or
         `draws`, also `covariance` and `dispersion`.
+
+    Examples
+    --------
+    The odds of leaving are 10 to 40 in the country, and 10 to 90 in town:
+
+    >>> states = ["town", "country"]
+    >>> table = xr.DataArray([[90, 10], [10, 40]], {"origin": states, "destination": states})
+    >>> fit = ms.fit_generation(table, "O")
+    >>> round(float(fit["T"]), 3), fit["O"].values.round(3)
+    (0.25, array([0.444, 1.   ]))
     """
     counts, prior = _from_table(with_stayers(transitions, population)), xr.DataArray(1.0)
     warn_unless_counts(transitions, "transitions", NEEDS_COUNTS)
@@ -212,6 +222,16 @@ def fit_distribution(
         `fitted` destination shares; the odds `T` against `reference_destination` and the odds
         ratios `A`, NaN on the diagonal without `stayers`; by origin the figures of
         `fit_generation`; and `r2_total`, of all origins' odds together.
+
+    Examples
+    --------
+    From a, 30 go to b for every 10 who go to c, the reference:
+
+    >>> rows = [[0, 30, 10], [20, 0, 20], [10, 40, 0]]
+    >>> flows = xr.DataArray(rows, {"origin": list("abc"), "destination": list("abc")})
+    >>> fit = ms.fit_distribution(flows, "T").sel(origin="a", destination="b")
+    >>> round(float(fit["T"]), 3), round(float(fit.fitted), 3)
+    (3.0, 0.75)
     """
     table, prior = as_flows(flows, "flows").compute(), xr.DataArray(1.0)
     warn_unless_counts(table, "flows", NEEDS_COUNTS)

@@ -174,9 +174,21 @@ def fit_loglinear(
 
 
 def compare_loglinear(flows: xr.DataArray, models: Sequence[Model], **options: Any) -> xr.Dataset:
-    """G², deviance, X², df, AIC, BIC and R² of several models, along `model`.
+    """Fit several log-linear models to one table, and compare how well they fit.
 
-    All are fitted to the same table. `options` are those of `fit_loglinear`.
+    Parameters
+    ----------
+    flows
+        The table of counts, as in `fit_loglinear`.
+    models
+        A list of models, each written as for `fit_loglinear`.
+    **options
+        Those of `fit_loglinear`, for every model.
+
+    Returns
+    -------
+    xarray.Dataset
+        By `model`: `g2`, `deviance`, `pearson`, `df`, `aic`, `bic`, `r2` and `converged`.
 
     Examples
     --------
