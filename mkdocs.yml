@@ -44,6 +44,7 @@ nav:
       - guides/projection-results.md
       - guides/assumptions.md
       - guides/flow-forecasts.md
+      - guides/summaries.md
       - guides/reading.md
       - guides/files.md
       - guides/formats-and-totals.md

@@ -93,6 +93,7 @@ from .repeat.repeat_fit import (
     conversion_factors as conversion_factors,
     fit_repeat_migration as fit_repeat_migration,
 )
+from .report.summaries import summary as summary
 from .schedules.curve import (
     STANDARD_SCHEDULE as STANDARD_SCHEDULE,
     rogers_castro as rogers_castro,

@@ -578,8 +578,13 @@ def _panels(w):
     return {"fit_panel": Call(given, others)}
 
 
+def _summaries(w):
+    fit = ms.fit_generation(w.census.sum("age"), standard_errors=True)
+    return {"summary": Call({"result": fit}, {"level": 0.5})}
+
+
 @cache
 def calls(seed):
     parts = (_conversions, _ages_and_repeats, _cohorts, _schedules, _spatial, _exits, _panels)
-    parts += (_reports,)
+    parts += (_reports, _summaries)
     return {name: call for part in parts for name, call in part(world(seed)).items()}

@@ -43,6 +43,8 @@ def outcome(name, given):
 def same(one, other):
     if isinstance(one, tuple):  # A Leslie matrix and its labels.
         return (one[0] != other[0]).nnz == 0
+    if hasattr(one, "to_latex") and hasattr(one, "names"):  # A summary.
+        return one.to_frame().equals(other.to_frame())
     if isinstance(one, pd.DataFrame):
         return one.equals(other)
     try:

@@ -1,0 +1,111 @@
+"""The tables of an ordinary or multistate life table."""
+
+import numpy as np
+import xarray as xr
+
+from multistate.errors import LabelError
+from multistate.labels.names import AGE, AGE_WIDTH, DESTINATION
+from multistate.report.digits import fixed, scaled_to
+from multistate.report.printer import Table
+from multistate.report.tabulation import Column, across, tabulate, unlike, variable_tables
+
+SYMBOLS = {
+    "death_probability": "q(x)",
+    "survivors": "l(x)",
+    "deaths": "d(x)",
+    "person_years": "L(x)",
+    "life_expectancy": "e(x)",
+    "years_with": "years with",  # Sullivan's.
+    "years_without": "years without",
+}
+KEY = {
+    "q(x)": "q: probability of dying",
+    "l(x)": "l: survivors",
+    "d(x)": "d: deaths",
+    "L(x)": "L: years lived",
+    "e(x)": "e: years left",
+}
+BY_RESIDENCE = "life_expectancy_by_residence"
+DETAIL = ("probabilities", "survivorship", "moves")  # Left to the result itself.
+CHANCE, YEARS = fixed(5), fixed(2)
+
+
+def _in_all_states(data: xr.DataArray) -> xr.DataArray:
+    return data.sum(DESTINATION, skipna=False) if DESTINATION in data.dims else data
+
+
+def has_every_age(result: xr.Dataset) -> bool:
+    """Whether the sorted groups are seen to follow each other to the end, with none left out."""
+    if AGE_WIDTH in result.coords:
+        return True
+    if not {"survivors", "deaths"} <= set(result):
+        return False
+    alive, dying = _in_all_states(result["survivors"]), _in_all_states(result["deaths"])
+    gap = abs(alive - dying - alive.shift({AGE: -1}, fill_value=0))
+    return not (gap > 1e-5 * alive).any()
+
+
+def _require_all_destinations(result: xr.Dataset) -> None:
+    """The sums over some of the states would pass for those over all."""
+    if not {"probabilities", "death_probability"} <= set(result):
+        return
+    if (_in_all_states(result["probabilities"]) + result["death_probability"] < 1 - 1e-5).any():
+        raise LabelError(
+            "This life table lacks some of its destinations, so its survivors and years cannot be "
+            "added up. Keep every `destination`, and select by `origin`."
+        )
+
+
+def _columns(result: xr.Dataset) -> dict[str, Column]:
+    """The classic columns. In a multistate table they are a cohort's, wherever it lives."""
+    found = {name: _in_all_states(result[name]) for name in SYMBOLS if name in result}
+    if DESTINATION in result.dims:
+        # The result's own q is by the state at age x, so it is not the cohort's.
+        found.pop("death_probability", None)
+        if "survivors" in found and "deaths" in found:
+            alive = found["survivors"]
+            found["death_probability"] = found["deaths"] / alive.where(alive != 0)
+    counts = [found[name] for name in ("survivors", "person_years", "deaths") if name in found]
+    persons = scaled_to(counts[0], 6) if counts else YEARS
+    styles = dict.fromkeys(("survivors", "deaths", "person_years"), persons)
+    styles["death_probability"] = CHANCE
+    return {
+        symbol: Column(found[name], styles.get(name, YEARS))
+        for name, symbol in SYMBOLS.items()
+        if name in found
+    }
+
+
+def _by_state(result: xr.Dataset, level: float) -> list[Table]:
+    tables = []
+    if "life_expectancy" in result:
+        title = "Years to be lived in each state, by the state at the first age (origin)"
+        columns = across(result["life_expectancy"], DESTINATION, YEARS, "total")
+        tables.append(tabulate("years by state", title, columns, level))
+    columns = {}
+    if BY_RESIDENCE in result:
+        columns = across(result[BY_RESIDENCE], DESTINATION, YEARS, "total")
+    if "death_probability" in result:
+        columns = {unlike("q(x)", columns): Column(result["death_probability"], CHANCE)} | columns
+    if columns:
+        title = "Dying, and years to be lived in each state, by the state at age x (origin)"
+        tables.append(tabulate("by residence", title, columns, level))
+    return tables
+
+
+def life_tables(result: xr.Dataset, level: float) -> list[Table]:
+    """The classic table first, then years by state, then each measure that was asked for."""
+    _require_all_destinations(result)
+    multistate, tables = DESTINATION in result.dims, []
+    if columns := _columns(result):
+        notes = ["; ".join(words for symbol, words in KEY.items() if symbol in columns) + "."]
+        if multistate:
+            notes.append("Each cohort starts in its origin, and is counted wherever it lives.")
+        if any(np.isnan(column.values).any() for column in columns.values()):
+            notes.append("NaN: an input is unknown, or no one is left.")
+        title = "Multistate life table" if multistate else "Life table"
+        tables.append(tabulate("life table", title, columns, level, notes=notes))
+    if multistate:
+        tables += _by_state(result, level)
+    further = [name for name in result if name not in (*SYMBOLS, BY_RESIDENCE, *DETAIL)]
+    return tables + variable_tables(result, further, level)
