@@ -1,7 +1,8 @@
 """Pictures, on matplotlib. Each function takes axes to draw on, or makes them, and returns them."""
 
+from multistate.plot.chords import chord_diagram
 from multistate.plot.explanations import contributions, sensitivities
-from multistate.plot.flow_pictures import chord_diagram, flow_heatmap, interval_comparison
+from multistate.plot.flow_pictures import flow_heatmap, interval_comparison
 from multistate.plot.lives import age_profiles, life_expectancy, pyramid, survivors
 from multistate.plot.panel_checks import prevalence
 from multistate.plot.series import component_trends, fan_chart

@@ -5,26 +5,23 @@ import xarray as xr
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm, Normalize
-from matplotlib.patches import PathPatch, Wedge
-from matplotlib.path import Path
+from matplotlib.ticker import NullFormatter
 
 from multistate.convert.intervals import change_interval
-from multistate.errors import MultistateError
-from multistate.kernels.matrices.stacks import Array, off_diagonal
+from multistate.kernels.matrices.stacks import off_diagonal
 from multistate.labels.align import as_matrix, stayers
-from multistate.labels.checks import as_count, as_probabilities
+from multistate.labels.checks import as_probabilities
 from multistate.labels.intake import take_in
 from multistate.labels.names import MATRIX, ORIGIN
 from multistate.plot.style import (
     BLUE,
     GREY,
     ORANGE,
-    Colors,
     axes,
-    colors_of,
     font_size,
     only,
-    plain,
+    quantity,
+    short_numbers,
     texts,
 )
 from multistate.spatial.companions import borrowed
@@ -68,13 +65,19 @@ def flow_heatmap(flows: xr.DataArray, *, stayers: bool = False, ax: Axes | None 
     shown = np.ma.masked_where(~np.isfinite(values) | (values == 0), values)
     low, high = (shown.min(), shown.max()) if shown.count() else (0.0, 1.0)
     scale = LogNorm(low, high) if 0 < 100 * low < high else Normalize(min(low, 0), high)
-    side = float(np.clip(size / 6.5, 4.5, 9))
-    ax = axes(ax, side + 1.8, side)
-    image = ax.imshow(shown, cmap=colormaps["cividis_r"], norm=scale, interpolation="nearest")
-    ax.figure.colorbar(image, ax=ax, shrink=0.8, label=plain(table.name or ""))
+    names, font = texts(table[ORIGIN]), font_size(size)
+    side = float(np.clip(size / 6, 4.5, 9)) + min(max(map(len, names)), 25) * font / 130
+    ax = axes(ax, side + 1.5, side)
+    image = ax.imshow(
+        shown, cmap=colormaps["cividis_r"], norm=scale, interpolation="nearest", aspect="auto"
+    )
+    bar = ax.figure.colorbar(image, ax=ax, shrink=0.8, format=short_numbers())
+    bar.ax.yaxis.set_minor_formatter(NullFormatter())
+    note = " (logarithmic scale)" if isinstance(scale, LogNorm) else ""
+    bar.set_label(quantity(table.name, "flow") + note)
     if size <= MOST_LABELS:
-        names, font = texts(table[ORIGIN]), font_size(size)
-        ax.set_xticks(range(size), names, fontsize=font, rotation=90 if size > 5 else 0)
+        crowded = size > 8 or size * max(map(len, names)) > 40
+        ax.set_xticks(range(size), names, fontsize=font, rotation=90 if crowded else 0)
         ax.set_yticks(range(size), names, fontsize=font)
     if size <= 8:
         for i, j in np.argwhere(~np.ma.getmaskarray(shown)):
@@ -88,100 +91,7 @@ def flow_heatmap(flows: xr.DataArray, *, stayers: bool = False, ax: Axes | None 
                 color=ink,
                 fontsize=min(9, 48 / size),
             )
-    ax.set(xlabel="destination", ylabel="origin")
-    return ax
-
-
-def _arc(start: float, stop: float, radius: float) -> Array:
-    angles = np.linspace(start, stop, 12)
-    return np.column_stack([radius * np.sin(angles), radius * np.cos(angles)])
-
-
-def _ribbon(leaves: float, arrives: float, width: float) -> Path:
-    tail, head = _arc(leaves, leaves + width, 0.98), _arc(arrives, arrives + width, 0.9)
-    tip = _arc(arrives + width / 2, arrives + width / 2, 0.96)[0]
-    points = [*tail, (0, 0), head[0], tip, head[-1], (0, 0), tail[0]]
-    line, curve = Path.LINETO, Path.CURVE3
-    return Path(
-        np.array(points), [Path.MOVETO, *[line] * 11, curve, curve, line, line, curve, curve]
-    )
-
-
-def chord_diagram(
-    flows: xr.DataArray, *, most: int = 150, colors: Colors | None = None, ax: Axes | None = None
-) -> Axes:
-    """Flows as arrows across a circle, in the colour of their origin.
-
-    An arc is a state's turnover: those who leave, then those who arrive. Stayers are left out.
-
-    Parameters
-    ----------
-    flows
-        Counts by `origin` and `destination`, none negative or unknown.
-    most
-        How many of the largest flows to draw. The arcs count all of them.
-    colors
-        Matplotlib colours by state, for some states or all. See `state_colors`.
-    ax
-        The axes to draw on. By default, those of a new figure.
-
-    Returns
-    -------
-    matplotlib.axes.Axes
-        The axes drawn on. Save the picture with `ax.figure.savefig`.
-
-    Examples
-    --------
-    >>> flows = ms.datasets.us_regions().sel(year=1985)
-    >>> ax = ms.plot.chord_diagram(flows)
-    """
-    table = as_matrix(only(flows, "flows", *MATRIX), "flows")
-    moves, size, most = off_diagonal(table.values), table.sizes[ORIGIN], as_count(most, "most")
-    if not (moves.min() >= -1e-12 and 0 < moves.sum() < np.inf):
-        raise MultistateError(
-            "A chord diagram takes flows that are known, not negative, and not all 0."
-        )
-    gap = min(0.06, 0.9 / size)
-    widths = moves * (2 * np.pi - size * gap) / (2 * moves.sum())
-    spans = widths.sum(axis=0) + widths.sum(axis=1)
-    starts = np.cumsum(spans + gap) - spans - gap
-    leaves = starts[:, None] + widths.cumsum(axis=1) - widths
-    arrives = starts + widths.sum(axis=1) + widths.cumsum(axis=0) - widths
-    ax, shades = axes(ax, *[6.0 if size < 20 else 8.5] * 2), colors_of(table[ORIGIN], colors)
-    largest = np.argsort(moves, axis=None)[-most:]
-    for i, j in zip(*np.unravel_index(largest[moves.flat[largest] > 0], moves.shape), strict=True):
-        ribbon = _ribbon(leaves[i, j], arrives[i, j], widths[i, j])
-        ax.add_patch(
-            PathPatch(ribbon, facecolor=shades[i], edgecolor="white", linewidth=0.2, alpha=0.8)
-        )
-    for start, span, shade, name in zip(
-        *np.degrees([starts, spans]), shades, texts(table[ORIGIN]), strict=True
-    ):
-        ax.add_patch(
-            Wedge((0, 0), 1.05, 90 - start - span, 90 - start, width=0.05, facecolor=shade)
-        )
-        middle = start + span / 2
-        if size <= MOST_LABELS or span > 1.5:
-            x, y = _arc(np.radians(middle), 0, 1.08)[0]
-            turn = (90 if middle < 180 else 270) - middle if size > 8 else 0
-            side = "left" if middle < 180 else "right"
-            ax.text(
-                x,
-                y,
-                name,
-                rotation=turn,
-                rotation_mode="anchor",
-                ha=side,
-                va="center",
-                fontsize=max(font_size(size), 6),
-            )
-    if np.count_nonzero(moves) > most:
-        ax.set_title(
-            f"The {most} largest flows: {moves.flat[largest].sum() / moves.sum():.0%} of all",
-            fontsize=9,
-        )
-    ax.set(xlim=(-1.4, 1.4), ylim=(-1.4, 1.4) if size > 8 else (-1.2, 1.2), aspect="equal")
-    ax.set_axis_off()
+    ax.set(xlabel="Destination", ylabel="Origin")
     return ax
 
 
@@ -239,7 +149,7 @@ def interval_comparison(
         [100 * (1 - only(stayers(table), name, ORIGIN).values) for name, table, *_ in series]
     )
     size = long.sizes[ORIGIN]
-    ax = axes(ax, height=float(np.clip(size / 6, 3, 10)))
+    ax = axes(ax, height=float(np.clip(1 + size / 6, 3, 11)))
     ax.hlines(range(size), leaving.min(axis=0), leaving.max(axis=0), color=GREY)
     for values, (name, _, color, marker) in zip(leaving, series, strict=True):
         ax.plot(
@@ -251,10 +161,14 @@ def interval_comparison(
             markersize=11 if marker == "|" else 5,
         )
     ax.set_yticks(range(size), texts(long[ORIGIN]), fontsize=font_size(size))
+    ax.grid(axis="y", color="#EEEEEE")
+    ax.set_axisbelow(True)
+    span = "a year" if short_interval == 1 else f"{short_interval:g} years"
     ax.set(
         xlim=(0, None),
         ylim=(size - 0.5, -0.5),
-        xlabel=f"per cent who leave in {short_interval:g} yr, from a {interval:g}-year table",
+        xlabel=f"Per cent who leave in {span}, from a {interval:g}-year table",
+        ylabel="Origin",
     )
     ax.legend(frameon=False, ncols=3, loc="lower center", bbox_to_anchor=(0.5, 1))
     return ax

@@ -1,13 +1,14 @@
 """Pictures by age."""
 
 import math
+import textwrap
 from collections.abc import Hashable
 from typing import Any
 
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
-from matplotlib.ticker import FuncFormatter
+from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from multistate.errors import LabelError, MultistateError, warn
 from multistate.kernels.curves.rogers_castro import closed_widths
@@ -26,9 +27,12 @@ from multistate.plot.style import (
     axes,
     colors_of,
     font_size,
+    in_words,
+    key,
     new_figure,
     only,
     plain,
+    quantity,
     short_numbers,
     texts,
 )
@@ -110,12 +114,16 @@ def age_profiles(
         )
         names = {dim: plain(data[dim].values[i]) for dim, i in at.items()}
         route = " → ".join(names.pop(dim) for dim in MATRIX if dim in names)
+        title = ", ".join(filter(None, [route, *names.values()]))
         panel.set_title(
-            ", ".join(filter(None, [route, *names.values()])), fontsize=8 if columns < 6 else 6.5
+            textwrap.fill(title, max(110 // columns, 20), break_on_hyphens=False),
+            fontsize=8 if columns < 6 else 6.5,
         )
         panel.set_ylim(0)
+        panel.yaxis.set_major_formatter(short_numbers())
         panel.tick_params(labelsize=7, labelbottom=k + columns >= len(live))
-        panel.set_xlabel("age" if k + columns >= len(live) else "", fontsize=8)
+        panel.set_xlabel("Age" if k + columns >= len(live) else "", fontsize=8)
+        panel.set_ylabel("" if k % columns else quantity(data.name, "observed"), fontsize=8)
     for panel in panels[len(live) :]:
         panel.set_axis_off()
     return ax
@@ -160,27 +168,17 @@ def survivors(
     states = alive[ORIGIN].values.tolist()
     if origin not in states:
         raise LabelError(f"There is no origin {origin!r}. Choose from {listing(states)}.")
-    cohort, shades, names = (
-        alive.sel({ORIGIN: origin}).values,
-        colors_of(alive[ORIGIN], colors),
-        texts(alive[ORIGIN]),
-    )
-    order = np.argsort(-np.nansum(cohort, axis=1))
+    cohort, names = alive.sel({ORIGIN: origin}).values, texts(alive[ORIGIN])
+    sizes = np.nansum(cohort, axis=1)
+    order, shades = np.argsort(-sizes), colors_of(alive[ORIGIN], colors, sizes)
     shown = order if len(order) <= len(PALETTE) else order[:6]
     layers = [(cohort[k], names[k], shades[k]) for k in shown]
     if rest := len(order) - len(shown):
         layers.append((cohort[order[len(shown) :]].sum(axis=0), f"{rest} others", GREY))
     ax, (values, labels, fills) = axes(ax), zip(*layers, strict=True)
     areas = ax.stackplot(alive[AGE].values, *values, colors=fills, edgecolor="white", linewidth=0.5)
-    ax.legend(
-        areas[::-1],
-        labels[::-1],
-        frameon=False,
-        loc="center left",
-        bbox_to_anchor=(1, 0.5),
-        title="living in",
-    )
-    ax.set(xlabel="age", ylabel=f"survivors of the cohort from {plain(origin)}")
+    key(ax, areas[::-1], labels[::-1], title="Living in")
+    ax.set(xlabel="Age", ylabel=f"Survivors of the cohort from {plain(origin)}")
     ax.margins(x=0)
     return ax
 
@@ -229,7 +227,7 @@ def life_expectancy(
             (home, "the same state", BLUE),
             (years.values.sum(axis=1) - home, "elsewhere", GREY),
         ]
-    ax, left, bars = axes(ax, height=float(np.clip(size / 6, 3.2, 10))), np.zeros(size), []
+    ax, left, bars = axes(ax, height=float(np.clip(1 + size / 6, 3.2, 11))), np.zeros(size), []
     for values, _, shade in layers:
         bars.append(
             ax.barh(range(size), values, left=left, color=shade, edgecolor="white", linewidth=0.5)
@@ -238,17 +236,10 @@ def life_expectancy(
     ax.set_yticks(range(size), names, fontsize=font_size(size))
     ax.set(
         ylim=(size - 0.5, -0.5),
-        xlabel=f"years expected at age {float(years[AGE]):g}",
-        ylabel="starting in",
+        xlabel=f"Years expected at age {float(years[AGE]):g}",
+        ylabel="Starting in",
     )
-    ax.legend(
-        bars,
-        [name for _, name, _ in layers],
-        frameon=False,
-        loc="center left",
-        bbox_to_anchor=(1, 0.5),
-        title="lived in",
-    )
+    key(ax, bars, [name for _, name, _ in layers], title="Lived in")
     return ax
 
 
@@ -323,19 +314,20 @@ def pyramid(
                 orientation="horizontal",
                 color="black",
             )
-        ax.text(0.5 + 0.46 * side, 0.97, name, transform=ax.transAxes, ha="center", va="top")
+        edge = "left" if side < 0 else "right"
+        ax.text(0.5 + 0.48 * side, 1.0, name, transform=ax.transAxes, ha=edge, va="bottom")
     if len(sides) == 2:
         ax.set_xlim(np.array([-1, 1]) * np.abs(ax.get_xlim()).max())
     if np.isinf(age_widths(people, gaps=True)[-1]):
         ax.text(
             0,
             ages[-1] + widths[-1],
-            f"{ages[-1]:g}+, all told",
+            f"{ages[-1]:g} and over",
             ha="center" if len(sides) == 2 else "left",
             va="bottom",
             fontsize=8,
         )
-    numbers = short_numbers()
-    ax.xaxis.set_major_formatter(FuncFormatter(lambda x, _: numbers(abs(x))))
-    ax.set(xlabel="persons per year of age", ylabel="age", ylim=(ages[0], None))
+    ax.xaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
+    ax.xaxis.set_major_formatter(FuncFormatter(lambda x, _: in_words(abs(x))))
+    ax.set(xlabel="Persons per year of age", ylabel="Age", ylim=(ages[0], None))
     return ax

@@ -9,7 +9,7 @@ from multistate.errors import LabelError
 from multistate.kernels.curves.rogers_castro import closed_widths
 from multistate.labels.ages import age_groups
 from multistate.labels.names import AGE_SEEN, STATE
-from multistate.plot.style import Colors, axes, colors_of, only, texts
+from multistate.plot.style import Colors, axes, colors_of, key, only, texts
 
 SHARES = ("observed_prevalence", "expected_prevalence")
 
@@ -53,5 +53,5 @@ def prevalence(fit: xr.Dataset, *, colors: Colors | None = None, ax: Axes | None
         ax.plot(middles, expected[k], color=color, label=text)
         ax.scatter(middles, observed[k], 4 + 56 * records / records.max(), color=color)
     ax.set(xlabel="Age", ylabel="Share of the living", ylim=(-0.02, 1.02))
-    ax.legend(title="Dots observed, lines expected", frameon=False)
+    key(ax, title="Dots observed,\nlines expected")
     return ax

@@ -1,6 +1,7 @@
 """Pictures over time."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -8,11 +9,11 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from multistate.convert.sampling import summarize_draws
-from multistate.errors import LabelError
+from multistate.errors import LabelError, MultistateError
 from multistate.labels.align import as_array
 from multistate.labels.checks import report_unused
 from multistate.labels.intake import take_in
-from multistate.labels.names import AGE, DRAW, YEAR, other_dims
+from multistate.labels.names import AGE, DRAW, SCENARIO, YEAR, other_dims
 from multistate.plot.style import (
     BLUE,
     GREY,
@@ -20,9 +21,12 @@ from multistate.plot.style import (
     Colors,
     axes,
     colors_of,
+    key,
     only,
     plain,
+    quantity,
     short_numbers,
+    spread,
     texts,
 )
 
@@ -31,7 +35,7 @@ LEVELS = (0.5, 0.8, 0.95)
 
 def _year_axis(ax: Axes, name: object) -> None:
     ax.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
-    ax.set(xlabel="year", ylabel=plain(name or ""))
+    ax.set(xlabel="Year", ylabel=quantity(name))
     if max(map(abs, ax.get_ylim())) >= 1e4:
         ax.yaxis.set_major_formatter(short_numbers())
 
@@ -73,19 +77,24 @@ def component_trends(
         ):
             ax.plot(data[AGE], profile.values[0], color=BLUE, alpha=shade, label=plain(year))
         ax.legend(frameon=False, ncols=1 + len(data) // 12, fontsize=8)
-        ax.set(xlabel="age", ylabel=plain(data.name or ""))
+        ax.set(xlabel="Age", ylabel=quantity(data.name))
         return ax
     lines, years = np.atleast_2d(data.values.T), data[YEAR].values
-    names, shades = (
-        (texts(data[across[0]]), colors_of(data[across[0]], colors)) if across else ([""], [BLUE])
-    )
-    order = np.argsort(np.nan_to_num(lines[:, -1]))[-len(PALETTE) :]
-    ax.plot(years, np.delete(lines, order, axis=0).T, color=GREY, linewidth=0.6)
+    # A series that stops early is ranked by its last known value.
+    ends = np.array([np.append(-np.inf, line[np.isfinite(line)])[-1] for line in lines])
+    names, shades = [""], [BLUE]
+    if across:
+        names, shades = texts(data[across[0]]), colors_of(data[across[0]], colors, ends)
+    order = np.array(sorted(range(len(lines)), key=lambda k: (-ends[k], names[k])))
+    order, rest = order[: len(PALETTE)][::-1], order[len(PALETTE) :]
+    if len(rest):
+        others = ax.plot(years, lines[rest].T, color=GREY, linewidth=0.6)
+        place: dict[str, Any] = {"loc": "lower right", "bbox_to_anchor": (1, 1)}
+        ax.legend(others[:1], [f"{len(rest)} others"], frameon=False, fontsize=8, **place)
     for k in order:
-        ax.plot(years, lines[k], color=shades[k], marker="o", markersize=3)
-    height, room = -np.inf, 0.045 * np.ptp(ax.get_ylim())
-    for k in order[np.isfinite(lines[order, -1])]:
-        height = max(lines[k, -1], height + room)
+        ax.plot(years, lines[k], color=shades[k], marker="o", markersize=3, label=names[k])
+    named, (low, high) = order[np.isfinite(ends[order])], ax.get_ylim()
+    for k, height in zip(named, spread(ends[named], 0.05 * (high - low), low, high), strict=True):
         tie = (
             {"arrowstyle": "-", "color": shades[k], "linewidth": 0.6, "relpos": (0, 0.5)}
             if names[k]
@@ -93,7 +102,7 @@ def component_trends(
         )
         ax.annotate(
             names[k],
-            (years[-1], lines[k, -1]),
+            (years[np.isfinite(lines[k])][-1], ends[k]),
             (1.02, height),
             textcoords=("axes fraction", "data"),
             arrowprops=tie,
@@ -102,6 +111,37 @@ def component_trends(
         )
     _year_axis(ax, data.name)
     return ax
+
+
+def _bands(data: xr.DataArray | xr.Dataset, levels: Sequence[float]) -> dict[str, xr.Dataset]:
+    """Each interval by its name, the widest first."""
+    if not isinstance(data, xr.Dataset):
+        draws = only(data, "data", DRAW, YEAR)
+        if not len(levels):
+            raise MultistateError("`levels` is empty. Give at least one, such as [0.95].")
+        return {
+            f"{100 * level:g}% interval": summarize_draws(draws, level=level)
+            for level in sorted(levels, reverse=True)
+        }
+    if not {"estimate", "lower", "upper"} <= set(data):
+        raise LabelError(
+            "`data` must be an array by `draw`, or have 'estimate', 'lower' and 'upper'."
+        )
+    return {"interval": data}
+
+
+def _fan(
+    ax: Axes, data: xr.DataArray | xr.Dataset, levels: Sequence[float], color: str
+) -> xr.DataArray:
+    """Draw the bands of one projection, and return its middle."""
+    for k, (name, band) in enumerate(_bands(data, levels).items()):
+        middle, lower, upper = (
+            only(band[part], "data", YEAR).sortby(YEAR) for part in ("estimate", "lower", "upper")
+        )
+        draw, width = (ax.fill_between, 0) if len(middle) > 1 else (ax.vlines, 8)
+        alpha = min(0.15 * (k + 1), 1)
+        draw(middle[YEAR], lower, upper, color=color, alpha=alpha, linewidth=width, label=name)
+    return middle
 
 
 def fan_chart(
@@ -114,17 +154,20 @@ def fan_chart(
 ) -> Axes:
     """A projection by `year` with its intervals, after what was observed.
 
+    Each `scenario` gets its own colour and line. Scenarios need no draws.
+
     Parameters
     ----------
     data
         An array by `year` and `draw`, or a dataset with `estimate`, `lower` and `upper`, as from
-        `flow_uncertainty`. The line is the mean of the draws.
+        `flow_uncertainty`. The line is the mean of the draws. Either may be by `scenario`.
     observed
         The past, by `year`.
     levels
-        The share of the draws inside each band.
+        The share of the draws inside each band. Several scenarios get only the 95% band, unless
+        other levels are given.
     color
-        A matplotlib colour for the line and its bands.
+        A matplotlib colour for the line and its bands, if there is one scenario.
     ax
         The axes to draw on. By default, those of a new figure.
 
@@ -135,44 +178,38 @@ def fan_chart(
 
     Examples
     --------
+    >>> import numpy as np
     >>> growth = np.random.default_rng(0).normal(1, 2, (500, 10)).cumsum(axis=1)
     >>> draws = xr.DataArray(100 + growth, {"draw": range(500), "year": range(2025, 2035)})
     >>> ax = ms.plot.fan_chart(draws.rename("population"))
+    >>> factors = xr.DataArray([0.9, 1.1], {"scenario": ["low", "high"]})
+    >>> ax = ms.plot.fan_chart((draws * factors).rename("population"))
     """
-    if isinstance(data, xr.Dataset):
-        if not {"estimate", "lower", "upper"} <= set(data):
-            raise LabelError(
-                "`data` must be an array by `draw`, or have 'estimate', 'lower' and 'upper'."
-            )
-        if tuple(levels) != LEVELS:
-            report_unused("levels", "`data` has its own interval")
-        bands = {"interval": data}
-    else:
-        draws = only(data, "data", DRAW, YEAR)
-        bands = {
-            f"{level:.0%}": summarize_draws(draws, level=level) for level in sorted(levels)[::-1]
-        }
-    ax = axes(ax)
-    for k, (name, band) in enumerate(bands.items()):
-        middle, lower, upper = (
-            only(band[part], "data", YEAR).sortby(YEAR) for part in ("estimate", "lower", "upper")
-        )
-        draw = ax.fill_between if len(middle) > 1 else ax.vlines
-        draw(
-            middle[YEAR],
-            lower,
-            upper,
-            color=color,
-            alpha=0.15 * (k + 1),
-            linewidth=0 if len(middle) > 1 else 8,
-            label=name,
-        )
-    ax.plot(middle[YEAR], middle, color=color, marker="o", markersize=3, label="projected")
+    data = data if isinstance(data, xr.Dataset) else as_array(data, "data")
+    certain = isinstance(data, xr.DataArray) and SCENARIO in data.coords and DRAW not in data.dims
+    if tuple(levels) != LEVELS and (certain or isinstance(data, xr.Dataset)):
+        report_unused("levels", "`data` has no draws" if certain else "`data` has its own interval")
+    fans = [("projected", data, color)]
+    if data.sizes.get(SCENARIO, 1) > 1:
+        if color != BLUE:
+            report_unused("color", "each scenario has its own colour")
+        levels = LEVELS[-1:] if tuple(levels) == LEVELS else levels
+        parts = (data.isel({SCENARIO: k}, drop=True) for k in range(data.sizes[SCENARIO]))
+        fans = list(zip(texts(data[SCENARIO]), parts, colors_of(data[SCENARIO], None), strict=True))
+    ax = axes(ax, 7.5)
+    for name, part, shade in fans:
+        middle = only(part, "data", YEAR).sortby(YEAR) if certain else _fan(ax, part, levels, shade)
+        ax.plot(middle[YEAR], middle, color=shade, marker="o", markersize=3, label=name)
     if observed is not None:
         past = only(observed, "observed", YEAR).sortby(YEAR)
         # The years differ, but the state, age and sex should not.
         take_in(data=middle.isel({YEAR: 0}, drop=True), observed=past.isel({YEAR: 0}, drop=True))
         ax.plot(past[YEAR], past, color="black", marker="o", markersize=3, label="observed")
-    ax.legend(frameon=False, fontsize=8)
+    handles, names = ax.get_legend_handles_labels()
+    # Bands of the same level are explained once, after the lines.
+    entries = sorted(
+        dict(zip(names, handles, strict=True)).items(), key=lambda e: e[1] not in ax.lines
+    )
+    key(ax, [handle for _, handle in entries], [name for name, _ in entries])
     _year_axis(ax, getattr(data, "name", None))
     return ax

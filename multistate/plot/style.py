@@ -11,9 +11,10 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.colors import to_hex
 from matplotlib.figure import Figure
-from matplotlib.ticker import EngFormatter
+from matplotlib.ticker import FuncFormatter
 
 from multistate.errors import LabelError, warn
+from multistate.kernels.matrices.stacks import Array
 from multistate.labels.align import as_array, require_dims
 from multistate.labels.names import listing, other_dims
 from multistate.wording import either
@@ -32,6 +33,13 @@ PALETTE = (
     "#AA4499",
 )
 BLUE, ORANGE, GREY = "#0072B2", "#E69F00", "#BBBBBB"
+# The library's own names for arrays, where they would mean nothing to a reader.
+WORDS = {
+    "T": "overall level",
+    "O": "origin component",
+    "D": "destination component",
+    "OD": "origin-destination component",
+}
 
 _windowless: ContextVar[bool] = ContextVar("windowless", default=False)
 
@@ -39,7 +47,8 @@ _windowless: ContextVar[bool] = ContextVar("windowless", default=False)
 def state_colors(states: Iterable[Hashable]) -> dict[Hashable, str]:
     """A colour for each state, the same in whatever order they come.
 
-    To keep them in a picture of some states only, pass those of all as its `colors`.
+    To keep them in a picture of some states only, pass those of all as its `colors`. Without
+    `colors`, a picture of over nine states gives the nine clearest colours to its largest.
 
     Parameters
     ----------
@@ -65,14 +74,19 @@ def state_colors(states: Iterable[Hashable]) -> dict[Hashable, str]:
     return {state: to_hex(shade) for state, shade in zip(ordered, shades, strict=True)}
 
 
-def colors_of(states: xr.DataArray, colors: Colors | None) -> list[Any]:
-    """The colours of these states, in order."""
+def colors_of(states: xr.DataArray, colors: Colors | None, sizes: Array | None = None) -> list[Any]:
+    """The colours of these states, in order. If there are too few, they go by `sizes`."""
     labels = states.values.tolist()
     # The colours of all states may be given for a picture of some.
     given = dict(colors or {})
     if (spare := [key for key in given if key not in labels]) and given.keys() < {*labels, *spare}:
         warn(f"`colors` has no effect for {listing(spare)}: the labels are {listing(labels)}.")
-    chosen = state_colors(labels) | given
+    chosen = state_colors(labels)
+    if sizes is not None and len(labels) > len(PALETTE):
+        ranked = sorted(range(len(labels)), key=lambda k: (-sizes[k], str(labels[k])))
+        largest = dict(zip((labels[k] for k in ranked), PALETTE, strict=False))
+        chosen = dict.fromkeys(labels, GREY) | largest
+    chosen |= given
     return [chosen[label] for label in labels]
 
 
@@ -84,6 +98,21 @@ def plain(label: Any) -> str:
 def texts(labels: xr.DataArray) -> list[str]:
     """The labels of a dimension, for display."""
     return [plain(label) for label in labels.values.tolist()]
+
+
+def quantity(name: object, otherwise: str = "") -> str:
+    """An array's name as the title of an axis."""
+    words = plain(WORDS.get(str(name), name or otherwise)).replace("_", " ")
+    return words[:1].upper() + words[1:]
+
+
+def spread(places: Array, room: float, low: float, high: float) -> Array:
+    """Places for labels, near these ascending ones, `room` apart, and from `low` to `high`."""
+    steps = room * np.arange(len(places))
+    slack = places - steps
+    pushed_up, pushed_down = np.maximum.accumulate(slack), np.minimum.accumulate(slack[::-1])[::-1]
+    moved: Array = np.clip((pushed_up + pushed_down) / 2, low, high - room * (len(places) - 1))
+    return moved + steps
 
 
 def font_size(count: int) -> float:
@@ -117,9 +146,24 @@ def axes(ax: Axes | None, width: float = 6.5, height: float = 4.0) -> Axes:
     return ax
 
 
-def short_numbers() -> EngFormatter:
-    """Ticks such as 40M."""
-    return EngFormatter(sep="")
+def in_words(value: float) -> str:
+    """A round number as a reader would write it: 0.005, 25,000 or 40 million."""
+    for unit, word in ((1e9, " billion"), (1e6, " million")):
+        if abs(value) >= unit:
+            return f"{value / unit:,.10g}{word}"
+    if 1e-7 <= abs(value) < 1e-4:
+        return f"{value:.12f}".rstrip("0")
+    return f"{value + 0.0:,.10g}"
+
+
+def short_numbers() -> FuncFormatter:
+    """Ticks such as 40 million."""
+    return FuncFormatter(lambda value, _: in_words(value))
+
+
+def key(ax: Axes, *entries: Any, title: str | None = None) -> None:
+    """A legend beside the axes, where it hides nothing."""
+    ax.legend(*entries, title=title, frameon=False, loc="center left", bbox_to_anchor=(1, 0.5))
 
 
 def only(data: object, name: str, *dims: Hashable) -> xr.DataArray:

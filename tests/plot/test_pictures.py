@@ -9,6 +9,7 @@ import multistate as ms
 from multistate import plot
 from multistate.plot.style import windowless
 from tests.build import matrix, per_state, random_flows, random_rates, shuffled
+from tests.plot.drawn import edges
 
 FLOWS = matrix([[50, 30, 10], [10, 60, 10], [0, 20, 70]], ["$x_$", "<b>", "_c"])
 
@@ -49,7 +50,7 @@ def test_life_table_pictures_add_up(size):
     ).patches
     assert sum(bar.get_width() for bar in bars) == pytest.approx(50 * size)
     areas = drawn(plot.survivors(table, table.origin.values[1])).collections
-    assert areas[-1].get_paths()[0].vertices[:, 1].min() == pytest.approx(np.exp(-1.2), abs=0.3)
+    np.testing.assert_allclose(edges(areas[-1])[2], np.exp(-0.02 * np.array([0, 30, 60])))
     assert len(areas) == min(size, 7)
 
 
