@@ -111,8 +111,8 @@ def spread(places: Array, room: float, low: float, high: float) -> Array:
     steps = room * np.arange(len(places))
     slack = places - steps
     pushed_up, pushed_down = np.maximum.accumulate(slack), np.minimum.accumulate(slack[::-1])[::-1]
-    moved: Array = np.clip((pushed_up + pushed_down) / 2, low, high - room * (len(places) - 1))
-    return moved + steps
+    moved = np.clip((pushed_up + pushed_down) / 2, low, high - room * (len(places) - 1))
+    return np.asarray(moved + steps)
 
 
 def font_size(count: int) -> float:
