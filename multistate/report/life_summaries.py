@@ -1,5 +1,7 @@
 """The tables of an ordinary or multistate life table."""
 
+from dataclasses import replace
+
 import numpy as np
 import xarray as xr
 
@@ -27,6 +29,7 @@ KEY = {
 }
 BY_RESIDENCE = "life_expectancy_by_residence"
 DETAIL = ("probabilities", "survivorship", "moves")  # Left to the result itself.
+LIFETIME = "Moves per person out of each destination, over all ages of the whole life table."
 CHANCE, YEARS = fixed(5), fixed(2)
 
 
@@ -108,4 +111,7 @@ def life_tables(result: xr.Dataset, level: float) -> list[Table]:
     if multistate:
         tables += _by_state(result, level)
     further = [name for name in result if name not in (*SYMBOLS, BY_RESIDENCE, *DETAIL)]
-    return tables + variable_tables(result, further, level)
+    for table in variable_tables(result, further, level):
+        notes = [LIFETIME] * (table.name == "net migraproduction")
+        tables.append(replace(table, notes=(*table.notes, *notes)))
+    return tables

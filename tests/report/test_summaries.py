@@ -124,6 +124,12 @@ def test_a_multistate_table_follows_the_cohort_and_the_residents():
     assert_allclose(summary.to_frame("by residence").loc["a", "total"], [32, 32])
 
 
+def test_lifetime_moves_are_not_taken_for_those_of_a_selected_age():
+    summary = ms.summary(two_states([0.02, 0.05]).sel(age=10))
+    assert_allclose(summary.to_frame("net migraproduction").loc["a", "a"], 0.6)
+    assert "over all ages" in summary.to_latex("net migraproduction")
+
+
 @pytest.mark.parametrize("picked", ["a", ["a"]])
 def test_some_destinations_do_not_pass_for_all(picked):
     with pytest.raises(ms.LabelError, match="Keep every `destination`"):
