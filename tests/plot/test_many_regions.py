@@ -37,6 +37,12 @@ def table(size):
     return ms.life_table(by_age(size), 0.02)
 
 
+def panel_fit(size):
+    people = flows(size).sum("destination").rename(origin="state").expand_dims(age_seen=[60, 70])
+    shares = dict.fromkeys(["observed_prevalence", "expected_prevalence"], people / people[0].sum())
+    return xr.Dataset({**shares, "records": ("age_seen", [5, 9])})
+
+
 GROWTH = xr.DataArray([1, 1.1], {"year": [2000, 2010]})
 PICTURES = {
     "chord": lambda n: plot.chord_diagram(flows(n)),
@@ -44,6 +50,7 @@ PICTURES = {
     "trends": lambda n: plot.component_trends(flows(n).sum("destination") * GROWTH),
     "survivors": lambda n: plot.survivors(table(n), "Long province 0"),
     "expectancy": lambda n: plot.life_expectancy(table(n)),
+    "prevalence": lambda n: plot.prevalence(panel_fit(n)),
     "intervals": lambda n: plot.interval_comparison(ms.to_probabilities(rates(n), 5), 5),
 }
 
