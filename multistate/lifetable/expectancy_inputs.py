@@ -45,7 +45,8 @@ from multistate.wording import either
 CORES = (TABLE, TABLE[:2], TABLE[:2], (ORIGIN,))
 AS_RATES = either(
     "Give `rates` from `to_rates`, with your own `mortality` or that of `implied_mortality`.",
-    "Give --rates from `multistate convert --to rates`, with death rates as --mortality.",
+    "Find the rates with `multistate convert --to rates`. Give those as --rates, and death rates "
+    "as --mortality.",
 )
 NOT_STABLE = "The stable mix changes with the rates, so it must be given as numbers: " + either(
     "make a life table with `start_distribution='stable'`, and give its "
