@@ -1,5 +1,7 @@
 """Flows fitted to net totals."""
 
+from contextlib import nullcontext
+
 import numpy as np
 import pytest
 import xarray as xr
@@ -41,7 +43,11 @@ def test_known_factors_are_recovered(summed):
     pull = xr.DataArray(random.lognormal(0, 2, (2, 30)), dims=("sex", "destination"))
     true = offset * pull / pull.rename(destination="origin") * (1 if summed is None else 40)
     margins = [] if summed is None else [true.sum(["age", "origin", "destination", *summed])]
-    fit = ms.fit_margins(margins, offset=offset.chunk(sex=1), net=net_of(true).sum("age"))
+    # With no total, factors this far apart need many more moves than the offset has.
+    too_few = pytest.warns(ms.MultistateWarning, match="`offset` sets how many move")
+    with too_few if summed is None else nullcontext():
+        fit = ms.fit_margins(margins, offset=offset.chunk(sex=1), net=net_of(true).sum("age"))
+        fit = fit.compute()
     assert_allclose(fit.fitted, true, rtol=1e-6)
 
 
