@@ -6,8 +6,10 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
 from click.testing import CliRunner
 
+import multistate as ms
 from multistate.cli import main
 
 FILES = {
@@ -49,3 +51,17 @@ def test_whole_flows_from_net_totals(estimate):
     counts = estimate("--net net.csv --total 100 --no-stayers --whole")["count"]
     assert counts.dtype.kind == "i"
     assert counts.tolist() == [0, 60, 40, 0]
+
+
+def test_flows_from_stocks_in_whole_persons(command):
+    places = {"origin": list("ABC"), "destination": list("ABC")}
+    ms.write_table(xr.DataArray([[100, 10, 10], [20, 55, 25], [10, 40, 140]], places), "start.csv")
+    ms.write_table(xr.DataArray([[70, 30, 20], [25, 60, 15], [10, 55, 125]], places), "end.csv")
+    line = "estimate --start-stocks start.csv --end-stocks end.csv --out"
+    command(line, "exact.csv")
+    command(line, "whole.csv --whole")
+    exact, whole = ms.read_table("exact.csv"), ms.read_table("whole.csv")
+    assert (exact % 1 != 0).any()
+    assert (whole % 1 == 0).all()
+    for dims in ([], ["origin"], ["destination"]):
+        assert (abs((whole - exact).sum(dims)) < 1).all()
