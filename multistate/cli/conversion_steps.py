@@ -12,7 +12,7 @@ from multistate.cli.calibrate import Calibration
 from multistate.cli.conversion import Given, converted, model_for_result
 from multistate.cli.exposure import own_years
 from multistate.cli.file_option import Source
-from multistate.cli.questions import Questions
+from multistate.cli.question_options import Questions
 from multistate.cli.regrouping import Regrouping
 from multistate.cli.route import COUNTS, Route
 from multistate.cli.run import BadInput, Run, check_repair_of_rates, needed, summed

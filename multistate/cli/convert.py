@@ -11,7 +11,7 @@ from multistate.cli.calibrate import model_options
 from multistate.cli.conversion_steps import KINDS, run_conversion
 from multistate.cli.file_option import Source, Table
 from multistate.cli.options import age_options, method_option, numbers, repair_option, words
-from multistate.cli.questions import question_options, result_question_options
+from multistate.cli.question_options import question_options, result_question_options
 from multistate.cli.route import COUNTS
 from multistate.cli.run import Run, held
 from multistate.cli.running import Subcommand, runs

@@ -21,7 +21,7 @@ from multistate.cli.life_measure_options import (
 from multistate.cli.life_moves import converts, rates_and_memory
 from multistate.cli.messages import RATES_FOR
 from multistate.cli.options import age_options, repair_option, words
-from multistate.cli.questions import question_options
+from multistate.cli.question_options import question_options
 from multistate.cli.run import (
     BadInput,
     Run,

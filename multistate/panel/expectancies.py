@@ -17,8 +17,8 @@ from multistate.labels.ages import with_ages
 from multistate.labels.align import total
 from multistate.labels.names import AGE, DESTINATION, DRAW, MATRIX, MORTALITY, ORIGIN
 from multistate.lifetable.tables import life_table
-from multistate.panel.age_profiles import FAR, MANY_LEFT, AgeProfiles
 from multistate.panel.panel_model import PanelEstimates, PanelModel
+from multistate.panel.predicted_rates import FAR, MANY_LEFT, AgeProfiles
 from multistate.panel.prevalence import times_of
 
 OPEN_FROM = 110.0

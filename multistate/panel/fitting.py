@@ -11,9 +11,9 @@ from multistate.errors import MultistateError
 from multistate.exits.estimators import open_groups
 from multistate.exits.profiles import Profiles, as_profiles, finished, report_references
 from multistate.labels.checks import report_unused
-from multistate.panel.age_profiles import AgeProfiles
 from multistate.panel.panel_model import PanelEstimates, PanelModel, Specification
 from multistate.panel.panel_tables import tables
+from multistate.panel.predicted_rates import AgeProfiles
 from multistate.panel.prevalence import prevalence_by_age
 from multistate.panel.state_space import Pair
 from multistate.regression.estimates import generator

@@ -7,11 +7,10 @@ import pandas as pd
 
 from multistate.errors import AssumptionWarning, MultistateError, warn
 from multistate.kernels.matrices.stacks import Array
-from multistate.labels.names import AGE, listing, show
+from multistate.labels.names import AGE, listing, named_dead, show
 from multistate.panel.state_space import StateSpace
 from multistate.panel.visits import Visits
 
-DEAD = ("dead", "death", "died", "deceased")
 UNITS = {"quarters": 4.0, "months": 12.0, "weeks": 52.18, "days": 365.25}
 SLACK = 1.5  # The factor by which rounded ages may seem to run faster or slower than time.
 
@@ -68,7 +67,7 @@ def report_no_exits(visits: Visits, space: StateSpace) -> None:
     for k in np.unique(space.pairs[:, 0]):
         state, followed = space.states[k], alone[:, k] & going_on
         left = (followed[:-1] & ~visits.seen[1:, k]).any()
-        if alone[:, k].any() and not left and (not followed.any() or str(state).casefold() in DEAD):
+        if alone[:, k].any() and not left and (not followed.any() or named_dead([state])):
             warn(
                 f"No one is seen to leave {show(state)}, so the data say next to nothing of its "
                 "rates. Take its moves out of `transitions`; if it is death, name it as `death`.",

@@ -13,10 +13,10 @@ from multistate.labels.apply import checked
 from multistate.labels.checks import refuse
 from multistate.labels.names import AGE, AGE_WIDTH, SEX, YEAR, cells, other_dims
 from multistate.projection import paths as scaling
+from multistate.projection.given_inputs import NUMBERS
 from multistate.projection.inputs import by_step, report_unused_years
 from multistate.projection.path_anchors import with_errors
 
-NUMBERS = ("immigration", "fixed_emigrants", "net_migration")
 SET_BY_PATH = {
     "births": "total_fertility",
     "deaths": "life_expectancy",

@@ -29,12 +29,12 @@ from multistate.labels.checks import choice
 from multistate.labels.names import AGE, AGE_WIDTH, DESTINATION, MATRIX
 from multistate.repeat.evidence import Matched
 from multistate.repeat.evidence_ages import report_idle_method
+from multistate.repeat.problem_layout import Fit
 
 ROUNDS = 3  # From a share that is the same at all ages. More would only add noise.
 REACH = 2.5  # Years of age, within which a cohort's table cannot tell one share from another.
 POOL = 4.0  # Years of age, over which misses are pooled: neighbouring five-year groups count half.
 FLATTENED = 0.05  # An error of this fraction in leaving moves a return share by about 0.04.
-Fit = dict[str, xr.DataArray]
 
 
 def _along_ages(kernel: Callable[..., Array], *arrays: xr.DataArray) -> xr.DataArray:

@@ -7,6 +7,8 @@ import xarray as xr
 from multistate.kernels.matrices.stacks import Array
 from multistate.labels.names import DESTINATION, MATRIX, ORIGIN
 
+Fit = dict[str, xr.DataArray]  # What a kernel has found, labelled, by name.
+
 
 class Layout:
     """The groups are along `pooled`. Each label of the other dimensions is a problem."""

@@ -9,10 +9,10 @@ from multistate.exits.estimators import over_states
 from multistate.exits.profiles import PROFILE
 from multistate.kernels.curves.rogers_castro import closed_widths
 from multistate.kernels.matrices.stacks import Array
-from multistate.labels.names import AGE, DRAW, MATRIX, MORTALITY, STATE, listing
+from multistate.labels.names import AGE, DRAW, MATRIX, MORTALITY, STATE, listing, named_dead
 from multistate.panel.panel_model import PanelEstimates, PanelModel
 from multistate.panel.pieces import split
-from multistate.panel.plausibility import DEAD, check_overlap, check_pace, report_unlike
+from multistate.panel.plausibility import check_overlap, check_pace, report_unlike
 from multistate.panel.visits import covariates_of
 from multistate.regression.estimates import drawn, unbounded
 
@@ -74,7 +74,7 @@ class AgeProfiles:
     def _report_no_death(self) -> None:
         space = self.model.space
         ends = [state for k, state in enumerate(space.states) if k not in space.pairs[:, 0]]
-        if space.death is None and (dead := [s for s in ends if str(s).casefold() in DEAD]):
+        if space.death is None and (dead := named_dead(ends)):
             warn(
                 f"No one leaves {dead[0]!r}, but it counts as a living state and there is no "
                 "`mortality`. Name it as `death`, with `exact_death` off if its time is not known.",
