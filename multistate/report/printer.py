@@ -65,7 +65,7 @@ class Table:
         return rows
 
 
-def _as_text(table: Table) -> str:
+def as_text(table: Table) -> str:
     rows, depth = table.grid(), len(table.stub)
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     lines = [
@@ -79,7 +79,7 @@ def _as_text(table: Table) -> str:
     return "\n".join([_one_line(table.title), lines[0], rule, *lines[1:], *table.notes])
 
 
-def _as_html(table: Table) -> str:
+def as_html(table: Table) -> str:
     (head, *rows), depth = table.grid(), len(table.stub)
 
     def line(row: list[str], *, heading: bool = False) -> str:
@@ -146,9 +146,9 @@ class Summary:
         return "\n\n".join(_as_latex(self._named(one)) for one in names) + "\n"
 
     def _repr_html_(self) -> str:
-        tables = "\n".join(map(_as_html, self._tables.values()))
+        tables = "\n".join(map(as_html, self._tables.values()))
         # The classes keep a notebook from reading a label's dollar signs as mathematics.
         return f'<div class="multistate-summary tex2jax_ignore mathjax_ignore">\n{tables}\n</div>'
 
     def __repr__(self) -> str:
-        return "\n\n".join(map(_as_text, self._tables.values()))
+        return "\n\n".join(map(as_text, self._tables.values()))

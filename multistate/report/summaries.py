@@ -66,6 +66,34 @@ def _with_named_ages(result: xr.Dataset, builder: Builder) -> xr.Dataset:
     return result.assign_coords({AGE: age_group_names(result)})
 
 
+def tables_of(result: xr.Dataset, level: float = LEVEL) -> list[Table]:
+    """The tables of `result`, the main one first."""
+    builder, level = _builder(result), as_level(level)
+    if empty := [dim for dim, size in result.sizes.items() if not size]:
+        raise LabelError(f"`result` has no labels along {listing(empty)}. Select at least one.")
+    result = result.drop_vars(["covariance", "residuals"], errors="ignore").compute()
+    if result.sizes.get(DRAW) == 1:  # One draw has no interval.
+        result = result.squeeze(DRAW)
+    if "coefficient" in result and "term" not in result.dims:
+        result = result.assign(
+            {x: result[x].expand_dims("term") for x in ("coefficient", "standard_error")}
+        )
+    picked = ", ".join(
+        f"{name} {label.values[()]}"
+        for name, label in result.coords.items()
+        if not label.dims and name != AGE_WIDTH
+    )
+    if builder is life_tables and DESTINATION in result.coords and DESTINATION not in result.dims:
+        raise LabelError(
+            "This life table is of one `destination`, so its survivors and years cannot be added "
+            "up. Keep every `destination`, and select by `origin`."
+        )
+    tables = builder(_with_named_ages(result, builder).reset_coords(drop=True), level)
+    if level != LEVEL and not any(table.has_intervals for table in tables):
+        report_unused("level", "the result has no standard errors or draws")
+    return [replace(t, title=f"{t.title} ({picked})") if picked else t for t in tables]
+
+
 def summary(result: xr.Dataset, *, level: float = LEVEL) -> Summary:
     """The tables that a paper would print of a fit, life table, projection or calibration.
 
@@ -100,27 +128,4 @@ def summary(result: xr.Dataset, *, level: float = LEVEL) -> Summary:
     60+   1.00000   54,881  54,881  1,097,623  20.00
     q: probability of dying; l: survivors; d: deaths; L: years lived; e: years left.
     """
-    builder, level = _builder(result), as_level(level)
-    if empty := [dim for dim, size in result.sizes.items() if not size]:
-        raise LabelError(f"`result` has no labels along {listing(empty)}. Select at least one.")
-    result = result.drop_vars(["covariance", "residuals"], errors="ignore").compute()
-    if result.sizes.get(DRAW) == 1:  # One draw has no interval.
-        result = result.squeeze(DRAW)
-    if "coefficient" in result and "term" not in result.dims:
-        result = result.assign(
-            {x: result[x].expand_dims("term") for x in ("coefficient", "standard_error")}
-        )
-    picked = ", ".join(
-        f"{name} {label.values[()]}"
-        for name, label in result.coords.items()
-        if not label.dims and name != AGE_WIDTH
-    )
-    if builder is life_tables and DESTINATION in result.coords and DESTINATION not in result.dims:
-        raise LabelError(
-            "This life table is of one `destination`, so its survivors and years cannot be added "
-            "up. Keep every `destination`, and select by `origin`."
-        )
-    tables = builder(_with_named_ages(result, builder).reset_coords(drop=True), level)
-    if level != LEVEL and not any(table.has_intervals for table in tables):
-        report_unused("level", "the result has no standard errors or draws")
-    return Summary([replace(t, title=f"{t.title} ({picked})") if picked else t for t in tables])
+    return Summary(tables_of(result, level))
