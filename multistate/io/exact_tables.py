@@ -23,6 +23,7 @@ from multistate.kernels.matrices.stacks import Array
 from multistate.labels.names import AGE, AGE_WIDTH, DESTINATION, ORIGIN
 
 MARKS_KEY = "multistate"
+FORMATTED_KEY = "multistate_summary"  # The defined name of each sheet that is not data.
 TRUTHS = {"True": True, "False": False}
 SPECIAL_NUMBERS = ("NaN", "inf", "-inf")
 

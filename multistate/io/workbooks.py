@@ -10,7 +10,7 @@ from typing import Any
 
 from multistate.errors import AssumptionWarning, MissingDataWarning, warn
 from multistate.io.cells import CELL_BYTES, Rows, cell_text
-from multistate.io.exact_tables import MARKS_KEY, Marks, exact_dataset, parse_marks
+from multistate.io.exact_tables import FORMATTED_KEY, MARKS_KEY, Marks, exact_dataset, parse_marks
 from multistate.io.numbers import looks_numeric
 from multistate.io.read_options import Options, SeveralSheetsError, option, reading
 from multistate.labels.names import listing, show
@@ -22,11 +22,12 @@ Lines = Iterator[tuple[int, list[Any]]]
 
 @dataclass
 class Sheet:
-    """A sheet, whose `lines` give each row's number and values."""
+    """A sheet, whose `lines` give each row's number and values. A summary's is `formatted`."""
 
     name: str
     hidden: bool
     lines: Callable[[], Lines]
+    formatted: bool
     rows: list[list[Any]] = field(default_factory=list)
     numbers: list[int] = field(default_factory=list)
 
@@ -129,9 +130,19 @@ class _Xlsx:
 
     def sheets(self) -> list[Sheet]:
         parser = self.reader.parser
+        formatted = {
+            name.localSheetId
+            for name in parser.defined_names.definedName
+            if name.name == FORMATTED_KEY
+        }
         return [
-            Sheet(sheet.name, sheet.state != "visible", partial(self._lines, part.target))
-            for sheet in parser.sheets
+            Sheet(
+                sheet.name,
+                sheet.state != "visible",
+                partial(self._lines, part.target),
+                k in formatted,
+            )
+            for k, sheet in enumerate(parser.sheets)
             if sheet.id
             and (part := parser.rels[sheet.id]).target in self.reader.valid_files
             and "chartsheet" not in part.Type
@@ -154,7 +165,11 @@ def _xls_sheets(data: bytes) -> list[Sheet]:
     def lines(sheet: Any) -> Lines:
         return enumerate(([shown(cell) for cell in row] for row in sheet.get_rows()), 1)
 
-    return [Sheet(s.name, bool(s.visibility), partial(lines, s)) for s in book.sheets()]
+    formatted = {name.scope for name in book.name_obj_list if name.name == FORMATTED_KEY}
+    return [
+        Sheet(sheet.name, bool(sheet.visibility), partial(lines, sheet), k in formatted)
+        for k, sheet in enumerate(book.sheets())
+    ]
 
 
 def _only_table(sheets: list[Sheet], options: Options) -> Sheet | None:
@@ -177,6 +192,13 @@ def _chosen(sheets: list[Sheet], options: Options) -> Sheet:
                 return sheet.load(options)
         names = listing(sheet.name for sheet in sheets)
         raise options.error(f"there is no sheet {show(options.sheet)}; it has {names}.")
+    if sheets and all(sheet.formatted for sheet in sheets):
+        raise options.error(
+            "it holds only the formatted tables of a summary. Write the result itself, whose "
+            "workbook has the data too, or choose a sheet, as with "
+            f"{option('sheet', sheets[0].name)}."
+        )
+    sheets = [sheet for sheet in sheets if not sheet.formatted]
     visible, hidden = ([s for s in sheets if s.hidden == state] for state in (False, True))
     found = _only_table(visible, options) or _only_table(hidden, options)
     found = found or next((s for s in (*visible, *hidden) if s.rows), sheets[0])

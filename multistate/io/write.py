@@ -1,7 +1,9 @@
 """Labelled arrays to files, each written whole or not at all."""
 
 import os
+from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 import xarray as xr
 
@@ -10,13 +12,17 @@ from multistate.io.frames import as_frame, for_rows
 from multistate.io.rehearsal import rehearse
 from multistate.io.replacing import replacing as replacing
 from multistate.io.write_arrays import write_arrays
-from multistate.io.write_rows import write_parquet, write_text, write_workbook
-from multistate.labels.checks import choice
+from multistate.io.write_rows import add_data_sheet, new_workbook, write_parquet, write_text
+from multistate.labels.checks import choice, report_unused
 from multistate.labels.names import AGE_WIDTH, listing, show
+from multistate.report.printer import Summary, Table
+from multistate.report.sheets import add_sheets
+from multistate.report.summaries import has_summary, tables_of
 from multistate.wording import either
 
 SEPARATORS = {".csv": ",", ".tsv": "\t", ".txt": "\t"}
 FORMATS = (*SEPARATORS, ".xlsx", ".parquet", ".nc", ".zarr")
+MOST_FORMATTED = 500_000  # The cells that are formatted beside the data, unasked.
 
 
 def check_format(path: Path) -> None:
@@ -27,13 +33,28 @@ def check_format(path: Path) -> None:
         )
 
 
-def _write_rows(dataset: xr.Dataset, path: Path, layout: str, target: Path) -> None:
+def _add_tables(book: Any, result: xr.Dataset, tables: Sequence[Table] | None) -> list[str]:
+    """Add the formatted sheets, by default the summary's, and say what is missing."""
+    try:
+        if tables is None:
+            tables = tables_of(result) if has_summary(result) else ()
+        return add_sheets(book, tables, MOST_FORMATTED)
+    except OSError:
+        raise
+    except Exception as error:  # Whatever is wrong with a summary, the data are written.
+        return [f"The summary could not be made: {error}"]
+
+
+def _write_rows(
+    dataset: xr.Dataset, path: Path, layout: str, target: Path, tables: Sequence[Table] | None
+) -> list[str]:
+    """Write a table of rows. Returns what a workbook lacks of its formatted sheets."""
     scalars = {
         str(name): coord.values.item() if coord.dtype.kind in "biufU" else str(coord.values)
         for name, coord in dataset.coords.items()
         if not coord.dims
     }
-    dataset, suffix = for_rows(dataset), path.suffix.lower()
+    coords, dataset, suffix = dataset.coords, for_rows(dataset), path.suffix.lower()
     frame, marks = as_frame(dataset, layout)
     plain, markable = rehearse(dataset, layout, SEPARATORS.get(suffix))
     if not plain and not markable:
@@ -43,9 +64,13 @@ def _write_rows(dataset: xr.Dataset, path: Path, layout: str, target: Path) -> N
         )
     if suffix not in SEPARATORS:
         marks.scalars = scalars
-        write = write_workbook if suffix == ".xlsx" else write_parquet
-        write(frame, path, marks if markable and (scalars or not plain) else None)
-        return
+        kept = marks if markable and (scalars or not plain) else None
+        if suffix == ".parquet":
+            write_parquet(frame, path, kept)
+            return []
+        with new_workbook(path) as book:
+            add_data_sheet(book, frame, kept)
+            return _add_tables(book, dataset.assign_coords(coords), tables)
     if lost := [name for name in scalars if name != AGE_WIDTH]:
         labels = ", ".join(f"{name}={show(scalars[name])}" for name in lost)
         advice = f", add a column with `.expand_dims({lost!r})`, or select with `drop=True`"
@@ -54,12 +79,48 @@ def _write_rows(dataset: xr.Dataset, path: Path, layout: str, target: Path) -> N
             f".nc to keep it{either(advice, '')}."
         )
     write_text(frame, path, SEPARATORS[suffix], marks if markable and not plain else None)
+    return []
+
+
+def write_with_tables(
+    data: xr.DataArray | xr.Dataset,
+    path: str | os.PathLike[str],
+    layout: str,
+    tables: Sequence[Table] | None,
+) -> None:
+    """Write `data`. A workbook also gets a sheet for each of `tables`, or if None the summary's."""
+    check_format(target := Path(os.path.expanduser(path)))
+    if isinstance(data, xr.DataArray):
+        name = "value" if not data.name or data.name in data.coords else data.name
+        data, tables = data.to_dataset(name=name), tables or ()
+    with replacing(target) as temporary:
+        if target.suffix.lower() in (".nc", ".zarr"):
+            write_arrays(data, temporary)
+            return
+        lacking = _write_rows(data, temporary, layout, target, tables)
+    if lacking:  # Only now, since a warning may be set to raise.
+        warn(f"{target} has all the data, but not every formatted sheet. {' '.join(lacking)}")
+
+
+def _write_summary(summary: Summary, target: Path, layout: str) -> None:
+    if target.suffix.lower() != ".xlsx":
+        raise MultistateError(
+            f"A summary is written as a workbook, which {target} is not. End the name with .xlsx, "
+            "write the result itself, or save one table with `.to_frame(name).to_csv(path)` or "
+            "the text of `.to_latex()`."
+        )
+    with replacing(target) as temporary, new_workbook(temporary) as book:
+        lacking = add_sheets(book, list(summary._tables.values()))
+    if lacking:
+        warn(f"{target} is not complete. {' '.join(lacking)}")
+    if layout != "tidy":
+        report_unused("layout", "a summary's tables have their own")
 
 
 def write_table(
-    data: xr.DataArray | xr.Dataset, path: str | os.PathLike[str], *, layout: str = "tidy"
+    data: xr.DataArray | xr.Dataset | Summary, path: str | os.PathLike[str], *, layout: str = "tidy"
 ) -> None:
-    """Write an array or a Dataset, in the format that the name ends with.
+    """Write an array, a Dataset or a summary, in the format that the name ends with.
 
     The formats are .csv, .tsv, .xlsx, .parquet, .nc and .zarr. A file that is there already is
     replaced only once the new one is whole.
@@ -67,7 +128,9 @@ def write_table(
     Parameters
     ----------
     data
-        An array, or a Dataset such as a life table.
+        An array, or a Dataset such as a life table. In a workbook, a result that `summary` knows
+        also gets a formatted sheet for each of its tables, after the sheet of data. A summary
+        itself gives a workbook of those sheets alone.
     path
         The file to write.
     layout
@@ -88,17 +151,11 @@ def write_table(
     country,500
     """
     choice(layout, ("tidy", "matrix"), "layout")
-    if not isinstance(data, xr.DataArray | xr.Dataset):
+    if isinstance(data, Summary):
+        _write_summary(data, Path(os.path.expanduser(path)), layout)
+    elif isinstance(data, xr.DataArray | xr.Dataset):
+        write_with_tables(data, path, layout, None)
+    else:
         raise MultistateError(
-            f"`data` must be a DataArray or a Dataset, not {type(data).__name__}."
+            f"`data` must be a DataArray or a Dataset, or a summary, not {type(data).__name__}."
         )
-    check_format(target := Path(os.path.expanduser(path)))
-    if isinstance(data, xr.DataArray):
-        data = data.to_dataset(
-            name="value" if not data.name or data.name in data.coords else data.name
-        )
-    with replacing(target) as temporary:
-        if target.suffix.lower() in (".nc", ".zarr"):
-            write_arrays(data, temporary)
-        else:
-            _write_rows(data, temporary, layout, target)

@@ -2,7 +2,8 @@
 
 import io
 import math
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import IO, Any
 
@@ -81,10 +82,45 @@ def cell_values(frame: pd.DataFrame) -> list[list[Any]]:
     return [list(frame.columns), *map(list, zip(*columns, strict=True))]
 
 
-def write_workbook(frame: pd.DataFrame, path: Path, marks: Marks | None) -> None:
-    """Write a workbook of one sheet."""
+@contextmanager
+def new_workbook(path: Path) -> Iterator[Any]:
+    """A write-only workbook, which is saved at the end."""
     from openpyxl import Workbook
+
+    yield (book := Workbook(write_only=True))
+    book.save(buffer := io.BytesIO())
+    path.write_bytes(buffer.getvalue())
+
+
+@contextmanager
+def new_sheet(book: Any, name: str) -> Iterator[Any]:
+    """A sheet to fill, which stays in the workbook only if it is finished."""
+    sheet = book.create_sheet(name)
+    try:
+        yield sheet
+        sheet.close()
+    except BaseException:
+        with suppress(Exception):  # Left open, the sheet prints a traceback when it is collected.
+            sheet._rows.close()
+        with suppress(Exception):
+            sheet._writer.close()
+        book.remove(sheet)
+        raise
+
+
+def sheet_cell(sheet: Any, value: Any) -> Any:
+    """Text is marked as such, or "=..." would be a formula; numbers keep all their digits."""
     from openpyxl.cell import WriteOnlyCell
+
+    if value is None:
+        return WriteOnlyCell(sheet)
+    made = WriteOnlyCell(sheet, str(value) if value == value else "NaN")
+    made.data_type = "n" if isinstance(value, int | float) and math.isfinite(value) else "s"
+    return made
+
+
+def add_data_sheet(book: Any, frame: pd.DataFrame, marks: Marks | None) -> None:
+    """Add the sheet that `read_table` reads."""
     from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
     from openpyxl.packaging.custom import StringProperty
 
@@ -100,29 +136,13 @@ def write_workbook(frame: pd.DataFrame, path: Path, marks: Marks | None) -> None
         raise MultistateError(
             f"A sheet cannot hold the control characters in {listing(bad)}. Rename these labels."
         )
-    book = Workbook(write_only=True)
-    sheet = book.create_sheet("Table")
     if marks is not None:
         book.custom_doc_props.append(StringProperty(MARKS_KEY, marks.text()))
-
-    def cell(value: Any) -> Any:
-        if value is None or isinstance(value, bool):
-            return value
-        # Text is marked as such, or "=..." would be a formula; numbers keep all their digits.
-        made = WriteOnlyCell(sheet, str(value) if value == value else "NaN")
-        made.data_type = "n" if isinstance(value, int | float) and math.isfinite(value) else "s"
-        return made
-
-    try:
+    with new_sheet(book, "Table") as sheet:
         for row in rows:
-            sheet.append([cell(value) for value in row])
-        sheet.close()
-    except BaseException:
-        with suppress(Exception):  # Left open, the sheet prints a traceback when it is collected.
-            sheet._writer.close()
-        raise
-    book.save(buffer := io.BytesIO())
-    path.write_bytes(buffer.getvalue())
+            sheet.append(
+                [x if x is None or isinstance(x, bool) else sheet_cell(sheet, x) for x in row]
+            )
 
 
 def write_parquet(frame: pd.DataFrame, path: Path, marks: Marks | None) -> None:

@@ -2,6 +2,7 @@
 
 import html
 import re
+import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -26,12 +27,25 @@ LATEX = str.maketrans(
 )
 
 
-def _one_line(label: object) -> str:
+def width_of(text: str) -> int:
+    """The columns that `text` takes on a screen: two for a Korean letter, none for an accent."""
+    if text.isascii():
+        return len(text)
+    letters = unicodedata.normalize("NFC", text)
+    return sum(
+        1 + (unicodedata.east_asian_width(x) in "WF")
+        for x in letters
+        if not unicodedata.combining(x)
+    )
+
+
+def one_line(label: object) -> str:
+    """A label as text, without line breaks and control characters."""
     return re.sub(r"[\x00-\x1f\x7f]+", " ", str(label))
 
 
 def _for_latex(text: str) -> str:
-    return _one_line(text).translate(LATEX)
+    return one_line(text).translate(LATEX)
 
 
 @dataclass(frozen=True)
@@ -52,7 +66,7 @@ class Table:
 
     def grid(self) -> list[list[str]]:
         """The heading and the rows. A label is left out where it goes on from the row above."""
-        rows = [[_one_line(name) for name in (*self.stub, *self.cells.columns)]]
+        rows = [[one_line(name) for name in (*self.stub, *self.cells.columns)]]
         depth = len(self.stub)
         above: tuple[object, ...] = ()
         for key, cells in zip(self.cells.index, self.cells.to_numpy(), strict=True):
@@ -60,7 +74,7 @@ class Table:
             new = [
                 "" if labels[: k + 1] == above[: k + 1] else label for k, label in enumerate(labels)
             ]
-            rows.append([_one_line(cell) for cell in (*new, *cells)])
+            rows.append([one_line(cell) for cell in (*new, *cells)])
             above = labels
         return rows
 
@@ -76,7 +90,7 @@ def as_text(table: Table) -> str:
         for row in rows
     ]
     rule = "-" * (sum(widths) + 2 * len(widths) - 2)
-    return "\n".join([_one_line(table.title), lines[0], rule, *lines[1:], *table.notes])
+    return "\n".join([one_line(table.title), lines[0], rule, *lines[1:], *table.notes])
 
 
 def as_html(table: Table) -> str:

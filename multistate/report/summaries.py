@@ -41,11 +41,20 @@ KINDS: list[tuple[set[str], Builder]] = [
 ]
 
 
+def _known_builder(result: object) -> Builder | None:
+    names = set(result.variables) if isinstance(result, xr.Dataset) else set()
+    return next((builder for marks, builder in KINDS if marks <= names), None)
+
+
+def has_summary(result: object) -> bool:
+    """Whether `result` is of a kind that `summary` knows."""
+    return _known_builder(result) is not None
+
+
 def _builder(result: object) -> Builder:
+    if builder := _known_builder(result):
+        return builder
     if isinstance(result, xr.Dataset):
-        for marks, builder in KINDS:
-            if marks <= set(result.variables):
-                return builder
         found = f"a Dataset of {listing(result.data_vars) or 'no variables'}"
     else:
         found = f"of the type {type(result).__name__}"
