@@ -1,10 +1,28 @@
 site_name: multistate
 site_description: Multistate demography for migration
 theme:
-  name: readthedocs
-  highlightjs: false
+  name: material
+  font: false  # Nothing is fetched from the network.
+  palette: { primary: blue grey, accent: deep orange }
+  features: [content.code.copy, navigation.footer, navigation.top, search.highlight]
+extra:
+  generator: false
+  polyfills: [assets/iframe-worker.js]
+extra_css: [assets/manual.css]
+hooks:
+  - docs_build/results_hook.py
+  - docs_build/formulas_hook.py
+watch: [multistate]
+markdown_extensions:
+  - admonition
+  - attr_list
+  - pymdownx.arithmatex: { generic: true, inline_syntax: [dollar], block_syntax: [dollar] }
+  - pymdownx.highlight
+  - pymdownx.superfences
+  - toc: { permalink: true }
 plugins:
   - search
+  - offline
   - mkdocstrings:
       handlers:
         python:
@@ -52,6 +70,7 @@ nav:
       - guides/scale.md
   - formulas.md
   - reference.md
+  - references.md
   - limits.md
   - validation.md
   - performance.md
