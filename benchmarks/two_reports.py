@@ -12,7 +12,7 @@ from multistate.relay import muted
 
 FILE = "observed/stocks/europe_double_reported_2010_2019.csv"
 MODEL = xr.Dataset({"high_move_share": 0.77, "high_rate": 0.95})
-STANDARD = "SE"
+REFERENCE = "SE"
 
 
 def world(seed=0, size=6, noise=0.0, years=1, typical=500):
@@ -36,7 +36,7 @@ def simulated() -> None:
     errors, covered = [], []
     for seed in range(100, 180):
         true, sent, received, factors = world(seed, 15, 0.25, years=5)
-        fit = ms.flows_from_reports(sent, received, "0", pool="year")
+        fit = ms.flows_from_reports(sent, received, "0", over="year", level=0.8)
         errors.append(np.log(fit.factor / factors).values)
         covered.append(float(((fit.lower <= true) & (true <= fit.upper)).where(true > 0).mean()))
     report("simulated: mean error of the log factors", np.mean(errors), "")
@@ -59,7 +59,7 @@ def europe(path: Path) -> tuple[xr.DataArray, dict]:
 def fitted(reports: xr.DataArray, **options) -> xr.Dataset:
     sides = (reports.sel(side=side, drop=True) for side in ("sender", "receiver"))
     with muted(ms.MultistateWarning):
-        return ms.flows_from_reports(*sides, STANDARD, pool="year", **options)
+        return ms.flows_from_reports(*sides, REFERENCE, over="year", level=0.8, **options)
 
 
 def a_fifth(reports: xr.DataArray, seed: int) -> xr.DataArray:

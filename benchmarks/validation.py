@@ -112,7 +112,7 @@ def official_life_tables(folder: Path) -> None:
         "constant rates": ms.life_table(None, official.mx, infant_separation=infants),
         "graduated": ms.life_table(None, official.mx, separation="graduated"),
         "official a(x)": ms.life_table(None, official.mx, separation=official.ax),
-        "q(x), constant rates": ms.life_table(None, official.qx, measure="probabilities"),
+        "q(x), constant rates": ms.life_table(None, official.qx, mortality_measure="probabilities"),
     }
     for what, table in tables.items():
         errors = (table.life_expectancy - official.ex).sel(age=0)

@@ -95,7 +95,7 @@ def _from_stocks(w):
         "start_population": 2 * people,
         "end_population": 2 * people,
         "total": 100,
-        "weight": 0.5,
+        "minimum_weight": 0.5,
         "fill_zeros": 0.5,
     }
     return Call(stocks, others, tuple(stocks), of("flows"))
@@ -238,11 +238,11 @@ def _cohorts(w):
         "start_distribution": w.people.isel(age=0),
         "variables": ["deaths"],
         "separation": "graduated",
-        "measure": "probabilities",
+        "mortality_measure": "probabilities",
         "extend_to": 100,
     }
-    explained = {"rates": w.rates, "mortality": w.mortality, "start": "A"}
-    explaining = {"state": "B", "start": "B", "from_age": 20, "to_age": 60, "interval": 5}
+    explained = {"rates": w.rates, "mortality": w.mortality, "start_state": "A"}
+    explaining = {"state": "B", "start_state": "B", "from_age": 20, "to_age": 60, "interval": 5}
     explaining |= {"probabilities": w.dying, "method": "linear"}
     explaining |= {"separation": "graduated", "infant_separation": 0.5}
     vital = {**w.one, "fertility": w.fertility}
@@ -279,7 +279,11 @@ def _cohorts(w):
         "decompose_difference": Call(
             explained | {"compare": {"sex": ("F", "M")}},
             explaining
-            | {"compare": {"sex": ("M", "F")}, "scheme": "arriaga", "measure": "probabilities"},
+            | {
+                "compare": {"sex": ("M", "F")},
+                "scheme": "arriaga",
+                "mortality_measure": "probabilities",
+            },
         ),
         "expectancy_sensitivity": Call(explained, explaining | {"relative": True}),
         "projection_matrices": Call(vital, steps | {"daughters": 0.5}),
@@ -553,8 +557,8 @@ def _reports(w):
     received = w.moves.sum("age")
     received = received.where((received.origin != "A") | (received.destination != "B"))
     given = {"sent": 0.7 * w.migrants.sum("age") + 0 * received, "received": received}
-    given |= {"standard": ["A", "C"], "pool": "sex", "formula": "origin"}
-    others = {"standard": "B", "standard_side": "sender", "pool": None, "formula": "destination"}
+    given |= {"reference": ["A", "C"], "over": "sex", "formula": "origin"}
+    others = {"reference": "B", "reference_side": "sender", "over": None, "formula": "destination"}
     others |= {"sender_stay": 0.25, "receiver_stay": 0.25, "to_stay": 0.5, "model": w.model}
     others |= {"population": w.people.sum("age"), "covariates": {"x": 1}, "level": 0.5}
     return {"flows_from_reports": Call(given, others, ("sent", "received"))}
@@ -574,7 +578,13 @@ def _panels(w):
     others |= {"death": None, "ages": [60, 70], "profiles": {"x": 1}, "exact_death": False}
     others |= {"sets": {"alive": ["well", "ill"]}, "misclassified": moves[:1], "certain": "sure"}
     others |= {"first_state": "well", "cuts": [64], "step": 1, "shared": "x", "errors": "robust"}
-    others |= {"cluster": "z", "weights": "survey", "draws": 2, "seed": 1, "prevalence": [60, 65]}
+    others |= {
+        "cluster": "z",
+        "weights": "survey",
+        "draws": 2,
+        "seed": 1,
+        "prevalence_ages": [60, 65],
+    }
     return {"fit_panel": Call(given, others)}
 
 

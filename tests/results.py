@@ -136,10 +136,10 @@ CALLS = {
         d.us.rates,
         d.us.mortality * xr.DataArray([1, 0.9], {"year": [1990, 2020]}),
         compare={"year": (1990, 2020)},
-        start=d.us.population.isel(age=0, drop=True),
+        start_distribution=d.us.population.isel(age=0, drop=True),
     ),
     "expectancy_sensitivity": lambda d: ms.expectancy_sensitivity(
-        d.us.rates, d.us.mortality, start=d.us.population.isel(age=0, drop=True)
+        d.us.rates, d.us.mortality, start_distribution=d.us.population.isel(age=0, drop=True)
     ),
     "join_exit": lambda d: ms.join_exit(*list(ms.split_exit(d.us.rates).values())[:2]),
     "life_table": lambda d: ms.life_table(d.us.rates, d.us.mortality),

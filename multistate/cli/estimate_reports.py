@@ -19,16 +19,16 @@ _options = together(
         "--received", type=Table("received", "count"), help="Flows as their destinations do."
     ),
     click.option(
-        "--standard", multiple=True, metavar="STATE", help="Whose reports are right; may repeat."
+        "--reference", multiple=True, metavar="STATE", help="Whose reports are right; may repeat."
     ),
     click.option(
-        "--standard-side",
+        "--reference-side",
         type=click.Choice(["receiver", "sender"]),
         default="receiver",
         help="Which of its reports.",
     ),
     click.option(
-        "--pool", multiple=True, metavar="DIM", help="Share the factors over this; may repeat."
+        "--over", multiple=True, metavar="DIM", help="Share the factors over this; may repeat."
     ),
     click.option(
         "--sender-stay",
@@ -52,7 +52,7 @@ _options = together(
         metavar="NAME=FILE[:COLUMN]",
         help="For --formula; may repeat.",
     ),
-    click.option("--level", type=float, default=0.8, help="The coverage of the intervals."),
+    click.option("--level", type=float, default=0.95, help="The coverage of the intervals."),
     click.option(
         "--save-intervals",
         type=click.Path(dir_okay=False, path_type=Path),
@@ -85,9 +85,9 @@ def _from_reports(
     *,
     sent: Source | None,
     received: Source | None,
-    standard: tuple[str, ...],
-    standard_side: str,
-    pool: tuple[str, ...],
+    reference: tuple[str, ...],
+    reference_side: str,
+    over: tuple[str, ...],
     sender_stay: Source | float | None,
     receiver_stay: Source | float | None,
     to_stay: float | None,
@@ -101,7 +101,7 @@ def _from_reports(
 ) -> xr.DataArray:
     why = "with --method reports"
     sources = needed(sent, "--sent", why), needed(received, "--received", why)
-    needed(standard or None, "--standard", "to say whose reports are right")
+    needed(reference or None, "--reference", "to say whose reports are right")
     if len({source.key for source in covariates}) < len(covariates):
         raise BadInput("--covariate gives one name twice.")
     if save_intervals is None:
@@ -112,9 +112,9 @@ def _from_reports(
     fit = ms.flows_from_reports(
         by_sender,
         by_receiver,
-        [states.get(text, text) for text in standard],
-        standard_side=standard_side,
-        pool=pool,
+        [states.get(text, text) for text in reference],
+        reference_side=reference_side,
+        over=over,
         sender_stay=run.value(sender_stay),
         receiver_stay=run.value(receiver_stay),
         to_stay=to_stay,

@@ -22,7 +22,9 @@ _options = together(
         default="closed",
         help="With stocks: whether people may enter and leave the states.",
     ),
-    click.option("--weight", type=float, help="Of the minimum in pseudo-bayes; 0.87 by default."),
+    click.option(
+        "--minimum-weight", type=float, help="Of the minimum in pseudo-bayes; 0.87 by default."
+    ),
     click.option("--by-birthplace", is_flag=True, help="With stocks: write flows by birthplace."),
     click.option("--save-accounts", type=OUTPUT, help="With stocks: write their accounts."),
 )
@@ -75,7 +77,7 @@ def _from_stocks(
     fill_zeros: float | None,
     system: str,
     total: Source | float | None,
-    weight: float | None,
+    minimum_weight: float | None,
     by_birthplace: bool,
     save_accounts: Path | None,
 ) -> xr.DataArray:
@@ -96,7 +98,7 @@ def _from_stocks(
         fill_zeros=fill_zeros,
         system=system,
         total=run.value(total),
-        weight=weight,
+        minimum_weight=minimum_weight,
     )
     result = held(result if by_birthplace else result.drop_vars("flows_by_birthplace"))
     run.show("Estimated flows", result["flows"], 1)

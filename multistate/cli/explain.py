@@ -98,9 +98,13 @@ def _show_slopes(run: Run, slopes: xr.Dataset, *, relative: bool) -> None:
 @click.option("--scheme", type=click.Choice(SCHEMES), default=SCHEMES[0], help="For --compare.")
 @click.option("--relative", is_flag=True, help="Sensitivities to proportional changes.")
 @click.option("--state", multiple=True, help="Count the years in this state only. May be repeated.")
-@click.option("--start", metavar="STATE", help="Where people are at the first age that counts.")
 @click.option(
-    "--start-distribution", type=Table("population"), help="Persons by state, in place of --start."
+    "--start-state", metavar="STATE", help="Where people are at the first age that counts."
+)
+@click.option(
+    "--start-distribution",
+    type=Table("population"),
+    help="Persons by state, in place of --start-state.",
 )
 @click.option("--from-age", type=float, help="Count the years from this age.")
 @click.option("--to-age", type=float, help="Count the years up to this age.")
@@ -127,10 +131,12 @@ def explain_expectancy(run: Run, **options: Any) -> None:
     \b
     Example:
       multistate explain-expectancy --rates rates.csv --mortality mortality.csv \\
-          --compare sex=male,female --start healthy --state healthy
+          --compare sex=male,female --start-state healthy --state healthy
     """
     dying = one_of(**{name: options[name] for name in (*MEASURES, "probabilities")})
-    at_most_one_of(start=options["start"], start_distribution=options["start_distribution"])
+    at_most_one_of(
+        start_state=options["start_state"], start_distribution=options["start_distribution"]
+    )
     if str(options["start_distribution"]) == "stable":
         raise MultistateError(NOT_STABLE)
     run.refuse_matrix("the several variables of this result")
@@ -138,13 +144,13 @@ def explain_expectancy(run: Run, **options: Any) -> None:
     if compare is None and measure != "rates":
         raise BadInput("Sensitivities are to death rates. Give --mortality, or else --compare.")
     run.rename(mortality=options[dying] if dying in MEASURES else None)
-    run.rename(start=options["start_distribution"])
+    run.rename(start_distribution=options["start_distribution"])
     how = {name: run.value(options[name]) for name in (*PASSED_ON, "from_age", "to_age")}
     how["mortality"] = run.read(options[dying]) if dying in MEASURES else None
-    how["start"] = run.value(options["start_distribution"])
+    how["start_distribution"] = run.value(options["start_distribution"])
     how["state"] = _labels(options["state"], ORIGIN, how) or None
-    if options["start"] is not None:
-        (how["start"],) = _labels([options["start"]], ORIGIN, how)
+    if options["start_state"] is not None:
+        (how["start_state"],) = _labels([options["start_state"]], ORIGIN, how)
     if compare is None:
         run.idle("without --compare", "scheme")
         result = held(ms.expectancy_sensitivity(relative=options["relative"], **how))
@@ -153,6 +159,6 @@ def explain_expectancy(run: Run, **options: Any) -> None:
         run.idle("with --compare", "relative")
         dim, pair = compare
         how |= {"compare": {dim: _labels(pair, dim, how)}, "scheme": options["scheme"]}
-        result = held(ms.decompose_difference(measure=measure, **how))
+        result = held(ms.decompose_difference(mortality_measure=measure, **how))
         _show_parts(run, result, pair)
     run.save(result)

@@ -40,7 +40,7 @@ from multistate.lifetable.dead_states import warn_of_dead_probabilities
 from multistate.report.figures import age_curves
 
 MOVING = ("moves", "rates", "transitions", "probabilities")
-# What each option for mortality holds, as the library's `measure`.
+# What each option for mortality holds, as the library's `mortality_measure`.
 DYING = {
     "deaths": "rates",
     "mortality": "rates",
@@ -308,7 +308,7 @@ def life_table(run: Run, **options: Any) -> None:
     run.rename(**dict.fromkeys([*MOVING, "data"], options.get(str(kind))))
     run.rename(mortality=options.get(str(dying)))
     how = {name: run.value(options[name]) for name in PASSED_ON}
-    how |= {"mortality": read(dying), "measure": DYING.get(str(dying), "rates")}
+    how |= {"mortality": read(dying), "mortality_measure": DYING.get(str(dying), "rates")}
     if converts(run):
         rates, memory = rates_and_memory(run, str(kind), options)
         table = ms.life_table(rates, repair=options["repair"] and "exponential", **how, **memory)

@@ -58,16 +58,18 @@ def formulas_of(frame: pd.DataFrame, options: Options) -> tuple[str, dict[Pair, 
 
 
 def given_mix(frame: pd.DataFrame, living: Sequence[str]) -> Array:
-    """The share of each living state, from the file of --start."""
+    """The share of each living state, from the file of --start-distribution."""
     if set(frame) != {STATE, "share"} or sorted(frame[STATE].map(number_text)) != sorted(living):
         raise BadInput(
-            "The file of --start needs just the columns 'state' and 'share', and one row for "
-            f"each of {listing(living, 20)}."
+            "The file of --start-distribution needs just the columns 'state' and 'share', and one "
+            f"row for each of {listing(living, 20)}."
         )
     shares = pd.to_numeric(frame["share"], errors="coerce").set_axis(frame[STATE].map(number_text))
     values = shares[list(living)].to_numpy(dtype=float, na_value=np.nan)
     if not (np.isfinite(values).all() and values.min() >= 0 and values.sum() > 0):
-        raise BadInput("The shares of --start must be numbers, none negative and not all 0.")
+        raise BadInput(
+            "The shares of --start-distribution must be numbers, none negative and not all 0."
+        )
     return np.asarray(values / values.sum())
 
 

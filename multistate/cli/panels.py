@@ -112,7 +112,7 @@ result_options = together(
     click.option("--from-age", type=float, help="[default: the youngest whole age in the panel]"),
     click.option("--to-age", type=float, help="Count only the years before this age."),
     click.option(
-        "--start",
+        "--start-distribution",
         type=Table(words=MIXES),
         default="observed",
         help="The population's mix of states at the first age; a file has `state` and `share`.",
@@ -127,7 +127,7 @@ result_options = together(
     click.option("--seed", type=click.IntRange(0), default=0, help="For --draws."),
     click.option("--level", type=float, default=0.95, help="The coverage of the intervals."),
     click.option(
-        "--prevalence",
+        "--prevalence-ages",
         callback=numbers,
         metavar="50,65,80",
         help="Age groups for the check of the fit.  [default: of five years]",
@@ -199,11 +199,11 @@ def _fit(run: Run, model: PanelModel, fit: PanelEstimates, options: Options) -> 
         "Coefficients of the log rates", estimates := result[["coefficient", "standard_error"]]
     )
     if "misclassification" in result:
-        run.show("Misclassification", result[["misclassification", "misclassification_error"]])
+        run.show("Misclassification", result[["misclassification", "misclassification_se"]])
     if options["save_coefficients"] is not None:
         run.save(estimates, options["save_coefficients"])
     ages = times_of(model, AGE if AGE in model.visits.frame else model.clock.time)
-    groups = options["prevalence"] or GROUP * np.unique(ages[np.isfinite(ages)] // GROUP)
+    groups = options["prevalence_ages"] or GROUP * np.unique(ages[np.isfinite(ages)] // GROUP)
     check = prevalence_by_age(model, fit, result, groups)
     check = check.isel({AGE_SEEN: check["records"].values > 0})
     for kind in ("observed", "expected"):
@@ -227,8 +227,8 @@ def _check(run: Run, options: Options) -> None:
         raise BadInput("--draws 1 gives no interval. Give more, or 0 for none.")
     if not options["draws"]:
         run.idle("with --draws 0", "seed", "level")
-    if options["start"] != "observed":
-        run.idle("unless --start is observed", "start_window")
+    if options["start_distribution"] != "observed":
+        run.idle("unless --start-distribution is observed", "start_window")
 
 
 @click.command("fit-panel", cls=Subcommand)
@@ -257,7 +257,7 @@ def fit_panel(run: Run, **options: Any) -> None:
     times, first, last = times_of(model, axis), options["from_age"], options["to_age"]
     span = lives.Span(float(np.floor(np.nanmin(times))) if first is None else first, last)
     predictor = lives.predictor_for(model, span, profiles)
-    start, mix = options["start"], None
+    start, mix = options["start_distribution"], None
     if start not in MIXES:
         given = given_mix(frames[start], model.space.living)
         start, mix = "given", np.tile(given, (options["draws"] + 1, len(profiles), 1))

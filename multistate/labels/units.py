@@ -116,7 +116,7 @@ def _like_probabilities(rates: xr.DataArray) -> bool:
 def warn_unless_loss_rates(rates: xr.DataArray, name: str) -> None:
     """Per cent, per 1,000, counts or a life table's q(x) in place of mortality or emigration."""
     if str(rates.name).casefold() in ("qx", "nqx", "death_probability") and rates.max() <= 1:
-        way = either("measure='probabilities' in `life_table`", "--death-probabilities")
+        way = either("mortality_measure='probabilities' in `life_table`", "--death-probabilities")
         warn(f"`{name}` is named {rates.name!r}, as a life table's q(x) is. If it is, use {way}.")
         return
     if (peaks := _peaks(rates)).max() <= HIGH_RATE:
@@ -125,7 +125,9 @@ def warn_unless_loss_rates(rates: xr.DataArray, name: str) -> None:
     if has_numeric_ages(rates):
         ages = labels_of(rates, AGE)
         if _like_probabilities(by_age(rates, name)):
-            way = either("measure='probabilities' in `life_table`", "--death-probabilities")
+            way = either(
+                "mortality_measure='probabilities' in `life_table`", "--death-probabilities"
+            )
             warn(f"`{name}` rises towards 1, as a life table's q(x) does. If it is, use {way}.")
             return
         highest = np.select([ages >= 100, ages >= 80, ages < 1], [10, 2, 1], HIGH_RATE)

@@ -15,7 +15,13 @@ from multistate.labels.apply import apply_kernel, checked, gather
 from multistate.labels.checks import choice, flag_unknown
 from multistate.labels.names import AGE, DESTINATION, MATRIX, ORIGIN, STATE, cells, listing, show
 from multistate.lifetable.causes import CAUSE
-from multistate.lifetable.expectancy_inputs import CORES, checked_table, expectancy_of, step_method
+from multistate.lifetable.expectancy_inputs import (
+    CORES,
+    Start,
+    checked_table,
+    expectancy_of,
+    step_method,
+)
 from multistate.lifetable.sensitivity import clock_slopes
 from multistate.wording import either
 
@@ -34,7 +40,7 @@ def _pair(compare: object, *, ordinary: bool) -> tuple[Hashable, list[Any]]:
     if dim in (AGE, CAUSE, *MATRIX) or (dim == STATE and not ordinary):
         raise LabelError(
             f"`compare` cannot be along {dim!r}, which lies within one table. To compare two "
-            "starting states, give `start` as two mixes along `scenario`."
+            "starting states, give `start_distribution` as two mixes along `scenario`."
         )
     return dim, list(labels)
 
@@ -86,7 +92,8 @@ def decompose_difference(
     *,
     compare: Mapping[Hashable, Sequence[Hashable]],
     state: Hashable | Sequence[Hashable] | None = None,
-    start: Hashable | xr.DataArray | None = None,
+    start_state: Hashable = None,
+    start_distribution: xr.DataArray | None = None,
     from_age: float | None = None,
     to_age: float | None = None,
     scheme: str = "continuous",
@@ -95,19 +102,19 @@ def decompose_difference(
     method: str = "exponential",
     separation: xr.DataArray | float | str | None = None,
     infant_separation: xr.DataArray | float | None = None,
-    measure: str = "rates",
+    mortality_measure: str = "rates",
 ) -> xr.Dataset:
     """The difference in an expectancy between two tables, by age, move, mortality and start.
 
     Parameters
     ----------
-    rates, mortality, method, separation, infant_separation, measure
+    rates, mortality, method, separation, infant_separation, mortality_measure
         As in `life_table`, for both tables. An input that lacks their dimension serves both.
         Death rates by `cause` are added up, and each cause gets its part.
     compare
         The dimension that holds the two tables, and their labels: `{"year": (1990, 2020)}`. The
         difference is the second less the first.
-    state, start, from_age, to_age, probabilities, interval
+    state, start_state, start_distribution, from_age, to_age, probabilities, interval
         Which expectancy, and tables of probabilities: as in `expectancy_sensitivity`.
     scheme
         "continuous" changes all rates together, along a straight line (Horiuchi's method).
@@ -136,9 +143,11 @@ def decompose_difference(
     dim, labels = _pair(compare, ordinary=rates is None and probabilities is None)
     inputs = {"rates": rates, "mortality": mortality, "probabilities": probabilities}
     timing = {"separation": separation, "infant_separation": infant_separation}
-    given = _both(inputs | timing | {"start": start}, dim, labels)
-    start = given.pop("start")
-    table = checked_table(**given, interval=interval, method=method, measure=measure)
+    given = _both(inputs | timing | {"start_distribution": start_distribution}, dim, labels)
+    start = Start(start_state, given.pop("start_distribution"))
+    table = checked_table(
+        **given, interval=interval, method=method, mortality_measure=mortality_measure
+    )
     steps, parts, ages = expectancy_of(table, method, state, start, from_age, to_age)
 
     def ends(data: xr.DataArray) -> list[xr.DataArray]:

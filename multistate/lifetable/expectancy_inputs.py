@@ -3,6 +3,7 @@
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -50,7 +51,7 @@ AS_RATES = either(
 )
 NOT_STABLE = "The stable mix changes with the rates, so it must be given as numbers: " + either(
     "make a life table with `start_distribution='stable'`, and give its "
-    "`table.prevalence.sel(age=...)` at the first age that counts as `start`.",
+    "`table.prevalence.sel(age=...)` at the first age that counts as `start_distribution`.",
     "write it with `multistate life-table --start-distribution stable --variables prevalence "
     "--out mix.nc`. Then give --start-distribution mix.nc:prevalence, and its age with "
     "--select start-distribution:age=AGE.",
@@ -87,13 +88,13 @@ def _of_rates(
     rates: object,
     mortality: object,
     method: str,
-    measure: str,
+    mortality_measure: str,
     separation: Separation,
     infant_separation: object,
 ) -> Table:
     moves, causes = None if rates is None else as_rates(rates), {}
     if CAUSE in as_array(mortality, "mortality").dims:
-        if measure != "rates":
+        if mortality_measure != "rates":
             raise MultistateError(
                 "Only death rates add up over `cause`. Give each cause's rate, or one table for "
                 "all causes together."
@@ -103,7 +104,7 @@ def _of_rates(
     own, clock = table_mortality(
         mortality,
         moves,
-        measure=measure,
+        mortality_measure=mortality_measure,
         separation=separation,
         infant_separation=infant_separation,
         extend_to=None,
@@ -184,7 +185,7 @@ def checked_table(
     method: str,
     separation: Separation,
     infant_separation: object,
-    measure: str = "rates",
+    mortality_measure: str = "rates",
 ) -> Table:
     """A table from rates and mortality, or from probabilities."""
     if probabilities is None:
@@ -194,7 +195,7 @@ def checked_table(
             )
         if interval is not None:
             report_unused("interval", "it is for `probabilities`")
-        return _of_rates(rates, mortality, method, measure, separation, infant_separation)
+        return _of_rates(rates, mortality, method, mortality_measure, separation, infant_separation)
     others = {"rates": rates, "mortality": mortality, "separation": separation}
     for name, value in (others | {"infant_separation": infant_separation}).items():
         if value is not None:
@@ -202,8 +203,8 @@ def checked_table(
                 f"`probabilities` make the whole table, and what their rows lack is deaths, so "
                 f"they do not go with `{name}`. {AS_RATES}"
             )
-    if measure != "rates":
-        report_unused("measure", "it is for `mortality`, which is not given")
+    if mortality_measure != "rates":
+        report_unused("mortality_measure", "it is for `mortality`, which is not given")
     return _of_probabilities(probabilities, interval)
 
 
@@ -219,30 +220,41 @@ def _marked(table: Table, wanted: States, name: str) -> Array:
     return np.asarray(states.isin(labels), dtype=float)
 
 
+class Start(NamedTuple):
+    """Where people are at the first age that counts, in one of two ways."""
+
+    start_state: Hashable
+    start_distribution: xr.DataArray | None
+
+
 def _check_people(start: xr.DataArray) -> None:
-    refuse(total(start, ORIGIN) == 0, None, "`start` is all 0", "Give it people.")
+    refuse(total(start, ORIGIN) == 0, None, "`start_distribution` is all 0", "Give it people.")
 
 
-def _shares(table: Table, start: object, age: float) -> xr.DataArray:
+def _shares(table: Table, start: Start, age: float) -> xr.DataArray:
     """The mix of states at the first age that counts."""
     states = table.moves[ORIGIN].reset_coords(drop=True)
-    if start is None and states.size == 1:
+    state, given = start
+    if state is None and given is None and states.size == 1:
         return xr.ones_like(states, float)
-    if start is None or isinstance(start, list | tuple | dict | np.ndarray):
-        raise MultistateError(
-            f"`start` must say where people are at age {age:g}: one of {listing(states.values)}, "
-            f"or persons or shares by state in {either('a DataArray', 'a file')}."
-        )
-    if isinstance(start, str) and start == "stable" and start not in states.values.tolist():
+    if isinstance(given, str) and given == "stable":
         raise MultistateError(NOT_STABLE)
-    if not isinstance(start, xr.DataArray) or (not start.dims and start.name in ("state", *MATRIX)):
-        return states.copy(data=_marked(table, start, "start"))
-    mix = as_mix(start, "start")
-    require_dims(mix, "start", ORIGIN)
+    if given is None and state is not None and np.asarray(state, dtype=object).ndim == 0:
+        return states.copy(data=_marked(table, state, "start_state"))
+    if state is not None or not isinstance(given, xr.DataArray):
+        raise MultistateError(
+            f"Say in one way where people are at age {age:g}: `start_state`, which is one of "
+            f"{listing(states.values)}; or `start_distribution`, which is persons or shares by "
+            f"state in {either('a DataArray', 'a file')}."
+        )
+    mix = as_mix(given, "start_distribution")
+    require_dims(mix, "start_distribution", ORIGIN)
     if AGE in mix.dims:
-        raise LabelError(f"`start` is for one age only. Pick it with {selecting(AGE, int(age))}.")
+        raise LabelError(
+            f"`start_distribution` is for one age only. Pick it with {selecting(AGE, int(age))}."
+        )
     first = (table.deaths + total(table.moves, DESTINATION)).sel({AGE: age}, method="nearest")
-    mix = take_in(**{"the table": first, "start": mix})[1]
+    mix = take_in(**{"the table": first, "start_distribution": mix})[1]
     mix = checked(_check_people, mix.drop_vars([AGE, AGE_WIDTH], errors="ignore"), whole=[ORIGIN])
     return mix / total(mix, ORIGIN)
 
@@ -288,14 +300,14 @@ def expectancy_of(
     table: Table,
     method: str,
     state: States,
-    start: object,
+    start: Start,
     from_age: float | None,
     to_age: float | None,
 ) -> tuple[step_slopes.Steps, list[xr.DataArray], slice]:
     """The kernel's steps; its moves, deaths, clock and start; and the ages that these cover."""
-    if table.ordinary and (state is not None or start is not None):
-        name = "start" if state is None else "state"
-        raise MultistateError(f"`{name}` is about the states of `rates`. Leave it out.")
+    for name, value in {"state": state, **start._asdict()}.items():
+        if table.ordinary and value is not None:
+            raise MultistateError(f"`{name}` is about the states of `rates`. Leave it out.")
     groups = table.groups
     first = 0 if from_age is None else _bound(groups, from_age, "from_age")
     last = len(groups.starts) if to_age is None else _bound(groups, to_age, "to_age")

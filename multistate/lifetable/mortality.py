@@ -31,7 +31,7 @@ MEASURES = ("rates", "probabilities", "survivors")
 FITTED_YEARS = 15
 YOUNGEST_FITTED = 50
 MANY_SURVIVORS = 0.05  # With fewer, a wrong open group moves life expectancy by hundredths.
-AS_RATES = either("`measure='rates'`", "--mortality")
+AS_RATES = either("`mortality_measure='rates'`", "--mortality")
 Separation = xr.DataArray | float | str | None
 
 
@@ -60,12 +60,12 @@ def _check_falling(rise: xr.DataArray) -> None:
     refuse(rise > 1 + ROUND_OFF, rise, problem, "Give l(x): those alive at each exact age.")
 
 
-def _as_dying(mortality: object, measure: str) -> xr.DataArray:
+def _as_dying(mortality: object, mortality_measure: str) -> xr.DataArray:
     """Probabilities of dying by rising age. From survivors the last group is open, and has 1."""
     given = as_per_state(mortality, MORTALITY)
     require_dims(given, MORTALITY, AGE)
     given = by_age(given, MORTALITY).astype(float)
-    if measure == "probabilities":
+    if mortality_measure == "probabilities":
         return checked(_check_dying, given, whole=[AGE]).clip(max=1)
     given = given.drop_vars(AGE_WIDTH, errors="ignore")
     surviving = given.shift({AGE: -1}, fill_value=0) / given.where(given != 0, 1.0)
@@ -275,7 +275,7 @@ def table_mortality(
     mortality: object,
     ages_of: xr.DataArray | None,
     *,
-    measure: str,
+    mortality_measure: str,
     separation: Separation,
     infant_separation: object,
     extend_to: float | None,
@@ -285,10 +285,12 @@ def table_mortality(
 
     Mortality that is the same at all ages takes the groups of `ages_of`, if it needs some.
     """
-    choice(measure, MEASURES, "measure")
-    observed = measure == "rates"
+    choice(mortality_measure, MEASURES, "mortality_measure")
+    observed = mortality_measure == "rates"
     given = (
-        by_age(as_loss_rates(mortality), MORTALITY) if observed else _as_dying(mortality, measure)
+        by_age(as_loss_rates(mortality), MORTALITY)
+        if observed
+        else _as_dying(mortality, mortality_measure)
     )
     if observed and extend_to is None:
         given = checked(warn_if_cut_short, given, whole=[AGE])

@@ -39,7 +39,7 @@ from multistate.wording import either
 
 
 def _check_survivors(probabilities: xr.DataArray) -> None:
-    way = either("`life_table(..., measure='probabilities')`", "--death-probabilities")
+    way = either("`life_table(..., mortality_measure='probabilities')`", "--death-probabilities")
     refuse(
         (probabilities == 0).all(MATRIX),
         None,
@@ -111,7 +111,7 @@ def life_table_from_probabilities(
     repair: str | None = "weighted",
     variables: Sequence[str] | None = None,
     separation: xr.DataArray | float | str | None = None,
-    measure: str = "rates",
+    mortality_measure: str = "rates",
     extend_to: float | None = None,
     between: Sequence[float] | None = None,
     discount: float | None = None,
@@ -136,7 +136,7 @@ def life_table_from_probabilities(
         of the interval, as in R's dtms. An open last group repeats its step.
     mortality
         Death rates by `age`, and perhaps `state`, if `probabilities` are conditional on survival.
-    measure, extend_to
+    mortality_measure, extend_to
         What `mortality` holds, and the age to carry it to, as in `life_table`.
     separation, infant_separation
         The years lived in an age group by those who die in it, as in `life_table`.
@@ -173,7 +173,10 @@ def life_table_from_probabilities(
             "separation, use the linear method."
         )
     if mortality is None:
-        for name, used in {"measure": measure != "rates", "extend_to": extend_to}.items():
+        for name, used in {
+            "mortality_measure": mortality_measure != "rates",
+            "extend_to": extend_to,
+        }.items():
             if used:
                 report_unused(name, "it is for `mortality`, which is not given")
         if method == "midpoint":
@@ -194,7 +197,7 @@ def life_table_from_probabilities(
         deaths, clock = table_mortality(
             mortality,
             given,
-            measure=measure,
+            mortality_measure=mortality_measure,
             separation=separation,
             infant_separation=infant_separation,
             extend_to=extend_to,
@@ -211,7 +214,7 @@ def life_table_from_probabilities(
         kept = np.isclose(widths, span)
         kept[0] &= infant_separation is None
         # The linear formula for the survivors would undo a separation.
-        linear = method == "linear" and separation is None and measure == "rates"
+        linear = method == "linear" and separation is None and mortality_measure == "rates"
         spread, years = apply_kernel(
             partial(kernel.with_conditional, groups=kept, widths=widths, linear=linear),
             [(step[0], TABLE), (step[1], TABLE), (given, TABLE), (deaths, TABLE[:2])],

@@ -16,6 +16,7 @@ from multistate.labels.checks import flag_unknown
 from multistate.labels.names import AGE, AGE_WIDTH, ORIGIN
 from multistate.lifetable.expectancy_inputs import (
     CORES,
+    Start,
     Table,
     checked_table,
     expectancy_of,
@@ -72,7 +73,8 @@ def expectancy_sensitivity(
     mortality: xr.DataArray | float | None = None,
     *,
     state: Hashable | Sequence[Hashable] | None = None,
-    start: Hashable | xr.DataArray | None = None,
+    start_state: Hashable = None,
+    start_distribution: xr.DataArray | None = None,
     from_age: float | None = None,
     to_age: float | None = None,
     relative: bool = False,
@@ -91,8 +93,8 @@ def expectancy_sensitivity(
         mortality changes, and a graduated one follows it.
     state
         The state, or list of states, whose years count. All by default.
-    start
-        The state in which people are at `from_age`, or persons or shares by `state`.
+    start_state, start_distribution
+        The state in which people are at `from_age`; or else persons or shares by `state`.
     from_age, to_age
         The ages between which years count, at bounds of age groups. The whole table by default.
     relative
@@ -128,6 +130,7 @@ def expectancy_sensitivity(
         separation=separation,
         infant_separation=infant_separation,
     )
+    start = Start(start_state, start_distribution)
     steps, parts, _ = expectancy_of(table, method, state, start, from_age, to_age)
     *by_age, by_start = apply_kernel(
         partial(kernel.slopes, steps=steps), list(zip(parts, CORES, strict=True)), CORES

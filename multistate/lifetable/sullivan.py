@@ -159,7 +159,7 @@ def sullivan(
     -------
     xarray.Dataset
         By `age`: `life_expectancy`, and its parts `years_with` and `years_without` the condition.
-        With `respondents`, their `standard_error_with` and `standard_error_without`.
+        With `respondents`, their `years_with_se` and `years_without_se`.
 
     Examples
     --------
@@ -213,7 +213,7 @@ def _divided(given: dict[str, xr.DataArray], ages: Groups, survey: Groups) -> xr
             surveyed**2 * free * (1 - free) / given["respondents"],
         )
         for name, share in shares.items():
-            variance, last = sampling, f"standard_error_{name}"
+            variance, last = sampling, f"years_{name}_se"
             if "deaths" in given:
                 deaths = checked(_check_deaths, given["deaths"], survivors, whole=[AGE])
                 dying = partial(kernel.mortality_variance, widths=ages.widths)

@@ -37,7 +37,7 @@ def life_table(
     repair: str | None = "exponential",
     variables: Sequence[str] | None = None,
     separation: xr.DataArray | float | str | None = None,
-    measure: str = "rates",
+    mortality_measure: str = "rates",
     extend_to: float | None = None,
     model: xr.Dataset | None = None,
     population: xr.DataArray | None = None,
@@ -70,7 +70,7 @@ def life_table(
         a(x), the mean years lived in each group of `mortality` by those who die in it; or
         "graduated", which takes it from the slope of mortality. By default rates are constant
         within a group, which with five-year groups puts life expectancy about 0.1 years low.
-    measure
+    mortality_measure
         What `mortality` holds: "rates", m(x); "probabilities" of dying in each group, q(x); or
         "survivors" at each exact age, l(x).
     extend_to
@@ -131,7 +131,7 @@ def life_table(
     deaths, clock = table_mortality(
         mortality,
         moves,
-        measure=measure,
+        mortality_measure=mortality_measure,
         separation=separation,
         infant_separation=infant_separation,
         extend_to=extend_to,

@@ -41,7 +41,7 @@ def fit_panel(
     weights: str | None = None,
     draws: int | None = None,
     seed: int | None = None,
-    prevalence: ArrayLike | None = None,
+    prevalence_ages: ArrayLike | None = None,
 ) -> xr.Dataset:
     """The rates of moving between states that are seen at any times, by maximum likelihood.
 
@@ -98,7 +98,7 @@ def fit_panel(
     draws, seed
         Draw the predictions so many times from the estimates' normal distribution, along the
         dimension `draw`.
-    prevalence
+    prevalence_ages
         The lower bounds of age groups in which to check the fit (of `time`, if there is no `age`).
         Adds `observed_prevalence` and `expected_prevalence` by `age_seen` and `state`: the shares
         of the living at their later `records`, as seen and as expected from their first.
@@ -111,7 +111,7 @@ def fit_panel(
         and `other_term`; `log_likelihood`; `converged`; and the numbers of `parameters`, `persons`,
         `rows_used` and `rows_dropped`. A coefficient that the data do not bound has an infinite
         error. With `ages`, the `rates` among the living and, with `death`, their `mortality`. With
-        `misclassified`, the chances `misclassification` and their `misclassification_error`, by
+        `misclassified`, the chances `misclassification` and their `misclassification_se`, by
         `true_state` and `recorded_state`.
 
     Examples
@@ -161,6 +161,6 @@ def fit_panel(
         result = result.assign(
             finished(predictor.predicted(fit, count, random), None, people, count)
         )
-    if prevalence is not None:
-        result = result.assign(prevalence_by_age(model, fit, result, prevalence))
+    if prevalence_ages is not None:
+        result = result.assign(prevalence_by_age(model, fit, result, prevalence_ages))
     return result

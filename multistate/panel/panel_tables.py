@@ -82,7 +82,7 @@ def _misclassification(model: PanelModel, fit: PanelEstimates) -> tuple[xr.Datas
             )
     dims = (TRUE, RECORDED)
     table = xr.Dataset(
-        {"misclassification": (dims, chance), "misclassification_error": (dims, error)},
+        {"misclassification": (dims, chance), "misclassification_se": (dims, error)},
         dict.fromkeys(dims, states),
     )
     return table, never | always, unknown

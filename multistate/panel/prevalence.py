@@ -60,14 +60,14 @@ def prevalence_by_age(
     try:
         bounds, widths = age_groups(groups)
     except LabelError as error:
-        raise LabelError(str(error).replace("`ages`", "`prevalence`")) from None
+        raise LabelError(str(error).replace("`ages`", "`prevalence_ages`")) from None
     visits, living = model.visits, model.space.living
     axis = AGE if AGE in visits.frame else model.clock.time
     ages, rows = times_of(model, axis), _telling(model) & ~visits.first
     if not (inside := rows & (ages >= bounds[0]) & (ages < bounds[-1] + widths[-1])).any():
         raise MultistateError(
-            f"No one is seen alive again in the groups of `prevalence`; the panel's {axis} runs "
-            f"from {np.nanmin(ages):g} to {np.nanmax(ages):g}. Give bounds within that."
+            f"No one is seen alive again in the groups of `prevalence_ages`; the panel's {axis} "
+            f"runs from {np.nanmin(ages):g} to {np.nanmax(ages):g}. Give bounds within that."
         )
     expected = _chances(model, fit, result)[inside]
     seen = visits.seen[inside, : len(living)]

@@ -87,7 +87,7 @@ def contributions(parts: xr.Dataset, *, ax: Axes | None = None) -> Axes:
     --------
     >>> us = ms.datasets.illustrative_us()
     >>> fall = xr.DataArray([1.0, 0.8], {"year": [1985, 1995]})
-    >>> how = {"compare": {"year": (1985, 1995)}, "start": "South", "state": "South"}
+    >>> how = {"compare": {"year": (1985, 1995)}, "start_state": "South", "state": "South"}
     >>> parts = ms.decompose_difference(us.rates, us.mortality * fall, **how)
     >>> ax = ms.plot.contributions(parts)
     """
@@ -132,7 +132,7 @@ def sensitivities(slopes: xr.Dataset, *, ax: Axes | None = None) -> Axes:
     Examples
     --------
     >>> us = ms.datasets.illustrative_us()
-    >>> slopes = ms.expectancy_sensitivity(us.rates, us.mortality, start="South", state="West")
+    >>> slopes = ms.expectancy_sensitivity(us.rates, us.mortality, start_state="South")
     >>> ax = ms.plot.sensitivities(slopes)
     """
     _require(slopes, "slopes", "to_mortality", "expectancy_sensitivity")

@@ -24,7 +24,7 @@ def prevalence(fit: xr.Dataset, *, colors: Colors | None = None, ax: Axes | None
     Parameters
     ----------
     fit
-        A result of `fit_panel` that was given age groups as `prevalence`.
+        A result of `fit_panel` that was given age groups as `prevalence_ages`.
     colors
         Matplotlib colours by state, for some states or all. See `state_colors`.
     ax
@@ -41,11 +41,13 @@ def prevalence(fit: xr.Dataset, *, colors: Colors | None = None, ax: Axes | None
     >>> lives = ["AAB", "ABB", "ABA", "AAA", "BBA", "BBB", "BAA"]
     >>> rows = [(life, 60 + 2 * k, life[k]) for life in lives for k in range(3)]
     >>> panel = pd.DataFrame(rows, columns=["person", "age", "state"])
-    >>> fit = ms.fit_panel(panel, [("A", "B"), ("B", "A")], prevalence=[61, 63])
+    >>> fit = ms.fit_panel(panel, [("A", "B"), ("B", "A")], prevalence_ages=[61, 63])
     >>> ax = ms.plot.prevalence(fit)
     """
     if not isinstance(fit, xr.Dataset) or not {*SHARES, "records"} <= fit.keys():
-        raise LabelError("`fit` has no prevalence. Give `fit_panel` age groups as `prevalence`.")
+        raise LabelError(
+            "`fit` has no prevalence. Give `fit_panel` age groups as `prevalence_ages`."
+        )
     observed, expected = (only(fit[name], "fit", STATE, AGE_SEEN) for name in SHARES)
     records = only(fit["records"], "fit", AGE_SEEN).values
     bounds, widths = age_groups(observed[AGE_SEEN].values)

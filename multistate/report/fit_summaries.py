@@ -35,7 +35,7 @@ FIGURES: dict[str, Style] = {
 }
 HEADINGS = {"aic": "AIC", "bic": "BIC", "g2": "G2", "r2": "R2", "r2_total": "R2 of all origins"}
 PREDICTED = ("exit", "rates", "mortality", "destination_share", "state_probability")
-PREDICTED_TOO = ("probabilities", "misclassification", "misclassification_error")
+PREDICTED_TOO = ("probabilities", "misclassification", "misclassification_se")
 NOT_PARAMETERS = {*FIGURES, "fitted", "residuals", "rates", "covariance", "r2_by_origin"}
 CALIBRATED = (
     *("return_share", "return_rate", "high_move_share", "high_rate", "high_share", "low_rate"),

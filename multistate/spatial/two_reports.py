@@ -71,24 +71,24 @@ def _misfit(one: xr.DataArray, other: xr.DataArray) -> float:
     return float(logs.var()) if logs.size >= 12 else np.nan
 
 
-def _standard(standard: Any, side: str, reports: xr.DataArray) -> Array:
+def _reference(reference: Any, side: str, reports: xr.DataArray) -> Array:
     """By (side, state): whose reports are taken as right."""
-    choice(side, SIDES, "standard_side")
+    choice(side, SIDES, "reference_side")
     states = reports.indexes[ORIGIN]
-    chosen = np.atleast_1d(np.asarray(standard, dtype=object)).tolist()
+    chosen = np.atleast_1d(np.asarray(reference, dtype=object)).tolist()
     for state in chosen or [None]:
         if state not in states:
             raise LabelError(
-                f"`standard` cannot be {show(state)}{nearest_hint(state, states)}. Choose from "
+                f"`reference` cannot be {show(state)}{nearest_hint(state, states)}. Choose from "
                 f"{listing(states)}."
             )
     return np.outer(np.array(SIDES) == side, states.isin(chosen))
 
 
-def _pooled(pool: str | Sequence[str] | None, reports: xr.DataArray) -> list[str]:
-    dims = list(dict.fromkeys([pool] if isinstance(pool, str) else pool or ()))
+def _pooled(over: str | Sequence[str] | None, reports: xr.DataArray) -> list[str]:
+    dims = list(dict.fromkeys([over] if isinstance(over, str) else over or ()))
     if wrong := [dim for dim in dims if dim in (*MATRIX, *ALTERNATIVES)]:
-        raise LabelError(f"`pool` cannot be {wrong[0]!r}. It is for a dimension such as year.")
+        raise LabelError(f"`over` cannot be {wrong[0]!r}. It is for a dimension such as year.")
     require_dims(reports, "sent", *dims)
     return dims
 
@@ -96,9 +96,9 @@ def _pooled(pool: str | Sequence[str] | None, reports: xr.DataArray) -> list[str
 class _Layout:
     """Between labelled tables and arrays by (slice, ..., cell, origin, destination)."""
 
-    def __init__(self, like: xr.DataArray, pool: Sequence[Hashable]) -> None:
-        self.batch = other_dims(like, *pool, *MATRIX)
-        self.like, self.order = like.transpose(*self.batch, *pool, *MATRIX), like.dims
+    def __init__(self, like: xr.DataArray, over: Sequence[Hashable]) -> None:
+        self.batch = other_dims(like, *over, *MATRIX)
+        self.like, self.order = like.transpose(*self.batch, *over, *MATRIX), like.dims
         self.outer = self.like.shape[: len(self.batch)]
 
     def values(self, table: xr.DataArray) -> Array:
@@ -124,24 +124,24 @@ class _Layout:
         return by_state(xr.DataArray(data, coords | {SIDE: list(SIDES)}, dims))
 
 
-def _check_links(reports: Array, standard: Array, layout: _Layout) -> None:
+def _check_links(reports: Array, reference: Array, layout: _Layout) -> None:
     seen = ~np.isnan(reports)
     reporting = np.stack([seen[:, 0].any(axis=(1, 3)), seen[:, 1].any(axis=(1, 2))], axis=1)
     apart = [dim for dim in layout.batch if dim not in ALTERNATIVES]
-    share = f"share the factors over {apart[0]} with `pool`, or " if apart else ""
+    share = f"share the factors over {apart[0]} with `over`, or " if apart else ""
     refuse(
-        layout.reporters(standard & ~reporting),
+        layout.reporters(reference & ~reporting),
         None,
-        "`standard` names a state that reports nothing",
+        "`reference` names a state that reports nothing",
         f"Either {share}choose another." if share else "Choose another.",
     )
     refuse(
-        layout.reporters(reporting & ~np.stack([paired.linked(x, standard) for x in reports])),
+        layout.reporters(reporting & ~np.stack([paired.linked(x, reference) for x in reports])),
         None,
-        "No chain of corridors with migrants in both reports links some states to `standard`, so "
+        "No chain of corridors with migrants in both reports links some states to `reference`, so "
         "their factors are unknown",
-        f"Make their reports unknown, or {share}add to `standard` a state that they are linked to. "
-        "What is not reported must be "
+        f"Make their reports unknown, or {share}add to `reference` a state that they are linked "
+        "to. What is not reported must be "
         + either("NaN, not 0.", "listed with an empty value: a pair left out is 0."),
     )
 
@@ -175,10 +175,10 @@ def _report_doubts(result: xr.Dataset, reports: xr.DataArray, converged: bool) -
 def flows_from_reports(
     sent: xr.DataArray,
     received: xr.DataArray,
-    standard: Hashable | Sequence[Hashable],
+    reference: Hashable | Sequence[Hashable],
     *,
-    standard_side: str = "receiver",
-    pool: str | Sequence[str] | None = None,
+    reference_side: str = "receiver",
+    over: str | Sequence[str] | None = None,
     sender_stay: xr.DataArray | float | None = None,
     receiver_stay: xr.DataArray | float | None = None,
     to_stay: float | None = None,
@@ -186,7 +186,7 @@ def flows_from_reports(
     model: xr.Dataset | None = None,
     formula: str | None = None,
     covariates: Covariates = None,
-    level: float = 0.8,
+    level: float = 0.95,
 ) -> xr.Dataset:
     """One table of flows from what the sending and the receiving states report.
 
@@ -200,11 +200,11 @@ def flows_from_reports(
         Migrants a year by `origin` and `destination`, as the origin and as the destination
         report them. NaN is not reported; nor, with a warning, is a state's slice that is all 0
         where many are known to move. The diagonal is ignored.
-    standard
+    reference
         The state, or states, whose reports are right on average: their factor is 1.
-    standard_side
+    reference_side
         Whether that is as a "receiver" or as a "sender".
-    pool
+    over
         Dimensions, such as "year", along which the factors are the same. Along the others each
         slice has its own.
     sender_stay, receiver_stay
@@ -216,7 +216,7 @@ def flows_from_reports(
         For that conversion: persons by `state`, and a model from `fit_repeat_migration`.
     formula, covariates
         For unreported corridors, as in `fit_flow_regression`; "origin + destination" by default.
-        Age and the dimensions of `pool` get an effect each, unless the formula names them.
+        Age and the dimensions of `over` get an effect each, unless the formula names them.
     level
         The coverage of the intervals.
 
@@ -234,12 +234,12 @@ def flows_from_reports(
     --------
     >>> received = ms.datasets.us_regions().sel(year=1985)
     >>> sent = received * xr.DataArray([0.5, 0.8, 1, 1.1], {"origin": received.origin})
-    >>> fit = ms.flows_from_reports(sent, received, standard="West")
+    >>> fit = ms.flows_from_reports(sent, received, reference="West")
     >>> fit.factor.sel(side="sender").values.round(2)
     array([0.5, 0.8, 1. , 1.1])
     """
     level, sides = as_level(level), _both_sides(sent, received)
-    anchors, pooled = _standard(standard, standard_side, sides[0]), _pooled(pool, sides[0])
+    anchors, pooled = _reference(reference, reference_side, sides[0]), _pooled(over, sides[0])
     layout = _Layout(sides[0], pooled)
     stays: dict[str, object] = {"sender_stay": sender_stay, "receiver_stay": receiver_stay}
     rules = to_one_rule(sides, stays, to_stay, population, model)

@@ -58,7 +58,13 @@ def _in_use(method: str, given: dict[str, object]) -> dict[str, object]:
     """The optional arguments that were given and bear on the result. The others are reported."""
     given = {name: value for name, value in given.items() if value is not None}
     if method in WEIGHTS:
-        used = {*VITAL, "system", "offset", "fill_zeros", *["weight"] * (method == "pseudo-bayes")}
+        used = {
+            *VITAL,
+            "system",
+            "offset",
+            "fill_zeros",
+            *["minimum_weight"] * (method == "pseudo-bayes"),
+        }
     else:
         used = set() if method != "dennett" else {"total"} if "total" in given else {*VITAL}
     for name in given.keys() - used:
@@ -70,8 +76,8 @@ def _in_use(method: str, given: dict[str, object]) -> dict[str, object]:
 def _as_weight(weight: object) -> float:
     if weight == 0:
         return 0.0
-    if (number := as_positive(weight, "weight", "fraction")) > 1:
-        raise MultistateError(f"`weight` must be a fraction such as 0.87, not {number:g}.")
+    if (number := as_positive(weight, "minimum_weight", "fraction")) > 1:
+        raise MultistateError(f"`minimum_weight` must be a fraction such as 0.87, not {number:g}.")
     return number
 
 
@@ -99,7 +105,7 @@ def _by_accounts(
         offset = offset[..., None, :, :] if offset.ndim == start.ndim else offset
         own = decides_stayers(offset, options.method, slices)
         if options.weight_given and own.all():
-            report_unused("weight", "the stayers of `offset` decide how many move")
+            report_unused("minimum_weight", "the stayers of `offset` decide how many move")
         movers, stayers = like_offset(start, end, stayers, offset, own, options.fill_zeros, slices)
     else:
         movers = tables.movers_between(start, end, options.weight)
@@ -159,7 +165,7 @@ def flows_from_stocks(
     start_population: xr.DataArray | None = None,
     end_population: xr.DataArray | None = None,
     total: xr.DataArray | float | None = None,
-    weight: float | None = None,
+    minimum_weight: float | None = None,
     fill_zeros: float | None = None,
 ) -> xr.Dataset:
     """Estimate the migrants between two dates from people by birthplace and residence at each.
@@ -182,7 +188,7 @@ def flows_from_stocks(
     offset
         An earlier table by `origin`, `destination` and, much better, `birthplace`. The result has
         its odds ratios. If its diagonal holds stayers, that decides how many move, in place of
-        `weight`. If it is empty, or with "minimum", the offset decides only where movers go.
+        `minimum_weight`. If it is empty, or with "minimum", it decides only where movers go.
     system
         If a birthplace has other totals at the two dates, after births and deaths: "closed" scales
         both tables to their mean, and "open" lets the difference enter or leave the system.
@@ -190,7 +196,7 @@ def flows_from_stocks(
         Persons by state, to derive the native-born, who are then 0 or NaN in the stocks.
     total
         All migrants, for "dennett". By default, the sum of the states' absolute net migration.
-    weight
+    minimum_weight
         That of the minimum in "pseudo-bayes"; 0.87 by default, which suits five years.
     fill_zeros
         Replaces the zeros of `offset`, except a wholly empty diagonal.
@@ -229,13 +235,13 @@ def flows_from_stocks(
         "total": total,
         "offset": offset,
         "system": None if system == "closed" else system,
-        "weight": weight,
+        "minimum_weight": minimum_weight,
         "fill_zeros": fill_zeros,
     }
     used = _in_use(method, optional)
     closed, filled = used.pop("system", None) is None, used.pop("fill_zeros", None) is not None
-    weighted = "weight" in used
-    share = _as_weight(used.pop("weight", WEIGHTS.get(method, 0.0)))
+    weighted = "minimum_weight" in used
+    share = _as_weight(used.pop("minimum_weight", WEIGHTS.get(method, 0.0)))
     given = matched_stocks({"start": start, "end": end} | used, differencing=method in DIFFERENCES)
     if filled:
         check_filling(fill_zeros, given.get("offset"), stayers=method != "minimum")

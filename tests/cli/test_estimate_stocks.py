@@ -20,7 +20,7 @@ def estimate(folder, line, home="state"):
 
 @pytest.mark.parametrize("home", ["state", "residence"])
 def test_flows_and_accounts_are_written(tmp_path, home):
-    line = "--end-stocks end.csv --weight 1 --by-birthplace --save-accounts accounts.csv"
+    line = "--end-stocks end.csv --minimum-weight 1 --by-birthplace --save-accounts accounts.csv"
     result = estimate(tmp_path, line, home)
     assert (result.exit_code, result.stderr) == (0, "")
     flows = pd.read_csv(tmp_path / "out.csv", comment="#").query("count > 0")
@@ -31,9 +31,9 @@ def test_flows_and_accounts_are_written(tmp_path, home):
 def test_messages_name_flags(tmp_path):
     assert "--end-stocks is needed" in estimate(tmp_path, "").stderr
     told = estimate(
-        tmp_path, "--end-stocks end.csv --method dennett --weight 1 --no-stayers"
+        tmp_path, "--end-stocks end.csv --method dennett --minimum-weight 1 --no-stayers"
     ).stderr
-    assert "--weight has no effect: it is not used with --method dennett" in told
+    assert "--minimum-weight has no effect: it is not used with --method dennett" in told
     assert "--no-stayers has no effect" in told
 
 

@@ -34,7 +34,7 @@ FLAGS_OF = {
         |--respondents people.csv|--in-institutions vital.csv""",
     "explain-expectancy": """--rates rates.csv|--mortality vital.csv|--survivors vital.csv
         |--death-probabilities vital.csv|--probabilities p.csv|--interval 5|--compare sex=M,F
-        |--scheme arriaga|--relative|--state C|--start B|--start-distribution born.csv
+        |--scheme arriaga|--relative|--state C|--start-state B|--start-distribution born.csv
         |--from-age 10|--to-age 20|--method linear|--separation graduated
         |--infant-separation 0.5""",
     "project": """--population more.csv|--rates rates.csv|--moves moves.csv|--flows moves.csv
@@ -57,9 +57,9 @@ FLAGS_OF = {
         |--survival 0.9|--mortality vital.csv|--interval 10|--no-children|--net net.csv
         |--total 5000|--whole
         |--age-profile vital.csv|--migrant-share vital.csv|--no-stayers|--fixed fixed.csv
-        |--start-stocks past.csv|--end-stocks past.csv|--system open|--weight 0.5|--by-birthplace
-        |--save-accounts saved.csv
-        |--sent moves.csv|--received moves.csv|--standard B|--standard-side sender|--pool sex
+        |--start-stocks past.csv|--end-stocks past.csv|--system open|--minimum-weight 0.5
+        |--by-birthplace|--save-accounts saved.csv
+        |--sent moves.csv|--received moves.csv|--reference B|--reference-side sender|--over sex
         |--sender-stay 0.5|--receiver-stay 0.5|--to-stay 0.5|--population people.csv
         |--model model.csv|--formula origin|--covariate x=past.csv|--level 0.5
         |--save-intervals saved.csv|--save-factors saved.csv
@@ -72,7 +72,8 @@ FLAGS_OF = {
         |--death-age x|--alive-age traced|--exact-death|--sets alive=A,B|--transitions A:B
         |--formula 1|--formula-for A:B=1|--shared age|--cuts 65|--step 2|--misclassified A:B
         |--weights survey|--cluster z|--errors robust|--profiles who.csv|--from-age 62|--to-age 70
-        |--start stable|--start-window 1|--draws 3|--seed 1|--level 0.5|--prevalence 60,70
+        |--start-distribution stable|--start-window 1|--draws 3|--seed 1|--level 0.5
+        |--prevalence-ages 60,70
         |--save-coefficients saved.csv|--save-rates saved.csv|--save-prevalence saved.csv""",
     "life-histories": """--what cumulative|--ages 0,25|--death C|--formula z|--profiles who.csv
         |--destination-formula age|--baseline gompertz|--cause-specific|--origin A|--reference A
@@ -97,14 +98,14 @@ LINES = [
     "project-flows history.csv --year 2008 --trend linear",
     "project-flows history.csv --backtest",
     "explain-expectancy --mortality vital.csv",
-    "explain-expectancy --rates rates.csv --mortality vital.csv --start A --state B "
+    "explain-expectancy --rates rates.csv --mortality vital.csv --start-state A --state B "
     "--compare sex=F,M",
     "describe moves.csv",
     "describe moves.csv --what totals",
     "estimate --offset past.csv --departures rows.csv --arrivals columns.csv",
     "estimate --margin rows.csv --margin columns.csv",
     "estimate --start-stocks stocks.csv --end-stocks later.csv",
-    "estimate --sent moves.csv --received arrived.csv --standard A --pool age",
+    "estimate --sent moves.csv --received arrived.csv --reference A --over age",
     "estimate --net net.csv --total 500",
     "estimate --start-population people.csv --end-population more.csv --interval 5 "
     "--survival 0.97 --no-children",

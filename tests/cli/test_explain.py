@@ -9,7 +9,7 @@ from tests.build import random_rates
 
 RATES = random_rates(0, 3, year=[1990, 2000, 2020], age=[0, 20, 60])
 MORTALITY = xr.DataArray([0.002, 0.004, 0.05], {"age": [0, 20, 60]})
-LINE = "explain-expectancy --rates rates.csv --mortality mortality.csv --start A --state B"
+LINE = "explain-expectancy --rates rates.csv --mortality mortality.csv --start-state A --state B"
 
 
 @pytest.fixture

@@ -18,7 +18,7 @@ def test_sullivan_for_a_survey_of_adults(command):
     assert "Sullivan's method, at age 20" in told
     table = pd.read_csv("t.csv", comment="#")
     assert_allclose(table.years_without, [np.nan, 15, 15])
-    assert_allclose(table.standard_error_with[1:], 0.5)
+    assert_allclose(table.years_with_se[1:], 0.5)
 
 
 def test_discounted_years_of_a_stable_mix_at_midpoints(command):

@@ -81,7 +81,7 @@ def test_expectancies_are_those_of_the_true_generator(command):
     again = ms.read_table("t.nc", value="life_expectancy").sel(age=60)
     np.testing.assert_allclose(again, found.estimate)
 
-    command(WAVES, "--draws 0 --start stable --from-age 60.5 --to-age 65")
+    command(WAVES, "--draws 0 --start-distribution stable --from-age 60.5 --to-age 65")
     fitted = -np.linalg.inv(found.estimate.values)
     values, vectors = np.linalg.eig(fitted.T)
     rate, stable = values.max(), vectors[:, values.argmax()]
@@ -118,7 +118,8 @@ def test_deaths_traced_beyond_the_waves_and_extrapolation_are_reported(command):
     assert "--to-age" in told
 
 
-AGEING = "fit-panel s.csv --transitions all --from-age 65 --start stable --draws 0 --out e.nc"
+AGEING = "fit-panel s.csv --transitions all --from-age 65 --draws 0 --out e.nc"
+AGEING += " --start-distribution stable"
 
 
 def test_age_stays_in_the_default_formula_beside_another_time(command):
@@ -153,8 +154,8 @@ def test_a_forgotten_or_mistaken_column_is_refused(command, flags, message):
 def test_the_starting_mix_can_come_from_a_file(command):
     simulated(100, 1).to_csv("s.csv", index=False)
     Path("mix.csv").write_text("state,share\nwell,75\nill,25\n")
-    command(LIVES, "--start mix.csv --draws 3")
+    command(LIVES, "--start-distribution mix.csv --draws 3")
     well, ill, everyone = (years(origin=one).estimate for one in ("well", "ill", "population"))
     np.testing.assert_allclose(everyone, 0.75 * well.values + 0.25 * ill.values)
     Path("mix.csv").write_text("state,share\nwell,75\n")
-    assert "one row for each" in command(LIVES, "--start mix.csv", status=2).stderr
+    assert "one row for each" in command(LIVES, "--start-distribution mix.csv", status=2).stderr

@@ -60,8 +60,8 @@ def test_stayers_are_not_moves_within_a_state(call):
 @pytest.mark.parametrize("closed", [False, True])
 def test_death_rates_as_probabilities(closed):
     rates = US.mortality.assign_coords(age_width=5.0) if closed else US.mortality
-    with pytest.warns(ms.MultistateWarning, match=r"m\(x\), use `measure='rates'`"):
-        ms.life_table(None, rates * 0.9, measure="probabilities")
+    with pytest.warns(ms.MultistateWarning, match=r"m\(x\), use `mortality_measure='rates'`"):
+        ms.life_table(None, rates * 0.9, mortality_measure="probabilities")
 
 
 @pytest.mark.parametrize(

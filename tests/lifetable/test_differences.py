@@ -60,7 +60,7 @@ def assert_slopes(found, rerun, data, atol=2e-7):
 @pytest.mark.parametrize("options", OPTIONS)
 def test_sensitivities_equal_finite_differences(options):
     found = ms.expectancy_sensitivity(
-        RATES, MORTALITY, state="B", start=MIX, relative=True, **options
+        RATES, MORTALITY, state="B", start_distribution=MIX, relative=True, **options
     )
     assert_slopes(found.to_moves, lambda x: years_in_b(x, MORTALITY, **options), RATES)
     assert_slopes(found.to_mortality, lambda x: years_in_b(RATES, x, **options), MORTALITY)
@@ -71,7 +71,7 @@ def test_sensitivities_with_high_rates_and_other_age_groups():
     rates = 8 * RATES.assign_coords(age=[0, 3, 10, 20, 30, 45, 65, 90])
     options = {"separation": "graduated"}
     found = ms.expectancy_sensitivity(
-        rates, MORTALITY, state="B", start=MIX, relative=True, **options
+        rates, MORTALITY, state="B", start_distribution=MIX, relative=True, **options
     ).to_mortality
     own = np.array(AGES)[np.searchsorted(AGES, found.age, side="right") - 1]
     found = found.assign_coords(age=own).groupby("age").sum()
@@ -87,7 +87,13 @@ def test_probabilities_change_at_the_cost_of_staying(method):
     chances = ms.to_probabilities(
         RATES.assign_coords(FIVES), 5, mortality=MORTALITY.assign_coords(FIVES), method=method
     )
-    how = {"probabilities": chances, "interval": 5, "method": method, "state": "B", "start": MIX}
+    how = {
+        "probabilities": chances,
+        "interval": 5,
+        "method": method,
+        "state": "B",
+        "start_distribution": MIX,
+    }
     found = ms.expectancy_sensitivity(**how)
     for age in (10, 35):
         cell = (chances.age == age) & (chances.origin == "A")
@@ -112,7 +118,7 @@ def test_a_constant_rate_has_a_closed_form():
 )
 def test_the_parts_sum_to_the_difference_of_the_tables(options, scheme):
     parts = ms.decompose_difference(
-        RATES, MORTALITY, compare=SEXES, state="B", start=MIX, scheme=scheme, **options
+        RATES, MORTALITY, compare=SEXES, state="B", start_distribution=MIX, scheme=scheme, **options
     )
     years = years_in_b(RATES, MORTALITY, **options)
     expected = float(years.sel(sex="F") - years.sel(sex="M"))
@@ -122,7 +128,7 @@ def test_the_parts_sum_to_the_difference_of_the_tables(options, scheme):
 
 def test_only_what_differs_gets_a_part_and_only_between_the_ages():
     rates = RATES.sel(sex="F", drop=True)
-    how = {"start": "C", "state": ["A", "B"], "from_age": 20, "to_age": 60}
+    how = {"start_state": "C", "state": ["A", "B"], "from_age": 20, "to_age": 60}
     parts = ms.decompose_difference(rates, MORTALITY, compare=SEXES, **how)
     older = {"age": slice(20, None)}
     lived = ms.life_table(rates.sel(older), MORTALITY.sel(older)).person_years
@@ -138,13 +144,13 @@ def test_only_what_differs_gets_a_part_and_only_between_the_ages():
 @pytest.mark.slow
 def test_labels_dask_and_unknown_draws():
     how = {"compare": SEXES, "state": "B", "separation": "graduated"}
-    plain = ms.decompose_difference(RATES, MORTALITY, start=MIX, **how)
+    plain = ms.decompose_difference(RATES, MORTALITY, start_distribution=MIX, **how)
     back = slice(None, None, -1)
     rates = RATES.isel(destination=back, age=back) * xr.DataArray([1, np.nan], dims="draw")
     mortality = MORTALITY.isel(state=back, sex=back)
     with pytest.warns(ms.MissingDataWarning, match="draw=1"):
         found = ms.decompose_difference(
-            rates.chunk(draw=1), mortality, start=MIX.isel(state=[1, 0, 2]), **how
+            rates.chunk(draw=1), mortality, start_distribution=MIX.isel(state=[1, 0, 2]), **how
         ).compute()
     xr.testing.assert_allclose(found.isel(draw=0), plain)
     assert found.by_age.isel(draw=1).isnull().all()
@@ -166,8 +172,8 @@ OF_CHANCES = {"rates": None, "mortality": None, "probabilities": CHANCES, "inter
         ({"compare": {"sex": ("M", "f")}}, "nearest: 'F'"),
         ({"compare": {"year": (1, 2)}}, "inputs have only"),
         ({"compare": {"state": ("A", "B")}}, "within one table"),
-        ({"start": None}, "where people are at age 0"),
-        ({"start": 0 * MIX}, "all 0"),
+        ({"start_state": None}, "where people are at age 0"),
+        ({"start_state": None, "start_distribution": 0 * MIX}, "all 0"),
         ({"state": "b"}, "nearest: 'B'"),
         ({"state": []}, "The states are"),
         ({"from_age": 65}, "60 or 70"),
@@ -181,7 +187,7 @@ OF_CHANCES = {"rates": None, "mortality": None, "probabilities": CHANCES, "inter
 )
 @pytest.mark.filterwarnings("ignore::multistate.MultistateWarning")
 def test_bad_input_is_refused(change, message):
-    given = {"rates": RATES, "mortality": MORTALITY, "compare": SEXES, "start": "A"}
+    given = {"rates": RATES, "mortality": MORTALITY, "compare": SEXES, "start_state": "A"}
     with pytest.raises(ms.MultistateError, match=message):
         ms.decompose_difference(**given | change)
 
@@ -200,7 +206,7 @@ def test_arriaga_for_us_women(reference):
     after, ahead = (x.shift(age=-1, fill_value=0) for x in (us.survivors, us.life_expectancy))
     widths = (us.age.shift(age=-1) - us.age).fillna(0)
     lived = us.survivors * us.life_expectancy - after * ahead
-    how = {"compare": {"year": (1935, 1995)}, "measure": "survivors"}
+    how = {"compare": {"year": (1935, 1995)}, "mortality_measure": "survivors"}
     implied = (lived - widths * after) / (us.survivors - after)
     # Rounding makes it negative at age 10, which no table can have. That touches the ages to 10.
     assert implied.age[(implied < 0).any("year")].values.tolist() == [10]
@@ -238,7 +244,7 @@ def test_working_years_as_demodecomp(reference):
     dims = "sex", "age", "origin", "destination"
     expected, data = published(reference, "work_decomposition", "work_probabilities.csv", *dims)
     chances = data.probability.drop_sel(destination="dead")
-    how = {"compare": {"sex": ("male", "female")}, "state": "working", "start": "working"}
+    how = {"compare": {"sex": ("male", "female")}, "state": "working", "start_state": "working"}
     how |= {"probabilities": chances.reindex(age=range(50, 100), fill_value=0)}
     parts = ms.decompose_difference(interval=1, method="linear", **how)
     assert float(parts.first) == pytest.approx(expected["male"], abs=1e-8)

@@ -114,7 +114,7 @@ def test_mortality_cut_short_is_reported():
 def test_the_true_separation_gives_the_true_table(method, rates):
     for measure, given in {"rates": "m", "probabilities": "q", "survivors": "l"}.items():
         table = ms.life_table(
-            rates, TRUTH[given], separation=TRUTH.a, measure=measure, method=method
+            rates, TRUTH[given], separation=TRUTH.a, mortality_measure=measure, method=method
         )
         np.testing.assert_allclose(e0(table), TRUTH.e[0], rtol=1e-9)
         np.testing.assert_allclose(
@@ -158,7 +158,7 @@ def test_official_life_expectancies(official):
     ):
         assert abs(e0(ms.life_table(rates, official.mx, **options)) - printed).max() < 0.03
     for measure, given in {"probabilities": official.qx, "survivors": official.lx}.items():
-        table = ms.life_table(None, given, measure=measure, separation="graduated")
+        table = ms.life_table(None, given, mortality_measure=measure, separation="graduated")
         assert abs(e0(table) - printed).max() < 0.03
     low = printed - e0(ms.life_table(rates, official.mx, infant_separation=infants))
     assert (low.mean(), low.max()) == pytest.approx((0.086, 0.106), abs=0.001)
@@ -170,7 +170,7 @@ def test_official_life_expectancies(official):
         ({"separation": "greville"}, "Choose from 'graduated'"),
         ({"separation": 2.5}, "out of range.*age=0"),
         ({"separation": TRUTH.a.sel(age=FIVES)}, "consecutive groups"),
-        ({"measure": "survivors"}, "rise with age"),
+        ({"mortality_measure": "survivors"}, "rise with age"),
         ({"extend_to": 90}, "from 100"),
     ],
 )
@@ -195,7 +195,7 @@ def test_probabilities_of_unequal_groups():
 
 
 def test_probabilities_given_as_rates_are_reported():
-    with pytest.warns(ms.MultistateWarning, match="measure='probabilities'"):
+    with pytest.warns(ms.MultistateWarning, match="mortality_measure='probabilities'"):
         ms.life_table(None, TRUTH.q.where(TRUTH.age < 100, 1))
 
 
@@ -236,8 +236,10 @@ def test_an_open_rate_that_no_curve_meets_is_reported():
 def test_survivors_leave_the_open_group_to_a_guess():
     short = exact_table(kannisto, FIVES)
     with pytest.warns(ms.AssumptionWarning, match="give it as the `separation`"):
-        ms.life_table(None, short.l, measure="survivors")
-    table = ms.life_table(None, short.l, measure="survivors", separation=short.e.sel(age=[85]))
+        ms.life_table(None, short.l, mortality_measure="survivors")
+    table = ms.life_table(
+        None, short.l, mortality_measure="survivors", separation=short.e.sel(age=[85])
+    )
     assert table.life_expectancy.sel(age=85) == pytest.approx(short.e[-1].item())
 
 
@@ -259,11 +261,13 @@ def test_chunked_mortality_gives_the_same_table():
 def test_a_published_table_cut_short_is_reported(measure, column):
     cut = TRUTH.sel(age=slice(75))
     with pytest.warns(ms.AssumptionWarning, match="like a closed group's"):
-        ms.life_table(None, cut[column], measure=measure, separation=cut.a)
+        ms.life_table(None, cut[column], mortality_measure=measure, separation=cut.a)
 
 
 def test_a_table_cut_short_is_closed_and_extended():
     whole = exact_table(kannisto, ABRIDGED)
     cut = whole.sel(age=slice(85)).assign_coords(age_width=("age", np.diff(ABRIDGED)[:19]))
-    table = ms.life_table(None, cut.q, measure="probabilities", separation=cut.a, extend_to=100)
+    table = ms.life_table(
+        None, cut.q, mortality_measure="probabilities", separation=cut.a, extend_to=100
+    )
     assert e0(table) == pytest.approx(whole.e[0].item(), abs=0.01)

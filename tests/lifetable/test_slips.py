@@ -21,10 +21,10 @@ TWICE = xr.DataArray([1.0, 0.9], {"year": [1990, 2020]})
 ROUTES = [
     lambda p: ms.life_table_from_probabilities(p, 1, method="midpoint"),
     lambda p: ms.expectancy_sensitivity(
-        probabilities=p, interval=1, method="midpoint", start="ill"
+        probabilities=p, interval=1, method="midpoint", start_state="ill"
     ),
     lambda p: ms.decompose_difference(
-        probabilities=p * TWICE, interval=1, method="midpoint", start="ill", compare=YEARS
+        probabilities=p * TWICE, interval=1, method="midpoint", start_state="ill", compare=YEARS
     ),
 ]
 
@@ -46,7 +46,7 @@ def test_midpoints_give_a_geometric_lifetime_by_every_route():
         ms.expectancy_sensitivity(None, DYING, method="midpoint")
 
 
-@pytest.mark.parametrize("line", ["life-table", "explain-expectancy --start ill"])
+@pytest.mark.parametrize("line", ["life-table", "explain-expectancy --start-state ill"])
 def test_the_commands_name_the_label_to_drop(command, line):
     ms.write_table(WITH_DEAD.rename("probability"), "p.csv")
     line += " --probabilities p.csv --interval 1 --method midpoint"
@@ -105,18 +105,18 @@ def test_a_column_of_named_populations_is_offered_as_a_dimension(command):
 def test_one_expectancy_on_dask():
     pytest.importorskip("dask")
     for call in (
-        lambda m: ms.expectancy_sensitivity(RATES, m.sel(year=1990), start="well"),
-        lambda m: ms.decompose_difference(RATES, m, start="well", compare=YEARS),
+        lambda m: ms.expectancy_sensitivity(RATES, m.sel(year=1990), start_state="well"),
+        lambda m: ms.decompose_difference(RATES, m, start_state="well", compare=YEARS),
     ):
         xr.testing.assert_allclose(call((DYING * TWICE).chunk(1)).compute(), call(DYING * TWICE))
 
 
 def test_a_tables_prevalence_is_a_start():
     with pytest.raises(ms.MultistateError, match=r"table\.prevalence"):
-        ms.expectancy_sensitivity(RATES, DYING, start="stable")
+        ms.expectancy_sensitivity(RATES, DYING, start_distribution="stable")
     table = ms.life_table(RATES, DYING, start_distribution="stable")
     mix, years = table.prevalence.sel(age=50), table.population_life_expectancy
-    slopes = ms.expectancy_sensitivity(RATES, DYING, start=mix, state="ill")
+    slopes = ms.expectancy_sensitivity(RATES, DYING, start_distribution=mix, state="ill")
     assert_allclose(slopes.expectancy, years.sel(age=50, destination="ill"))
     again = ms.life_table(RATES, DYING, start_distribution=mix)
     assert_allclose(again.population_life_expectancy, years)

@@ -37,13 +37,13 @@ def test_the_belgian_expectancies(reference, kind):
 def test_the_belgian_errors(reference):
     data, known = belgium(reference, "abridged")
     given = {"table": data, "prevalence": data.disabled, "respondents": data.respondents}
-    error = ms.sullivan(**given).standard_error_without
+    error = ms.sullivan(**given).years_without_se
     assert_allclose(error, known["se_prevalence_only"], atol=1e-6)
-    error = ms.sullivan(**given, deaths=data.deaths).standard_error_without
+    error = ms.sullivan(**given, deaths=data.deaths).years_without_se
     assert_allclose(error**2, known["total_variance_2014_edition"], atol=1e-5, rtol=0)
     result = ms.sullivan(**given, in_institutions=data.in_institutions)
     assert_allclose(result.years_without, known["disability_free_with_institutions"], atol=1e-6)
-    assert_allclose(result.standard_error_without, known["se_with_institutions"], atol=1e-6)
+    assert_allclose(result.years_without_se, known["se_with_institutions"], atol=1e-6)
 
 
 def test_single_years_within_a_surveys_group_share_its_error():
@@ -51,7 +51,7 @@ def test_single_years_within_a_surveys_group_share_its_error():
     share = SHARE.assign_coords(age_width=("age", [20, 40, np.inf]))
     fine, wide = (ms.sullivan(table, share, respondents=ASKED) for table in (single, TABLE))
     assert_allclose(fine.sel(age=wide.age).to_array(), wide.to_array())
-    assert_allclose(fine.standard_error_with.sel(age=70), 20 * np.sqrt(0.4 * 0.6 / 150))
+    assert_allclose(fine.years_with_se.sel(age=70), 20 * np.sqrt(0.4 * 0.6 / 150))
 
 
 def test_a_survey_of_adults_gives_their_ages_and_order_does_not_matter():

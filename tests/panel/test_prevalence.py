@@ -19,7 +19,7 @@ def checked():
     panel["weight"] = 1 + panel.person % 3
     panel.loc[(panel.wave == 2) & (panel.z < 4) & (panel.state != "dead"), "state"] = "alive"
     how = {"death": "dead", "exact_death": False, "sets": {"alive": ["A", "B"]}}
-    return panel, ms.fit_panel(panel, MOVES, ages=[60], prevalence=[65, 70, 90], **how)
+    return panel, ms.fit_panel(panel, MOVES, ages=[60], prevalence_ages=[65, 70, 90], **how)
 
 
 def test_prevalence_is_that_of_scipys_exponential_among_the_living(checked):
@@ -51,7 +51,7 @@ def test_the_picture_has_the_shares_at_the_groups_middles(checked):
     np.testing.assert_allclose(ax.lines[1].get_ydata(), fit.expected_prevalence.sel(state="B"))
     dots = ax.collections[1].get_offsets()[:2, 1]
     np.testing.assert_allclose(dots, fit.observed_prevalence.sel(state="B")[:2])
-    with pytest.raises(MultistateError, match="age groups as `prevalence`"):
+    with pytest.raises(MultistateError, match="age groups as `prevalence_ages`"):
         ms.plot.prevalence(fit.drop_vars("records"))
 
 
@@ -76,5 +76,5 @@ def test_expected_records_chain_the_pieces_and_are_misread():
 @pytest.mark.parametrize("groups", [[70, 60], [100]])
 def test_bad_groups_are_refused(groups):
     panel = pd.DataFrame({"person": [1, 1, 2, 2], "age": [60, 61] * 2, "state": [*"AAAB"]})
-    with pytest.raises(MultistateError, match="`prevalence`"):
-        ms.fit_panel(panel, MOVES[:1], prevalence=groups)
+    with pytest.raises(MultistateError, match="`prevalence_ages`"):
+        ms.fit_panel(panel, MOVES[:1], prevalence_ages=groups)

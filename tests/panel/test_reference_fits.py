@@ -101,11 +101,11 @@ def test_the_fit_is_that_of_msm(reference, expected, key):
         found = fit.sel(true_state=row["true"], recorded_state=row["observed"])
         assert found.misclassification.item() == pytest.approx(row["probability"], rel=1e-3)
         if row["true"] != "mild":
-            assert found.misclassification_error.item() == pytest.approx(row["se"], rel=0.01)
+            assert found.misclassification_se.item() == pytest.approx(row["se"], rel=0.01)
     if key == "cav_misclassified":
         # Where a state has two confusions, the errors that msm prints are not those of its own
         # Hessian. These are, by the delta method in R.
-        errors = fit.misclassification_error.sel(true_state="mild")
+        errors = fit.misclassification_se.sel(true_state="mild")
         found = errors.sel(recorded_state=["well", "severe"])
         np.testing.assert_allclose(found, [0.03827483, 0.01713717], rtol=1e-3)
     if "covariance_log_rates" in known:

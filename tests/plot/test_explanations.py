@@ -12,7 +12,9 @@ WIDTHS = [10, 5, 25, 20, 20]
 
 
 def test_the_bars_areas_are_the_parts():
-    parts = ms.decompose_difference(RATES, 0.03, compare={"sex": ("F", "M")}, start="A", state="B")
+    parts = ms.decompose_difference(
+        RATES, 0.03, compare={"sex": ("F", "M")}, start_state="A", state="B"
+    )
     ax = plot.contributions(parts, ax=Figure().add_subplot())
     areas = {
         bars.get_label().split(":")[0]: [bar.get_width() * bar.get_height() for bar in bars]
@@ -24,7 +26,7 @@ def test_the_bars_areas_are_the_parts():
 
 
 def test_the_lines_are_sensitivities_per_year_of_age():
-    slopes = ms.expectancy_sensitivity(RATES, 0.03, start="A", state="B", relative=True)
+    slopes = ms.expectancy_sensitivity(RATES, 0.03, start_state="A", state="B", relative=True)
     with pytest.raises(ms.LabelError, match="no room for 'sex'"):
         plot.sensitivities(slopes)
     with pytest.raises(ms.MultistateError, match="decompose_difference"):

@@ -132,7 +132,7 @@ def test_prevalence(ax):
 
 def test_explanations_have_their_axes_named(ax):
     rates = random_rates(0, 2, sex=["F", "M"], age=AGES)
-    age, which = "Age (all of 60+ is in the last group)", {"start": "A", "state": "A"}
+    age, which = "Age (all of 60+ is in the last group)", {"start_state": "A", "state": "A"}
     parts = ms.decompose_difference(rates, 0.02, compare={"sex": ("F", "M")}, **which)
     assert titles(plot.contributions(parts, ax=ax)) == (age, "Years, per year of age")
     slopes = ms.expectancy_sensitivity(ONE_WAY, 0.02, relative=True, **which)

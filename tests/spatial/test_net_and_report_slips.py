@@ -71,7 +71,7 @@ def test_a_year_of_zeros_is_not_reported(side):
         reports[side][{"year": 0, ("origin", "destination")[side]: 2}] = value
         told = pytest.warns(ms.AssumptionWarning, match="taken as not reported")
         with told if value == 0 else contextlib.nullcontext():
-            fits.append(ms.flows_from_reports(*reports, "0", pool="year"))
+            fits.append(ms.flows_from_reports(*reports, "0", over="year"))
     xr.testing.assert_allclose(*fits)
 
 
@@ -102,7 +102,7 @@ def test_the_command_takes_dated_censuses_and_vital_statistics(tmp_path):
 def test_the_command_takes_a_population_on_each_corridor(tmp_path):
     rows = OFFSET.to_series().rename("n").reset_index().query("n > 0")
     rows.assign(home=[1e6, 2e6]).to_csv(tmp_path / "r.csv", index=False)
-    line = "estimate --sent r.csv:n --received r.csv:n --standard a --standard b --out f.csv"
+    line = "estimate --sent r.csv:n --received r.csv:n --reference a --reference b --out f.csv"
     rules = "--sender-stay 0.25 --receiver-stay 0.25 --population r.csv:home"
     with contextlib.chdir(tmp_path):
         CliRunner().invoke(main, f"{line} {rules}")

@@ -29,9 +29,9 @@ def test_exact_reports_give_the_factors_and_the_flows_in_any_order():
     assert fit.source[0, :2, :3].values.tolist() == [[4, 3, 1], [2, 4, 0]]
 
 
-def test_a_sender_can_be_the_standard():
+def test_a_sender_can_be_the_reference():
     true, sent, received, factors = world()
-    fit = ms.flows_from_reports(sent, received, ["3"], standard_side="sender")
+    fit = ms.flows_from_reports(sent, received, ["3"], reference_side="sender")
     np.testing.assert_allclose(fit.flows, true * factors[0, 3], rtol=1e-6)
 
 
@@ -42,7 +42,7 @@ def test_noisy_reports_give_the_factors_and_intervals_that_cover(years, typical)
     for seed in range(30):
         true, sent, received, factors = world(seed, 15, 0.25, years, typical)
         sent = sent.where(sent.origin != "1")
-        fit = ms.flows_from_reports(sent, received, "0", pool="year")
+        fit = ms.flows_from_reports(sent, received, "0", over="year", level=0.8)
         plain.append(np.delete(least_squares(sent, received) - np.log(factors), 1))
         errors.append(np.log(fit.factor / factors).values)
         scores.append(errors[-1] / fit.standard_error.where(fit.standard_error > 0).values)
@@ -71,7 +71,7 @@ def test_rules_of_stay_are_undone():
         for end in ("origin", "destination")
     )
     given = {"sender_stay": rules[:, ::-1], "receiver_stay": rules[:, ::-1], "population": people}
-    fit = ms.flows_from_reports(sent, received, "0", pool="year", model=MODEL, **given)
+    fit = ms.flows_from_reports(sent, received, "0", over="year", model=MODEL, **given)
     np.testing.assert_allclose(fit.flows, true, rtol=1e-5)
     np.testing.assert_allclose(fit.predicted[0].fillna(0), sent, rtol=1e-5)
     with pytest.warns(ms.AssumptionWarning, match="Without a model"):
@@ -81,9 +81,9 @@ def test_rules_of_stay_are_undone():
 def test_a_state_that_no_corridor_links_is_refused_and_pooling_links_it():
     true, sent, received, _ = world(years=2)
     sent[0, :, 4] = np.nan
-    with pytest.raises(ms.MultistateError, match=r"side='receiver', state='4'.*`pool`"):
+    with pytest.raises(ms.MultistateError, match=r"side='receiver', state='4'.*`over`"):
         ms.flows_from_reports(sent, received, "0")
-    fit = ms.flows_from_reports(sent, received, "0", pool="year")
+    fit = ms.flows_from_reports(sent, received, "0", over="year")
     np.testing.assert_allclose(fit.flows, true, rtol=1e-6)
 
 
@@ -98,7 +98,7 @@ def test_covariates_predict_what_nobody_reports():
 
 def test_slips_are_reported():
     _, sent, received, _ = world(noise=0.05, years=2)
-    with pytest.raises(ms.LabelError, match="`standard` cannot be 'x'"):
+    with pytest.raises(ms.LabelError, match="`reference` cannot be 'x'"):
         ms.flows_from_reports(sent, received, "x")
     with pytest.raises(ms.MultistateError, match="reports nothing"):
         ms.flows_from_reports(sent, received.where(received.destination != "0"), "0")
@@ -124,7 +124,7 @@ def test_the_command(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     ms.write_table(sent.where(sent.origin != "1"), "s.csv")
     ms.write_table(received, "r.csv")
-    line = "estimate --sent s.csv --received r.csv --standard 0 --out f.csv --save-intervals i.csv"
+    line = "estimate --sent s.csv --received r.csv --reference 0 --out f.csv --save-intervals i.csv"
     result = CliRunner().invoke(main, line.split())
     assert result.exit_code == 0, result.output
     np.testing.assert_allclose(ms.read_table("f.csv").transpose(*true.dims), true, rtol=1e-6)

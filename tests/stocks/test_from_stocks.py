@@ -200,7 +200,7 @@ SEXES = xr.DataArray([1, 1], {"sex": ["F", "M"]})
         ({"start": START * SEXES, "end": END * SEXES, **VITAL}, "`births` is not by sex"),
         ({"start": START.where(START.birthplace != "A", 0)}, "birthplace='A'.*system='open'"),
         ({"end": END / 1000}, "same unit"),
-        ({"weight": 87}, "fraction"),
+        ({"minimum_weight": 87}, "fraction"),
     ],
 )
 def test_bad_input_is_named(changes, message):
@@ -215,7 +215,7 @@ def test_bad_input_is_named(changes, message):
         ({"end": 1.1 * END, "system": "open"}, "entered or left.*100"),
         ({"end": 1.1 * END, "method": "dennett"}, "counted as net migration"),
         ({"offset": xr.ones_like(LIVES)}, "set its diagonal to 0"),
-        ({"offset": LIVES, "weight": 0.9}, "`weight` has no effect"),
+        ({"offset": LIVES, "minimum_weight": 0.9}, "`minimum_weight` has no effect"),
         ({"method": "drop-negative", "births": VITAL["births"]}, "`births` has no effect"),
     ],
 )
