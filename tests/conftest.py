@@ -8,6 +8,7 @@ from hypothesis import settings
 
 import multistate as ms
 from multistate.cli import main
+from multistate.cli.reporting import UNFINISHED
 from multistate.kernels.core import dispatch
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
@@ -67,6 +68,7 @@ def command(tmp_path, monkeypatch):
         words = [w for a in arguments for w in (a.split() if isinstance(a, str) else [str(a)])]
         result = CliRunner().invoke(main, words, catch_exceptions=False)
         assert result.exit_code == status, result.output
+        assert UNFINISHED not in result.stderr, result.stderr
         return result
 
     return run

@@ -11,7 +11,7 @@ from multistate.cli.file_option import Table, way_to_set
 from multistate.cli.named_values import Named
 from multistate.labels.align import nearest_hint
 
-SCENARIOS = "multistate.scenarios"
+SCENARIOS, CONFIG = "multistate.scenarios", "multistate.config"
 
 
 def _joined(value: Any) -> str:
@@ -71,6 +71,7 @@ def _load(context: click.Context, _option: Any, path: Path | None) -> None:
         entries = tomllib.loads(path.read_text(encoding="utf-8-sig"))
     except (OSError, ValueError) as error:
         raise click.BadParameter(f"{path} is not a readable TOML file: {error}") from error
+    context.meta[CONFIG] = path
     if isinstance(entries.get("scenario"), dict) and any(
         option.name == "scenario" for option in context.command.params
     ):

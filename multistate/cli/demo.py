@@ -39,9 +39,6 @@ def demo(out: Path | None, report: Path | None) -> None:
     population, mortality = example["population"], example["mortality"]
     page = report or (out and out / "report.html")
     with running({"--report": page} if page else {}, {}) as run:
-        if run.page is not None:
-            run.page.inputs |= {"flows": census.attrs["source"], "ages": example.attrs["note"]}
-
         run.say("1. Estimate US migration in 1985-90 from that of 1975-80 and the regions' sizes.")
         flows = ms.estimate_from_past(
             past, start_population=now.sum("destination"), end_population=now.sum("origin")

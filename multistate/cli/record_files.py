@@ -69,8 +69,6 @@ def read_all_records(run: Run, unselectable: Mapping[str, str]) -> dict[Source, 
     for source in list(run.unread):
         frames[source], own = _read(run, source)
         used |= own
-        run.unread.remove(source)
-        if run.page is not None:
-            run.page.inputs[source.path] = f"{len(frames[source]):,} rows"
+        run.used(source, f"{len(frames[source]):,} rows")
     _report_unused(run, used, [str(name) for frame in frames.values() for name in frame])
     return frames

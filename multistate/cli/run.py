@@ -4,7 +4,7 @@ import textwrap
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, Concatenate, ParamSpec, TypeVar
 
 import click
 import xarray as xr
@@ -15,11 +15,16 @@ from multistate.cli.file_option import Source, sources_in
 from multistate.cli.input_files import InputFiles
 from multistate.cli.messages import in_flags
 from multistate.errors import MultistateError
-from multistate.io.write import SEPARATORS, write_table
-from multistate.report.page import Report
-from multistate.report.printed_tables import as_text
+from multistate.io.write import SEPARATORS, write_with_tables
+from multistate.report.array_tables import ArrayTable
+from multistate.report.pages import pictures
+from multistate.report.pages.page import Page
+from multistate.report.printer import Table, as_text
 
 Result = TypeVar("Result", bound=xr.DataArray | xr.Dataset)
+Told = ParamSpec("Told")
+PRINTED_ROWS, PRINTED_COLUMNS = 60, 10
+SHEET_ROWS, SHEET_COLUMNS = 5000, 400
 MOST_HELD = 2**28  # Bytes of a result on Dask that are computed in one go.
 
 
@@ -38,11 +43,11 @@ class Run:
     def __init__(
         self,
         context: click.Context,
-        page: Report | None,
         reading: Mapping[str, Sequence[str]],
         chunks: dict[str, int] | None,
     ) -> None:
-        self.context, self.page, self.progress = context, page, Progress()
+        self.context, self.progress = context, Progress()
+        self.said: list[str] = []
         self.out: Path | None = None
         self.layout = "tidy"
         self.sources = sources_in(context.params.values())
@@ -52,13 +57,20 @@ class Run:
         self.names: dict[str, str] = {}
         self.printing: list[str] = []
         self.warnings: list[str] = []
+        self.uses: dict[str, dict[str, None]] = {}  # What each file was read for, in order.
+        self.for_page: list[Callable[[Page], None]] = []
+        self.sheets: list[Table | ArrayTable] = []
         self._held: list[str] | None = None
 
     def _took(self, source: Source, table: xr.DataArray | xr.Dataset, name: object) -> None:
+        sizes = [f"{dim} ({size:,})" for dim, size in table.sizes.items()]
+        self.used(source, f"{name}, by {', '.join(sizes)}" if sizes else f"{name}, one value")
+
+    def used(self, source: Source, content: str) -> None:
+        """Note that an input was read, and what it held."""
         self.unread = [other for other in self.unread if other is not source]
-        if self.page is not None:
-            shape = " x ".join(f"{size:,} {dim}" for dim, size in table.sizes.items())
-            self.page.inputs[f"{source.path}: {name}"] = shape or "one value"
+        role = f"{source.flag} {source.key or ''}".strip() or "The table"
+        self.uses.setdefault(source.path, {})[f"{role}: {content}"] = None
 
     def read(self, source: Source, *, ages: bool = True) -> xr.DataArray:
         """An input, as selected. Without `ages`, those are left for `files.select` to pick."""
@@ -139,34 +151,54 @@ class Run:
                 click.echo(f"Warning: {text}", err=True)
 
     def say(self, text: str) -> None:
-        """Tell a paragraph, once."""
-        paragraph = "\n".join(textwrap.wrap(text, 78, break_on_hyphens=False)) + "\n"
-        if paragraph not in self.printing:
-            self.printing.append(paragraph)
-            if self.page is not None:
-                self.page.add_text(text)
+        """Tell a paragraph, once. The report has it among the notes on the method."""
+        if text not in self.said:
+            self.said.append(text)
+            self.printing.append("\n".join(textwrap.wrap(text, 78, break_on_hyphens=False)) + "\n")
 
-    def show(self, title: str, data: xr.DataArray | xr.Dataset, decimals: int = 4) -> None:
-        """Tell a table."""
-        self.printing.append(f"{title}\n{as_text(data, decimals)}\n")
-        if self.page is not None:
-            self.page.add_table(title, data, decimals)
+    def report(
+        self, tell: Callable[Concatenate[Page, Told], None], *args: Told.args, **more: Told.kwargs
+    ) -> None:
+        """If there is to be a report, call `tell` with its page, once the results are saved."""
+        self.for_page.append(lambda page: tell(page, *args, **more))
+
+    def print_table(self, table: Table | ArrayTable) -> None:
+        """Print a table, or its start."""
+        if isinstance(table, ArrayTable):
+            table = table.table(PRINTED_ROWS, PRINTED_COLUMNS)
+        self.printing.append(as_text(table) + "\n")
+
+    def show_table(self, table: Table | ArrayTable, *, reported: bool = True) -> None:
+        """Print a table, give it a sheet if --out is a workbook, and put it in the report."""
+        self.print_table(table)
+        self.sheets.append(table)
+        if reported:
+            self.report(Page.add_table, table)
+
+    def show(
+        self, title: str, data: xr.DataArray | xr.Dataset, decimals: int | None = None, **how: Any
+    ) -> None:
+        """Show an array as a table. `how` holds the options of an `ArrayTable`."""
+        self.show_table(ArrayTable(title, data, decimals, **how))
 
     def draw(self, title: str, data: Any, picture: Callable[[Any, Any], Any], *keep: str) -> None:
-        """Report `picture(multistate.plot, data)`, for the first slice besides `keep`."""
-        if self.page is not None:
-            first = {dim: 0 for dim in data.dims if dim not in keep}
-            title += "".join(f", {dim} {data[dim].values[0]}" for dim in first)
-            self.page.add_figure(title, lambda plot: picture(plot, data.isel(first)))
+        """Report `picture(multistate.plot, data)`."""
+        self.report(lambda page: page.add(pictures.picture(title, data, picture, *keep)))
 
     def save(self, result: xr.DataArray | xr.Dataset, path: Path | None = None) -> None:
-        """Write the whole result to `path`, or to `--out` if that was given."""
-        layout = self.layout if path is None else "tidy"
-        if (path := path or self.out) is not None:
-            if path.suffix.lower() in SEPARATORS:  # The command line itself records these labels.
-                result = result.drop_vars([k for k, c in result.coords.items() if not c.dims])
-            write_table(result, path, layout=layout)
-            self.printing.append(f"Wrote {path}")
+        """Write the whole result to `path`, or to `--out` with the tables that were shown."""
+        layout, tables = (self.layout, self.sheets) if path is None else ("tidy", [])
+        if (path := path or self.out) is None:
+            return
+        if path.suffix.lower() in SEPARATORS:  # The command line itself records these labels.
+            result = result.drop_vars([k for k, c in result.coords.items() if not c.dims])
+        sheets = [
+            table.table(SHEET_ROWS, SHEET_COLUMNS) if isinstance(table, ArrayTable) else table
+            for table in tables
+            if path.suffix.lower() == ".xlsx"
+        ]
+        write_with_tables(result, path, layout, sheets or None)
+        self.printing.append(f"Wrote {path}")
 
 
 def held(result: Result) -> Result:

@@ -1,7 +1,6 @@
 """The options that every command has, and the frame in which each runs."""
 
 import functools
-import inspect
 import os
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -18,19 +17,20 @@ from multistate.cli.input_options import FLAGS, input_options
 from multistate.cli.messages import in_flags
 from multistate.cli.options import OUTPUT, Command, together
 from multistate.cli.outputs import check_outputs
+from multistate.cli.reporting import TYPED, write_report
 from multistate.cli.run import BadInput, Run
 from multistate.errors import MultistateError
 from multistate.labels.intake import PartOverWholeWarning
-from multistate.report.page import Report
 
 SCHEDULERS = ("threads", "processes", "synchronous")
 REPEATED = "multistate.repeated"
 
 
 class Subcommand(click.Command):
-    """A command that notes the options given twice, of which Click keeps only the last."""
+    """A command that notes what was typed, and the options given twice: Click keeps the last."""
 
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        ctx.meta[TYPED] = list(args)
         given = Counter(self.make_parser(ctx).parse_args(list(args))[2])
         ctx.meta[REPEATED] = [
             o.opts[0] for o, times in given.items() if times > 1 and not o.multiple
@@ -64,7 +64,7 @@ report_option = click.option(
     "--report",
     type=OUTPUT,
     metavar="FILE.html",
-    help="Write a page with inputs, method, tables and figures.",
+    help="Write a page for readers: the answer, charts, tables, method and inputs.",
 )
 
 
@@ -108,17 +108,6 @@ def _dask(chunks: object, scheduler: str | None) -> Iterator[None]:
         )
 
 
-def _chosen_options(context: click.Context) -> dict[str, Any]:
-    """The options that bear on the result, by flag."""
-    chosen = {}
-    for option in context.command.params:
-        value = context.params.get(str(option.name))
-        if not (value is None or value is False or value == () or option.name in ("out", "report")):
-            flag = option.opts[0] if isinstance(option, click.Option) else "table"
-            chosen[flag] = ", ".join(map(str, value)) if isinstance(value, list | tuple) else value
-    return chosen
-
-
 @contextmanager
 def _one_message(worded: Callable[[BaseException], str]) -> Iterator[None]:
     try:
@@ -143,25 +132,24 @@ def running(
     `outputs` holds the files that it will write, by flag.
     """
     context, report = click.get_current_context(), outputs.get("--report")
-    method = " ".join(inspect.cleandoc(context.command.help or "").split("\b")[0].split())
-    page = Report(f"multistate {context.info_name}", method, _chosen_options(context))
     with _one_message(lambda error: in_flags(error, context, {})):
-        run = Run(context, page if report else None, reading, chunks)
+        run = Run(context, reading, chunks)
         check_outputs(outputs, [source.path for source in run.sources])
     for flag in context.meta.get(REPEATED, ()):
         run.warn(f"{flag} is given more than once, and only the last counts.")
     try:
-        with _one_message(run.worded), run.progress.shown():
-            with (
-                relay.listening(lambda warning: run.warn(run.worded(warning))),
-                relay.muted(PartOverWholeWarning),  # --select has a check of its own for this.
-                _dask(chunks, scheduler),
-            ):
-                yield run
+        with (
+            _one_message(run.worded),
+            run.progress.shown(),
+            relay.listening(lambda warning: run.warn(run.worded(warning))),
+            relay.muted(PartOverWholeWarning),  # --select has a check of its own for this.
+            _dask(chunks, scheduler),
+        ):
+            yield run
             for source in run.unread:
                 run.warn(f"{source.name} has no effect in this run.")
             if report is not None:
-                page.write(report, run.warnings)
+                write_report(run, report)
                 run.printing.append(f"Wrote {report}")
     except BadInput:
         with suppress(BrokenPipeError):  # What was found or written before the error.

@@ -221,7 +221,7 @@ def fit_schedule(
         )
     fit = fit.drop_dims([TERM, OTHER_TERM]).compute()
     result = _smoothed(run, fit) if smooth else _curves(run, fit)
-    if run.page is not None:
+    if run.context.params["report"] is not None:
         observed = ms.rates_from_counts(*tables) if population else tables[0]
         _draw_fits(run, observed, fit["fitted"])
     if save_fitted is not None:

@@ -7,7 +7,8 @@ import multistate as ms
 from multistate.cli.file_option import Source, Table
 from multistate.cli.run import BadInput, Run, summed
 from multistate.cli.running import Subcommand, runs
-from multistate.labels.names import AGE, MATRIX, ORIGIN, YEAR
+from multistate.labels.names import AGE, ORIGIN, YEAR
+from multistate.report.stories.flow_story import tell_flows
 from multistate.spatial.components import CODINGS
 
 VIEWS = ("components", "totals", "indices", "neutral", "models")
@@ -15,8 +16,7 @@ VIEWS = ("components", "totals", "indices", "neutral", "models")
 
 def draw_flows(run: Run, flows: xr.DataArray) -> None:
     """Put a table's pictures in the report."""
-    run.draw("Flows", summed(flows, AGE), lambda plot, one: plot.flow_heatmap(one), *MATRIX)
-    run.draw("Flows", summed(flows, AGE), lambda plot, one: plot.chord_diagram(one), *MATRIX)
+    run.report(tell_flows, flows)
 
 
 def _show_components(run: Run, components: xr.Dataset) -> None:

@@ -17,22 +17,16 @@ from multistate.errors import LabelError, warn
 from multistate.kernels.matrices.stacks import Array
 from multistate.labels.align import as_array, require_dims
 from multistate.labels.names import listing, other_dims
+from multistate.report.palette import (
+    BLUE as BLUE,
+    GREY as GREY,
+    ORANGE as ORANGE,
+    PALETTE as PALETTE,
+    in_words as in_words,
+)
 from multistate.wording import either
 
 Colors = Mapping[Hashable, Any]
-# Paul Tol's "muted" scheme, which readers with any common colour blindness can tell apart.
-PALETTE = (
-    "#332288",
-    "#88CCEE",
-    "#117733",
-    "#DDCC77",
-    "#CC6677",
-    "#44AA99",
-    "#882255",
-    "#999933",
-    "#AA4499",
-)
-BLUE, ORANGE, GREY = "#0072B2", "#E69F00", "#BBBBBB"
 # The library's own names for arrays, where they would mean nothing to a reader.
 WORDS = {
     "T": "overall level",
@@ -144,16 +138,6 @@ def axes(ax: Axes | None, width: float = 6.5, height: float = 4.0) -> Axes:
     ax = new_figure(width, height).add_subplot() if ax is None else ax
     ax.spines[["top", "right"]].set_visible(False)
     return ax
-
-
-def in_words(value: float) -> str:
-    """A round number as a reader would write it: 0.005, 25,000 or 40 million."""
-    for unit, word in ((1e9, " billion"), (1e6, " million")):
-        if abs(value) >= unit:
-            return f"{value / unit:,.10g}{word}"
-    if 1e-7 <= abs(value) < 1e-4:
-        return f"{value:.12f}".rstrip("0")
-    return f"{value + 0.0:,.10g}"
 
 
 def short_numbers() -> FuncFormatter:

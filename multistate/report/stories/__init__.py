@@ -1,0 +1,1 @@
+"""What each kind of report says: its answer, its charts and tables, and its method."""
