@@ -52,6 +52,23 @@ def scaled_to(values: xr.DataArray, digits: int) -> Style:
     return fixed(max(0, digits - 1 - math.floor(math.log10(largest))))
 
 
+def aligned(values: xr.DataArray) -> Style:
+    """One number of decimals for a table: three digits of a smallish value, or four if above 1."""
+    if values.dtype.kind != "f":
+        return significant
+    sizes = np.abs(values.values[np.isfinite(values.values)])
+    sizes = sizes[sizes > 1e-9 * sizes.max(initial=0)]  # Not zeros, nor round-off.
+    small = float(f"{np.quantile(sizes, 0.25):.6g}") if sizes.size else 1.0
+    if small < 1e-6:
+        return significant
+    return fixed(max(0, 2 + (small >= 1) - math.floor(math.log10(small))))
+
+
+def persons(values: xr.DataArray) -> Style:
+    """Whole persons, unless the values are so small that they must be thousands or shares."""
+    return scaled_to(values, 4)
+
+
 def _age_group(start: float, width: float) -> str:
     if math.isinf(width):
         return f"{start:g}+"

@@ -4,13 +4,20 @@ import itertools
 import re
 from collections.abc import Hashable
 from dataclasses import replace
-from statistics import NormalDist
 
 import numpy as np
 import xarray as xr
 
 from multistate.labels.names import DESTINATION, DRAW, ORIGIN, STATE, cells
-from multistate.report.digits import Style, fixed, p_value, scaled_to, significant, whole_if_so
+from multistate.report.digits import (
+    Style,
+    aligned,
+    fixed,
+    p_value,
+    persons,
+    significant,
+    whole_if_so,
+)
 from multistate.report.printer import Table
 from multistate.report.tabulation import (
     Column,
@@ -19,6 +26,7 @@ from multistate.report.tabulation import (
     per_cent,
     tabulate,
     variable_tables,
+    wald_limits,
 )
 
 TERM = "term"
@@ -33,6 +41,7 @@ FIGURES: dict[str, Style] = {
     **dict.fromkeys(("margin_error", "converged", "identified", "on_bound"), significant),
     "extrapolated": significant,
 }
+DISPERSED = 1.25  # As for the fits' own warning.
 HEADINGS = {"aic": "AIC", "bic": "BIC", "g2": "G2", "r2": "R2", "r2_total": "R2 of all origins"}
 PREDICTED = ("exit", "rates", "mortality", "destination_share", "state_probability")
 PREDICTED_TOO = ("probabilities", "misclassification", "misclassification_se")
@@ -59,11 +68,12 @@ def _doubts(result: xr.Dataset) -> list[str]:
     return notes
 
 
-def _off_diagonal(values: xr.DataArray) -> xr.DataArray:
-    """False for the unknown values of moves from a state to itself, which no model has."""
+def _off_diagonal(values: xr.DataArray, *, or_zero: bool = False) -> xr.DataArray:
+    """False for the unknown or empty moves from a state to itself, which no model has."""
     if not {ORIGIN, DESTINATION} <= set(values.dims):
         return xr.DataArray(True)
-    absent = values.isnull().all([dim for dim in values.dims if dim not in (ORIGIN, DESTINATION)])
+    absent = values.isnull() | ((values == 0) & or_zero)
+    absent = absent.all([dim for dim in values.dims if dim not in (ORIGIN, DESTINATION)])
     return ~(absent & (values[ORIGIN] == values[DESTINATION]))
 
 
@@ -73,22 +83,28 @@ def _fitted_pairs(result: xr.Dataset) -> xr.DataArray:
     return xr.DataArray(True) if name is None else _off_diagonal(result[name])
 
 
-def _figures(result: xr.Dataset, level: float) -> list[Table]:
+def _overdispersed(result: xr.Dataset) -> list[str]:
+    """A result does not record its kind of errors, so the note must hold for each."""
+    if "dispersion" not in result or not (result["dispersion"] > DISPERSED).any():
+        return []
+    size = "up to " * (result["dispersion"].size > 1) + significant(
+        float(result["dispersion"].max())
+    )
+    return [f"The dispersion is {size}: the intervals hold only if the errors allow for that."]
+
+
+def figure_tables(result: xr.Dataset, level: float) -> list[Table]:
+    """How well a model fits, or each of several."""
+    # Of counts, these are on the scale of G2. Of a curve fitted to rates, they may be tiny.
+    styles = FIGURES | dict.fromkeys(("deviance", "pearson") * ("g2" in result), FIGURES["g2"])
     columns = {
         HEADINGS.get(name, in_words(name)): Column(result[name], style)
-        for name, style in FIGURES.items()
+        for name, style in styles.items()
         if name in result
     }
     if not columns:
         return []
     return [tabulate("fit", "Fit", columns, level, keep=_fitted_pairs(result))]
-
-
-def _limits(
-    estimate: xr.DataArray, error: xr.DataArray, level: float
-) -> tuple[xr.DataArray, xr.DataArray]:
-    half = NormalDist().inv_cdf((1 + level) / 2) * error
-    return estimate - half, estimate + half
 
 
 def _exp(logs: xr.DataArray) -> xr.DataArray:
@@ -110,7 +126,7 @@ def _ratio_columns(
             notes.append("In some draws the data do not bound a coefficient.")
         return {"coefficient": Column(logs), ratio: Column(_exp(logs))}, notes
     held, loose = (error == 0) & np.isfinite(logs), error == np.inf
-    lower, upper = _limits(logs, error, level)
+    lower, upper = wald_limits(logs, error, level)
     # Wald's test has no meaning without a maximum: an infinite error would make p 1.
     score = abs(logs) / error.where(~held & ~loose)
     notes.insert(0, f"In brackets, {per_cent(level)} Wald intervals; p tests a ratio of 1.")
@@ -157,20 +173,46 @@ def _without_shape(columns: dict[str, Column], ratio: str, terms: xr.DataArray) 
     return ["The parameters of the curve in age, and effects on them, have no hazard ratio."]
 
 
+def _without_estimates(result: xr.Dataset) -> xr.DataArray:
+    """The moves of life histories that no one makes. A fit that failed keeps its rows."""
+    logs = result["coefficient"]
+    if "converged" not in result or "g2" in result or not {ORIGIN, DESTINATION} & {*logs.dims}:
+        return xr.DataArray(False)
+    unseen = logs.isnull().all(TERM) & (result["converged"] == 1)
+    if "events" in result:
+        unseen &= ~(result["events"] > 0)
+    # Terms picked by `.sel` may be all that a move lacks.
+    return unseen if logs.sizes[TERM] > 1 and not unseen.all() else xr.DataArray(False)
+
+
+def _prevalence(result: xr.Dataset, level: float) -> list[Table]:
+    """A panel's check of its fit."""
+    names = {"observed": "observed_prevalence", "expected": "expected_prevalence"}
+    columns = {k: Column(result[x], fixed(3)) for k, x in names.items() if x in result}
+    if not columns:
+        return []
+    title = "Shares of the living in each state, by the start of the group in which they were seen"
+    return [tabulate("prevalence", title, columns, level)]
+
+
 def regression_tables(result: xr.Dataset, level: float) -> list[Table]:
     """Of exits, destinations, states, panels and flows."""
     title, ratio, base = _regression_kind(result)
-    logs, keep = result["coefficient"], _off_diagonal(result["coefficient"])
-    shown = logs.where(keep, 0)  # The diagonal is left out, and needs no note.
+    logs = result["coefficient"]
+    keep = _off_diagonal(logs) & ~(unseen := _without_estimates(result))
+    shown = logs.where(keep, 0)  # What is left out needs no note on NaN.
     columns, notes = _ratio_columns(shown, result["standard_error"].where(keep, 1), ratio, level)
     if "events" in result:
         notes += _without_shape(columns, ratio, result[TERM])
     if "Intercept" in result[TERM].values.tolist():
         notes.append(f"The intercept's ratio is the baseline {base}.")
-    notes = _doubts(result) + notes
+    if (unseen & _off_diagonal(logs)).any():
+        notes.append("Moves that were never seen have no estimates, and no rows.")
+    notes = _doubts(result) + _overdispersed(result) + notes
     main = tabulate("coefficients", title, columns, level, down=DOWN, notes=notes, keep=keep)
     predicted = () if "g2" in result else (*PREDICTED, *PREDICTED_TOO)
-    return [main, *_figures(result, level), *variable_tables(result, predicted, level)]
+    further = [*variable_tables(result, predicted, level), *_prevalence(result, level)]
+    return [main, *figure_tables(result, level), *further]
 
 
 def _by_term(arrays: dict[str, xr.DataArray], batch: set[Hashable]) -> xr.DataArray:
@@ -187,13 +229,28 @@ def _by_term(arrays: dict[str, xr.DataArray], batch: set[Hashable]) -> xr.DataAr
     return xr.concat(xr.broadcast(*parts, exclude=[TERM]), TERM, join="exact")
 
 
+def component_tables(result: xr.Dataset, level: float) -> list[Table]:
+    """Of the components whose product is a table of flows, or of their ratios."""
+    names = sorted(map(str, result), key=lambda name: (name != "T", result[name].ndim, name))
+    effects = {name: result[name] for name in names if len(name) == 1}
+    values = _by_term(effects, set(result["T"].dims))
+    title = "Components of the flows: the level T and the main effects"
+    tables = [tabulate("main effects", title, {"value": Column(values)}, level, down=DOWN)]
+    return tables + [
+        replace(table, title=f"Interaction {table.name}" + table.title[len(table.name) :])
+        for table in variable_tables(result, [x for x in names if x not in effects], level)
+    ]
+
+
 def parameter_tables(result: xr.Dataset, level: float) -> list[Table]:
     """Of log-linear and logit models, whose parameters are multiplicative."""
     names = [str(x) for x in result if x not in NOT_PARAMETERS and not str(x).endswith("_se")]
     names.sort(key=lambda name: (name != "T", result[name].ndim, name))
     batch = set(result["g2"].dims)
     values = _by_term({name: result[name] for name in names}, batch)
-    present = {x: _off_diagonal(result[x]) & xr.ones_like(result[x], bool) for x in names}
+    present = {
+        x: _off_diagonal(result[x], or_zero=True) & xr.ones_like(result[x], bool) for x in names
+    }
     keep, error = _by_term(present, batch), None
     if all(f"{name}_se" in result for name in names):
         error = _by_term({name: result[f"{name}_se"] for name in names}, batch).where(keep, 1)
@@ -204,24 +261,24 @@ def parameter_tables(result: xr.Dataset, level: float) -> list[Table]:
         what = "destination" if "reference_destination" in result else "leaving"
         title, ratio, base = f"Logit model of {what}", "odds ratio", "odds in the reference group"
     columns, notes = _ratio_columns(logs, error, ratio, level)
-    notes = [*_doubts(result), *notes, f"The ratio of T is the {base}."]
-    keep = keep.any(DRAW) if DRAW in keep.dims else keep
+    notes = [*_doubts(result), *_overdispersed(result), *notes, f"The ratio of T is the {base}."]
     main = tabulate("coefficients", title, columns, level, down=DOWN, notes=notes, keep=keep)
-    return [main, *_figures(result, level)]
+    return [main, *figure_tables(result, level)]
 
 
 def margin_tables(result: xr.Dataset, level: float) -> list[Table]:
     """Of a table fitted to margins."""
     fitted = result["fitted"]
     title = "Table fitted to margins" + ", by destination" * (DESTINATION in fitted.dims)
-    columns = across(fitted, DESTINATION, scaled_to(fitted, 4), "total")
+    columns = across(fitted, DESTINATION, persons(fitted), "total")
     main = tabulate("fitted", title, columns, level, notes=_doubts(result))
-    return [main, *_figures(result, level)]
+    return [main, *figure_tables(result, level)]
 
 
 def _fitted_rates(result: xr.Dataset, title: str, level: float, notes: list[str]) -> Table:
     names = {"fitted": "fitted", "rates": "drawn", "standard": "standard"}
-    columns = {heading: Column(result[x]) for x, heading in names.items() if x in result}
+    style = aligned(result["fitted"])
+    columns = {heading: Column(result[x], style) for x, heading in names.items() if x in result}
     return tabulate("fitted", title, columns, level, notes=notes, keep=_fitted_pairs(result))
 
 
@@ -233,19 +290,19 @@ def schedule_tables(result: xr.Dataset, level: float) -> list[Table]:
     columns, notes = {"estimate": Column(values)}, _doubts(result)
     if DRAW not in values.dims:
         error = _by_term({name: result[f"{name}_se"] for name in names}, batch)
-        columns["estimate"] = Column(values, limits=_limits(values, error, level))
+        columns["estimate"] = Column(values, limits=wald_limits(values, error, level))
         columns["standard error"] = Column(error)
         notes.append(f"In brackets, {per_cent(level)} Wald intervals.")
         if not np.isfinite(error).all():
             notes.append("An error of inf or NaN: the data do not fix it, or it was not fitted.")
     main = tabulate("parameters", "Rogers-Castro schedule", columns, level, down=DOWN, notes=notes)
-    return [main, *_figures(result, level), _fitted_rates(result, "Fitted rates", level, [])]
+    return [main, *figure_tables(result, level), _fitted_rates(result, "Fitted rates", level, [])]
 
 
 def smoothing_tables(result: xr.Dataset, level: float) -> list[Table]:
     """Of smoothed schedules, whose spline's coefficients tell a reader nothing."""
     main = _fitted_rates(result, "Smoothed rates", level, _doubts(result))
-    return [main, *_figures(result, level)]
+    return [main, *figure_tables(result, level)]
 
 
 def calibration_tables(result: xr.Dataset, level: float) -> list[Table]:

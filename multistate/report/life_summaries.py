@@ -6,10 +6,19 @@ import numpy as np
 import xarray as xr
 
 from multistate.errors import LabelError
-from multistate.labels.names import AGE, AGE_WIDTH, DESTINATION
-from multistate.report.digits import fixed, scaled_to
+from multistate.labels.names import AGE, AGE_WIDTH, DESTINATION, DRAW, ORIGIN
+from multistate.lifetable.time_in_state import DISCOUNTED, MEASURES as OF_TIME
+from multistate.report.digits import aligned, fixed, scaled_to
 from multistate.report.printer import Table
-from multistate.report.tabulation import Column, across, tabulate, unlike, variable_tables
+from multistate.report.tabulation import (
+    Column,
+    across,
+    in_words,
+    per_cent,
+    tabulate,
+    unlike,
+    wald_limits,
+)
 
 SYMBOLS = {
     "death_probability": "q(x)",
@@ -30,6 +39,22 @@ KEY = {
 BY_RESIDENCE = "life_expectancy_by_residence"
 DETAIL = ("probabilities", "survivorship", "moves")  # Left to the result itself.
 LIFETIME = "Moves per person out of each destination, over all ages of the whole life table."
+MEASURES = {
+    "net_migraproduction": "Net migraproduction, by destination",
+    "life_expectancy": "Years to be lived in each state",
+    "time_in_state": "Years in each state",
+    "time_in_state_variance": "Variance of the years in each state",
+    "lifetime_variance": "Variance of the years in all states",
+    "entries": "Entries per person into each state",
+    "entry_probability": "Probability of ever being in each state",
+    "entry_age": "Mean age at first being in each state",
+    "years_before_entry": "Years before first being in each state",
+    "stay_length": "Years until first leaving or dying",
+    "prevalence": "Shares in each state",
+}
+ADDING_UP = ("life_expectancy", "time_in_state")
+IN_YEARS = (*ADDING_UP, "entry_age", "years_before_entry", "stay_length")
+BETWEEN = set(OF_TIME) - {"stay_length"}
 CHANCE, YEARS = fixed(5), fixed(2)
 
 
@@ -45,14 +70,18 @@ def has_every_age(result: xr.Dataset) -> bool:
         return False
     alive, dying = _in_all_states(result["survivors"]), _in_all_states(result["deaths"])
     gap = abs(alive - dying - alive.shift({AGE: -1}, fill_value=0))
-    return not (gap > 1e-5 * alive).any()
+    return bool(gap.isel({AGE: -1}).notnull().any()) and not (gap > 1e-5 * alive).any()
 
 
 def _require_all_destinations(result: xr.Dataset) -> None:
     """The sums over some of the states would pass for those over all."""
-    if not {"probabilities", "death_probability"} <= set(result):
-        return
-    if (_in_all_states(result["probabilities"]) + result["death_probability"] < 1 - 1e-5).any():
+    lacking = {ORIGIN, DESTINATION} <= set(result.dims) and not (
+        set(result[ORIGIN].values) <= set(result[DESTINATION].values)
+    )
+    if {"probabilities", "death_probability"} <= set(result):
+        ends = _in_all_states(result["probabilities"]) + result["death_probability"]
+        lacking = lacking or bool((ends < 1 - 1e-5).any())
+    if lacking:
         raise LabelError(
             "This life table lacks some of its destinations, so its survivors and years cannot be "
             "added up. Keep every `destination`, and select by `origin`."
@@ -96,22 +125,55 @@ def _by_state(result: xr.Dataset, level: float) -> list[Table]:
     return tables
 
 
+def _with_intervals(columns: dict[str, Column], result: xr.Dataset, level: float) -> list[str]:
+    """Give Sullivan's years their intervals and their share, and return the notes on them."""
+    notes = []
+    for side in ("with", "without"):
+        years, error = columns.get(f"years {side}"), result.get(f"standard_error_{side}")
+        if years is not None and error is not None and DRAW not in years.values.dims:
+            limits = wald_limits(years.values, error, level)
+            columns[f"years {side}"] = replace(years, limits=limits)
+            notes = [f"In brackets, {per_cent(level)} Wald intervals."]
+    if {"years without", "e(x)"} <= set(columns):
+        share = columns["years without"].values / columns["e(x)"].values
+        columns["% without"] = Column(100 * share, fixed(1))
+    return notes
+
+
+def _measure(result: xr.Dataset, name: str, level: float) -> Table:
+    """The table of a further measure, which says whom and which years it counts."""
+    own, values = name.removeprefix("population_"), result[name]
+    title = MEASURES.get(own, in_words(own).capitalize())
+    if own != name or name == "prevalence":
+        title += ", of the starting mix's survivors"
+    elif name in MEASURES and name != "net_migraproduction":
+        title += ", by the state at age x (origin)"
+    notes = [LIFETIME] * (name == "net_migraproduction")
+    if "between" in result.attrs and own in BETWEEN:
+        notes.append(f"Only the years between ages {result.attrs['between']} count.")
+    if "discount" in result.attrs and own in DISCOUNTED:
+        notes.append(f"Years are discounted to age x at {result.attrs['discount']} a year.")
+    style = YEARS if own in IN_YEARS else aligned(values)
+    columns = across(values, DESTINATION, style, "total" if own in ADDING_UP else None)
+    return tabulate(in_words(name), title, columns, level, notes=notes)
+
+
 def life_tables(result: xr.Dataset, level: float) -> list[Table]:
     """The classic table first, then years by state, then each measure that was asked for."""
     _require_all_destinations(result)
     multistate, tables = DESTINATION in result.dims, []
     if columns := _columns(result):
         notes = ["; ".join(words for symbol, words in KEY.items() if symbol in columns) + "."]
+        notes += _with_intervals(columns, result, level)
         if multistate:
             notes.append("Each cohort starts in its origin, and is counted wherever it lives.")
         if any(np.isnan(column.values).any() for column in columns.values()):
             notes.append("NaN: an input is unknown, or no one is left.")
         title = "Multistate life table" if multistate else "Life table"
+        if "years_with" in result:
+            title = "Years with and without the condition, by Sullivan's method"
         tables.append(tabulate("life table", title, columns, level, notes=notes))
     if multistate:
         tables += _by_state(result, level)
     further = [name for name in result if name not in (*SYMBOLS, BY_RESIDENCE, *DETAIL)]
-    for table in variable_tables(result, further, level):
-        notes = [LIFETIME] * (table.name == "net migraproduction")
-        tables.append(replace(table, notes=(*table.notes, *notes)))
-    return tables
+    return tables + [_measure(result, str(name), level) for name in further]

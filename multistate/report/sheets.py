@@ -156,8 +156,7 @@ def _fill(sheet: Any, table: Table) -> None:
 
 def _note_for_sheets(note: str) -> str:
     """A sheet has its limits in columns, not in brackets."""
-    note = note.replace("In brackets, ", "Lower and upper: ")
-    return note.replace(" in brackets.", " between lower and upper.")
+    return note.replace("In brackets, ", "Lower and upper: ")
 
 
 def add_sheets(book: Any, tables: Sequence[Table], most_cells: float = math.inf) -> list[str]:

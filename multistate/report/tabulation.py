@@ -2,13 +2,14 @@
 
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from statistics import NormalDist
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from multistate.labels.names import AGE, DESTINATION, DRAW, ORIGIN, SCENARIO, STATE
-from multistate.report.digits import Style, significant
+from multistate.report.digits import Style, aligned, significant
 from multistate.report.printer import Table
 
 ALL_OF = ("converged", "identified", "rate_fitted")  # Flags that must hold in every draw.
@@ -50,8 +51,40 @@ def across(
     return {unlike(total, labels): Column(data.sum(dim, skipna=False), style)} | columns
 
 
+def summed(data: xr.DataArray, *dims: Hashable) -> xr.DataArray:
+    """The sum over those of `dims` that `data` has, unknown if any part is."""
+    return data.sum([dim for dim in dims if dim in data.dims], skipna=False)
+
+
+def with_total(data: xr.DataArray, dim: Hashable | None, label: str = "total") -> xr.DataArray:
+    """`data` after its sum along `dim`."""
+    if dim not in data.dims or data.sizes[dim] == 1:
+        return data
+    labels = data[dim].values.astype(object)
+    total = summed(data, dim).expand_dims({dim: [unlike(label, labels)]})
+    return xr.concat([total, data.assign_coords({dim: labels})], str(dim))
+
+
+def wald_limits(
+    estimate: xr.DataArray, error: xr.DataArray, level: float
+) -> tuple[xr.DataArray, xr.DataArray]:
+    """The limits of a normal interval."""
+    half = NormalDist().inv_cdf((1 + level) / 2) * error
+    return estimate - half, estimate + half
+
+
+def _percentile(values: xr.DataArray, share: float) -> xr.DataArray:
+    """As in `summarize_draws`, but that beside an infinite draw the nearest one is taken."""
+    with np.errstate(invalid="ignore"):
+        found = values.reduce(np.quantile, DRAW, q=share, method="median_unbiased")
+    if np.isinf(values.values).any():
+        nearest = values.reduce(np.quantile, DRAW, q=share, method="nearest")
+        return found.where(np.isfinite(found), nearest)
+    return found
+
+
 def _over_draws(column: Column, level: float) -> Column:
-    """The mean and percentiles, as `summarize_draws` gives them."""
+    """The median and percentiles. Unlike a mean, a ratio's median is that of its coefficient."""
     values = column.values
     if values.dtype == bool:
         return replace(
@@ -66,12 +99,11 @@ def _over_draws(column: Column, level: float) -> Column:
             output_dtypes=[object],
         )
         return replace(column, values=joined)
-    with np.errstate(invalid="ignore"):  # Between infinite draws.
-        lower, upper = (
-            values.reduce(np.quantile, DRAW, q=q, method="median_unbiased")
-            for q in ((1 - level) / 2, (1 + level) / 2)
-        )
-        return replace(column, values=values.mean(DRAW, skipna=False), limits=(lower, upper))
+    lower, median, upper = (_percentile(values, (1 + x) / 2) for x in (-level, 0, level))
+    blank = column.blank
+    if blank is not None and DRAW in blank.dims:
+        blank = blank.all(DRAW)
+    return replace(column, values=median, limits=(lower, upper), blank=blank)
 
 
 def _rows(columns: Iterable[Column], down: Sequence[str]) -> dict[Hashable, pd.Index]:
@@ -89,8 +121,8 @@ def _index(rows: Mapping[Hashable, pd.Index]) -> pd.Index:
 
 
 def _cell(style: Style, value: object, *limits: object) -> str:
-    """A number, with its limits in brackets unless it does not vary."""
-    if not limits or limits[0] == limits[1]:
+    """A number, with its limits in brackets unless it does not vary or is unknown."""
+    if not limits or limits[0] == limits[1] or all(map(pd.isna, (value, *limits))):
         return style(value)
     return f"{style(value)} ({', '.join(map(style, limits))})"
 
@@ -131,8 +163,11 @@ def tabulate(
         cells[heading] = shown
     notes = list(notes)
     if numeric := [values for values in drawn if values.dtype.kind in "iuf"]:
-        count = numeric[0].sizes[DRAW]
-        notes.append(f"Means of {count:,} draws, with the middle {per_cent(level)} in brackets.")
+        title += f", median of {numeric[0].sizes[DRAW]:,} draws"
+        sums = " Medians need not add up." * (len(numeric) > 1)
+        notes.append(f"In brackets, the middle {per_cent(level)} of the draws.{sums}")
+    if keep is not None and DRAW in keep.dims:
+        keep = keep.any(DRAW)
     index, kept = _index(rows), slice(None) if keep is None else flat(keep)
     return Table(
         name,
@@ -149,13 +184,29 @@ def in_words(name: Hashable) -> str:
     return str(name).replace("_", " ")
 
 
+def side_by_side(result: xr.Dataset, styles: Mapping[str, Style]) -> dict[str, Column]:
+    """A column for each of these variables that `result` has."""
+    return {in_words(x): Column(result[x], style) for x, style in styles.items() if x in result}
+
+
+def with_own_limits(table: Table, result: xr.Dataset, what: str = "limits") -> Table:
+    """A table whose limits came with the result, so that no `level` can change them."""
+    if DRAW in result.dims:
+        return table
+    level = result.attrs.get("level")
+    words = (
+        f"{per_cent(level)} {what}" if isinstance(level, float) else f"{what} at the result's level"
+    )
+    return replace(table, notes=(f"In brackets, {words}.", *table.notes), has_intervals=False)
+
+
 def variable_tables(result: xr.Dataset, names: Iterable[Hashable], level: float) -> list[Table]:
     """A table for each of these variables that `result` has, with any destinations across."""
     return [
         tabulate(
             in_words(name),
             in_words(name).capitalize() + ", by destination" * (DESTINATION in result[name].dims),
-            across(result[name], DESTINATION),
+            across(result[name], DESTINATION, aligned(result[name])),
             level,
         )
         for name in names

@@ -80,7 +80,7 @@ def test_errors_that_are_not_finite_are_shown_and_not_tested():
     lines = words(ms.summary(fit))
     assert lines[3:6] == [
         "w -20.00 inf 2.06e-09 (0, inf) NaN",
-        "x NaN NaN NaN (NaN, NaN) NaN",
+        "x NaN NaN NaN NaN",
         "y 1.000 NaN 2.718 (NaN, NaN) NaN",
     ]
     assert lines[6].endswith("<0.001")
@@ -191,7 +191,7 @@ def test_labels_stay_text():
 def test_latex_has_minus_signs_and_breaks_long_tables():
     assert r"x & $-$1.000 & 1.000 &" in ms.summary(exits([-1.0], [1.0], ["x"])).to_latex()
     many = exits(np.ones(50), np.ones(50), [f"x{k}" for k in range(50)])
-    assert ms.summary(many).to_latex("coefficients").startswith(r"\begin{longtable}{lrrrr}")
+    assert r"\begin{longtable}{lrrrr}" in ms.summary(many).to_latex("coefficients")
 
 
 @pytest.mark.parametrize("given", [None, xr.DataArray([1.0]), xr.Dataset({"a": 1}), pd.DataFrame()])
@@ -231,4 +231,4 @@ def test_every_kind_prints_the_same_after_a_file_and_shows_every_slice(name, tmp
     for table in summary.names:
         assert len(twice.to_frame(table)) == 2 * len(summary.to_frame(table))
     if "draw" not in result.dims:
-        assert "Means of 3 draws" in str(ms.summary(result.expand_dims(draw=3)))
+        assert "median of 3 draws" in str(ms.summary(result.expand_dims(draw=3)))
