@@ -4,7 +4,7 @@ theme:
   name: material
   font: false  # Nothing is fetched from the network.
   palette: { primary: blue grey, accent: deep orange }
-  features: [content.code.copy, navigation.footer, navigation.top, search.highlight]
+  features: [content.code.copy, navigation.footer, navigation.indexes, navigation.top, search.highlight]
 extra:
   generator: false
   polyfills: [assets/iframe-worker.js]
@@ -12,6 +12,8 @@ extra_css: [assets/manual.css]
 hooks:
   - docs_build/results_hook.py
   - docs_build/formulas_hook.py
+  - docs_build/commands_hook.py
+  - docs_build/network_hook.py
 watch: [multistate]
 markdown_extensions:
   - admonition
@@ -21,6 +23,7 @@ markdown_extensions:
   - pymdownx.superfences
   - toc: { permalink: true }
 plugins:
+  - meta
   - search
   - offline
   - mkdocstrings:
@@ -31,48 +34,71 @@ plugins:
             docstring_options: { warn_unknown_params: false, warn_missing_types: false }
             force_inspection: true  # The public names exist only at run time.
             show_root_heading: true
+            docstring_section_style: list
             show_source: false
             separate_signature: true
+            line_length: 88
 validation:
   omitted_files: warn
   anchors: warn
 nav:
   - Start here: index.md
-  - data-model.md
-  - Guides:
-      - guides/rates.md
-      - guides/intervals.md
-      - guides/ages.md
-      - guides/questions.md
-      - guides/life-tables.md
-      - guides/life-table-measures.md
-      - guides/differences.md
-      - guides/schedules.md
-      - guides/life-histories.md
-      - guides/regression.md
-      - guides/panels.md
-      - guides/panel-command.md
-      - guides/estimation.md
-      - guides/stocks.md
-      - guides/two-reports.md
-      - guides/net-migration.md
-      - guides/projection.md
-      - guides/office-projection.md
-      - guides/constraints.md
-      - guides/projection-results.md
-      - guides/assumptions.md
-      - guides/flow-forecasts.md
-      - guides/summaries.md
-      - guides/reading.md
-      - guides/files.md
-      - guides/formats-and-totals.md
-      - guides/commands.md
-      - guides/scale.md
-  - formulas.md
-  - reference.md
-  - references.md
-  - limits.md
-  - validation.md
-  - performance.md
-  - coming-from-r.md
-  - architecture.md
+  - Tutorial: tutorial.md
+  - Files and commands:
+      - The data model: data-model.md
+      - Reading tables: guides/reading.md
+      - Formats and totals: guides/formats-and-totals.md
+      - Commands: guides/commands.md
+      - National scale: guides/scale.md
+  - Rates:
+      - Rates and probabilities: guides/rates.md
+      - One year and five years: guides/intervals.md
+      - Kinds of age: guides/ages.md
+      - Other census questions: guides/questions.md
+      - Age schedules: guides/schedules.md
+  - Life tables:
+      - Building a table: guides/life-tables.md
+      - Further measures: guides/life-table-measures.md
+      - Why two differ: guides/differences.md
+  - Histories and panels:
+      - Life histories: guides/life-histories.md
+      - Regression: guides/regression.md
+      - Panel surveys: guides/panels.md
+      - Panels by command: guides/panel-command.md
+  - Estimating flows:
+      - Structure and margins: guides/estimation.md
+      - From stocks: guides/stocks.md
+      - From two reports: guides/two-reports.md
+      - Net migration: guides/net-migration.md
+  - Projection:
+      - In Python: guides/projection.md
+      - By command: guides/office-projection.md
+      - Assumptions: guides/assumptions.md
+      - Constraints: guides/constraints.md
+      - Results: guides/projection-results.md
+      - Flow forecasts: guides/flow-forecasts.md
+  - Showing results:
+      - Summaries: guides/summaries.md
+      - Files and pictures: guides/files.md
+  - Functions:
+      - api/index.md
+      - api/files.md
+      - api/rates.md
+      - api/intervals.md
+      - api/ages.md
+      - api/life-tables.md
+      - api/histories.md
+      - api/structure.md
+      - api/estimation.md
+      - api/projection.md
+      - api/results.md
+      - api/errors.md
+  - Commands and flags: api/commands.md
+  - Background:
+      - formulas.md
+      - limits.md
+      - validation.md
+      - performance.md
+      - coming-from-r.md
+      - references.md
+      - architecture.md

@@ -2,15 +2,22 @@
 
 import re
 import runpy
+import shutil
 from pathlib import Path
 
 import matplotlib
+import numpy as np
 import pytest
 
+import multistate as ms
 from docs_build.block_runner import ExampleError, run_blocks, surprises
 from docs_build.code_blocks import code_blocks
+from docs_build.commands_hook import commands_reference
+from docs_build.network_hook import remote_loads
+from multistate.cli import main
 
 ROOT = Path(__file__).parent.parent
+DOCS = ROOT / "docs"
 
 
 def page(*blocks):
@@ -66,6 +73,89 @@ def test_only_a_marked_block_may_warn():
     unmarked, silent = surprises(blocks, results)
     assert "line 8 warns" in unmarked
     assert "line 15 is marked" in silent
+
+
+def test_every_public_name_has_one_place_in_the_reference():
+    public = [name for name in ms.__all__ if name not in ("datasets", "plot")]
+    public += [
+        f"{part}.{name}" for part in ("datasets", "plot") for name in getattr(ms, part).__all__
+    ]
+    documented = []
+    for path in DOCS.rglob("*.md"):
+        text = path.read_text(encoding="utf-8")
+        names = re.findall(r"^::: multistate\.(\S+)", text, re.MULTILINE)
+        if names:
+            assert re.findall(r"`\]\[multistate\.(\S+?)\]", text) == names, f"{path.name}'s table"
+        documented += names
+    assert sorted(documented) == sorted(public)
+
+
+def test_the_commands_reference_has_each_flag_under_its_command():
+    sections = dict(part.split("\n", 1) for part in commands_reference().split("## ")[1:])
+    for name, command in main.commands.items():
+        own = re.findall(r"<dt><code>(--[\w-]+)", sections[name])
+        shared = re.findall(r"`(--[\w-]+)`", sections[name].partition("[Shared flags]")[2])
+        flags = [option.opts[0] for option in command.params if option.opts[0].startswith("--")]
+        assert sorted(own + shared) == sorted(flags)
+        assert all(f"<dt><code>{flag}" in sections["Shared flags"] for flag in shared)
+    assert "[default: weighted]" in sections["convert"]
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "loads"),
+    [
+        ("a.html", '<script src="https://example.invalid/a.js"></script>', 1),
+        ("a.html", '<link rel="stylesheet" href="//example.invalid/a.css">', 1),
+        ("a.html", '<img srcset="a.png 1x, https://example.invalid/a.png 2x">', 1),
+        ("a.html", '<pre class="mermaid">graph</pre>', 1),
+        (
+            "a.css",
+            '@import "https://example.invalid/a"; p {background: url(//example.invalid/b)}',
+            2,
+        ),
+        ("a.js", 'fetch("https://example.invalid/a")', 1),
+        ("a.html", '<a href="https://example.invalid/">a link</a><img src="../a.png">', 0),
+        ("a.svg", '<svg xmlns="http://www.w3.org/2000/svg"><use href="#a"/></svg>', 0),
+    ],
+)
+def test_the_build_notices_what_needs_the_network(tmp_path, name, text, loads):
+    (tmp_path / "guides").mkdir()
+    (tmp_path / "guides" / name).write_text(text, encoding="utf-8")
+    assert len(list(remote_loads(tmp_path))) == loads
+
+
+@pytest.mark.slow
+def test_the_tutorial_serves_australia_with_only_its_years_changed(reference, tmp_path):
+    files = {
+        "census": "transitions_2011_2016",
+        "population": "population",
+        "deaths": "deaths_2011",
+        "births": "births_2011",
+        "register": "interstate_moves",
+        "overseas": "overseas_2011",
+    }
+    for ours, theirs in files.items():
+        shutil.copy(reference / "observed/australia" / f"{theirs}.csv", tmp_path / f"{ours}.csv")
+    text = (DOCS / "tutorial.md").read_text(encoding="utf-8")
+    for old, new in {"1985": "2011", "2000": "2026", "Northeast": "NT"}.items():
+        text = text.replace(old, new)
+    setup, keep = page(
+        "python\nimport shutil, xarray as xr, multistate as ms\n"
+        f"shutil.copytree({str(tmp_path)!r}, '.', dirs_exist_ok=True)",
+        "python\nms.write_table(100 * all_ages(rates), 'exits.nc')\n"
+        "ms.write_table(totals, 'totals.nc')\n"
+        f"shutil.copytree('.', {str(tmp_path)!r}, dirs_exist_ok=True)",
+    )
+    run_blocks([setup, *code_blocks(text)[1:], keep])
+
+    # The Bureau's departures over its population of 2011-16; the tutorial's is of 2012-16.
+    observed = [1.343, 1.119, 1.719, 1.603, 1.423, 2.302, 7.052, 4.937]
+    states = ["NSW", "VIC", "QLD", "SA", "WA", "TAS", "NT", "ACT"]
+    exits = ms.read_table(tmp_path / "exits.nc").sel(state=states)
+    np.testing.assert_allclose(exits, observed, rtol=0.012)
+    totals = ms.read_table(tmp_path / "totals.nc").sel(year=2016)
+    counted = ms.read_table(tmp_path / "population.csv").sel(year=2016).sum()
+    assert float(totals.sel(scenario="medium") / counted) == pytest.approx(0.996, abs=0.0005)
 
 
 @pytest.mark.parametrize("script", sorted(ROOT.glob("examples/*.py")), ids=lambda path: path.name)
