@@ -52,5 +52,7 @@ def base_levels(arguments: Mapping[str, Any], years: xr.DataArray) -> dict[str, 
 def shown_and_dropped(run: Run, result: xr.Dataset) -> xr.Dataset:
     """Print the base levels in `result`, and return the rest of it."""
     levels = result[list(LEVELS)].rename({name: name.removeprefix("base_") for name in LEVELS})
-    run.show("The base rates, over all states and sexes, before any paths", levels, 2)
+    run.show(
+        "The base rates, over all states and sexes, before any paths", levels, 2, name="base rates"
+    )
     return result.drop_dims(END)

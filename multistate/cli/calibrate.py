@@ -22,7 +22,6 @@ from multistate.labels.names import (
     AGE,
     DESTINATION,
     DRAW,
-    MATRIX,
     ORIGIN,
     SEX,
     STATE,
@@ -33,6 +32,9 @@ from multistate.labels.sexes import sex_dimension
 from multistate.repeat.evidence import needs_weights
 from multistate.repeat.priors import TYPICAL, weighs_people
 from multistate.repeat.repeat_models import PARAMETERS, STORED
+from multistate.report.pages.page import Page
+from multistate.report.stories.calibration_story import Comparison, explain_model, tell_comparison
+from multistate.report.summaries import tables_of
 
 KINDS = (*PARAMETERS, "factors")
 TYPICAL_YEARS = 5.0
@@ -194,27 +196,20 @@ class Calibration:
                     table = groups.of_other(table)
                 self.short_table = ms.probabilities_from_counts(table)
 
-    def _draw(self, run: Run, long: xr.DataArray, years: float, model: xr.Dataset) -> None:
-        whole = DESTINATION in getattr(self.short_table, "dims", ())
-        short: Any = self.short_table if whole else long
-        tables: list[xr.DataArray | xr.Dataset] = [
-            long.rename("long"),
-            short.rename("short"),
-            model,
-        ]
-        run.draw(
-            "Leaving over the short interval",
-            xr.merge(tables, compat="override", join="inner"),
-            lambda plot, one: plot.interval_comparison(
-                one["long"],
-                years,
-                one["short"] if whole else None,
-                short_interval=self.short_interval if self.short else 1.0,
-                model=one,
-            ),
-            *MATRIX,
-            STATE,
-        )
+    def _compare(
+        self, page: Page, long: xr.DataArray, years: float, model: xr.Dataset, people: Any
+    ) -> None:
+        """Report the table's conversion without and with the model, beside the evidence."""
+        if self.short is not None and self.exits is None:
+            short = self.short_interval
+            plain, fitted = (ms.change_interval(long, years, short, model=m) for m in (None, model))
+            compared = Comparison(plain, fitted, xr.DataArray(self.short_table), people, short)
+        else:
+            plain, fitted = (ms.to_rates(long, years, model=m) for m in (None, model))
+            # A rule of stay leaves out moves that the model counts.
+            exits = None if self.exits is None or self.stay else xr.DataArray(self.exits)
+            compared = Comparison(plain, fitted, exits, people)
+        tell_comparison(page, compared)
 
     def _from_prior(
         self, run: Run, table: xr.DataArray, population: xr.DataArray | None
@@ -246,7 +241,12 @@ class Calibration:
     ) -> xr.Dataset | None:
         """The parameters of the model that the options load or fit, if any."""
         if not self.fits:
-            return run.read_model(self.model) if isinstance(self.model, Source) else None
+            if not isinstance(self.model, Source):
+                return None
+            run.report(
+                explain_model, saved := run.read_model(self.model), evidence=False, prior=None
+            )
+            return saved
         evidence: dict[str, Any] = {"exit_rate": self.exits}
         pieces = [piece for piece in (self.exits, self.short_table) if piece is not None]
         years = TYPICAL_YEARS if route.of_events else route.years()
@@ -275,12 +275,13 @@ class Calibration:
         parameters: xr.Dataset = found[[name for name in STORED if name in found]]
         if evidence.get("age_method") == "smooth" and AGE in getattr(self.exits, "dims", ()):
             self.cohort_exits = found["exit_rate"].rename({STATE: ORIGIN})
-        drawn = "draws" in evidence
-        shown = parameters.median(DRAW) if drawn else parameters
-        run.show("Model, median of the draws" if drawn else "Model", shown)
-        plotted = self.model != "factors" and self.question == RESIDENCE and not route.of_events
-        if plotted and years > evidence.get("short_interval", 1.0):
-            self._draw(run, probabilities, years, shown)
+        # A model by age is by other ages than a census's table, so the two cannot be paired.
+        same_ages = AGE not in parameters.dims or route.age_at in (None, "move")
+        if same_ages and self.question == RESIDENCE and not route.of_events:
+            run.report(self._compare, probabilities, years, parameters, population)
+        run.show_table(tables_of(found.drop_vars("rates", errors="ignore"))[0])
+        prior = self.prior if isinstance(self.prior, str | None) else "saved"
+        run.report(explain_model, found, evidence=bool(pieces), prior=prior)
         if self.save_model is not None:
             # With its exit rates, it can lend its rate of repeat moves as a --prior.
             lends = "exit_rate" in found and not route.of_events

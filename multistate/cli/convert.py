@@ -1,5 +1,6 @@
 """`multistate convert`."""
 
+from dataclasses import fields
 from typing import Any
 
 import click
@@ -12,19 +13,42 @@ from multistate.cli.conversion_steps import KINDS, run_conversion
 from multistate.cli.file_option import Source, Table
 from multistate.cli.options import age_options, method_option, numbers, repair_option, words
 from multistate.cli.question_options import question_options, result_question_options
-from multistate.cli.route import COUNTS
+from multistate.cli.route import COUNTS, Route
 from multistate.cli.run import Run, held
 from multistate.cli.running import Subcommand, runs
-from multistate.labels.names import DESTINATION, DRAW, MATRIX
+from multistate.convert.questions import RESIDENCE
+from multistate.labels.checks import as_level
+from multistate.labels.names import AGE, DRAW, MATRIX
+from multistate.report.stories import conversion_story as stories
+from multistate.report.stories.flow_story import tell_flows
 
 
-def _tell(run: Run, target: str, result: xr.DataArray | xr.Dataset) -> None:
-    result = held(result)
-    run.show(target.capitalize(), result, 1 if target in COUNTS else 6)
-    shown = result if isinstance(result, xr.DataArray) else result.get("estimate")
-    if shown is not None and DESTINATION in shown.dims:
-        run.draw(target.capitalize(), shown, lambda plot, one: plot.flow_heatmap(one), *MATRIX)
-    run.save(result)
+def _report(run: Run, route: Route, result: xr.DataArray | xr.Dataset, question: str) -> None:
+    """Tell the page what the result shows."""
+    target, years = route.target, route.to_interval or route.interval or 1.0
+    if target == "frequencies":
+        shares = result if isinstance(result, xr.Dataset) else result.to_dataset()
+        run.report(stories.tell_frequencies, shares, years)
+        return
+    values = result if isinstance(result, xr.DataArray) else result["estimate"]
+    unit = "moves" if target == "moves" else "migrants"
+    if target in COUNTS and {*MATRIX} <= {*values.dims}:
+        run.report(tell_flows, values, unit)
+    elif target in COUNTS:
+        run.report(stories.tell_counts, values, "moves" if target == "moves" else "persons")
+    elif target == "probabilities" and question != RESIDENCE:
+        run.report(stories.tell_shares, values, question.replace("-", " "))
+    else:
+        run.report(stories.tell_intensities, values, None if target == "rates" else years)
+
+
+def _explain(run: Run, route: Route, by_age: bool, method: str, modelled: bool) -> None:
+    years = route.interval, route.to_interval or route.interval
+    ages = (route.table_ages, route.result_ages) if by_age else (None, None)
+    acting = method if route.finds_rates or route.applies_rates else None
+    kinds = route.kind, route.target
+    run.report(stories.explain_conversion, kinds, years, ages, method=acting, modelled=modelled)
+    run.headline()
 
 
 @click.command(cls=Subcommand)
@@ -86,7 +110,16 @@ def convert(run: Run, path: Source, **options: Any) -> None:
       multistate convert census.csv --from transitions --interval 5 \\
           --to probabilities --to-interval 1 --exit-rate register.csv
     """
-    result = run_conversion(run, path, options)[0]
+    result, model = run_conversion(run, path, options)
+    result = held(result)
+    route = Route(**{field.name: options[field.name] for field in fields(Route)})
+    _report(run, route, result, options["to_question"] or options["question"])
+    _explain(run, route, AGE in result.dims, options["method"], model is not None)
+    counts, level = route.target in COUNTS, as_level(options["level"])
+    title, decimals = route.target.capitalize(), 1 if counts else 6
+    run.show(
+        title, result, decimals, amounts=counts and isinstance(result, xr.DataArray), level=level
+    )
     if options["draws"] and isinstance(result, xr.DataArray) and DRAW in result.dims:
-        result = ms.summarize_draws(result, level=options["level"])
-    _tell(run, options["target"], result)
+        result = ms.summarize_draws(result, level=level)
+    run.save(result)

@@ -10,7 +10,7 @@ import multistate as ms
 from multistate.cli.file_option import Table
 from multistate.cli.options import numbers
 from multistate.cli.run import BadInput, Run
-from multistate.labels.names import AGE, AGE_WIDTH, DRAW
+from multistate.labels.names import AGE, AGE_WIDTH
 from multistate.lifetable.time_in_state import DISCOUNTED, MEASURES, MIXED, OF_MIX
 
 OPTIONS = (
@@ -65,14 +65,14 @@ def show_measures(run: Run, table: xr.Dataset, level: float) -> None:
         if "discount" in table.attrs and own in DISCOUNTED:
             title += f", discounted at {table.attrs['discount']:g} a year"
         title += f", at age {float(table[AGE][0]):g}"
-        run.show(title, ms.summarize_draws(first, level=level) if DRAW in first.dims else first)
+        run.show(title, first, level=level, name=f"{name.replace('_', ' ')}, first age")
 
 
 def with_sullivan(run: Run, table: xr.Dataset, options: dict[str, Any]) -> xr.Dataset:
     """The table with the years with and without the condition, which are printed."""
     given = {n: run.value(options[n]) for n in ("prevalence", "respondents", "in_institutions")}
     result = ms.sullivan(table, **given)
-    run.show(f"Sullivan's method, at age {float(result[AGE][0]):g}", result.isel({AGE: [0]}))
+    run.show(f"Sullivan's method, at age {float(result[AGE][0]):g}", result.isel({AGE: 0}), 2)
     if given["respondents"] is not None:
         run.say("The standard errors are those of the survey; mortality is taken as known.")
     added = result.drop_vars(["life_expectancy", AGE_WIDTH], errors="ignore")

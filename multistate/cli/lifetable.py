@@ -34,10 +34,17 @@ from multistate.cli.run import (
 from multistate.cli.running import Subcommand, runs
 from multistate.cli.youngest import Youngest
 from multistate.labels.ages import age_widths, by_age
-from multistate.labels.checks import METHODS, as_positive
-from multistate.labels.names import AGE, DESTINATION, MATRIX, ORIGIN, other_dims
+from multistate.labels.checks import METHODS, as_level, as_positive
+from multistate.labels.names import AGE, DRAW
 from multistate.lifetable.dead_states import warn_of_dead_probabilities
-from multistate.report.figures import age_curves
+from multistate.projection.accuracy import USUAL_LEVEL
+from multistate.report.stories.life_story import (
+    expectancy_name,
+    expectancy_table,
+    explain_life_table,
+    first_tables,
+    tell_life_table,
+)
 
 MOVING = ("moves", "rates", "transitions", "probabilities")
 # What each option for mortality holds, as the library's `mortality_measure`.
@@ -59,7 +66,7 @@ PASSED_ON = (
     "discount",
 )
 GROUPS = "groups"
-MOST_CURVES = 8
+CLASSIC = ("survivors", "deaths", "person_years", "life_expectancy", "death_probability")
 
 
 def as_interval(_context: Any, _option: Any, text: str | None) -> float | str | None:
@@ -69,46 +76,19 @@ def as_interval(_context: Any, _option: Any, text: str | None) -> float | str | 
         raise click.BadParameter(f"{text!r} is not a number of years or {GROUPS!r}.") from None
 
 
-def _expectancy(table: xr.Dataset) -> str:
-    """What the first expectancy is: with a closed last group, it is not that of a whole life."""
-    first, end = float(table[AGE][0]), float(table[AGE][-1] + age_widths(table[AGE])[-1])
-    if np.isinf(end):
-        return f"Life expectancy at age {first:g}"
-    return f"Life expectancy from age {first:g} up to age {end:g} only"
-
-
-def _show_ordinary(run: Run, table: xr.Dataset) -> None:
-    """Print one table whole, or of several their expectancies at the first age."""
-    years, others = table["life_expectancy"], other_dims(table["life_expectancy"], AGE)
-    if years.size == years.sizes[AGE]:
-        columns = [name for name in table if name not in ("probabilities", "survivorship")]
-        closed = np.isfinite(age_widths(years)[-1])
-        note = f". {_expectancy(table)}" if closed else ""
-        run.show(f"Life table, without migration{note}", table[columns], 5)
-    else:
-        run.show(f"{_expectancy(table)}, without migration", years.isel({AGE: 0}))
-    lines = [str(dim) for dim in others if table.sizes[dim] <= MOST_CURVES][-1:]
-    for name in [name for name in ("life_expectancy", "survivors") if name in table]:
-        text = name.replace("_", " ")
-        picture = partial(lambda _, one, text: age_curves(one, text), text=text)
-        run.draw(text.capitalize(), table[name], picture, AGE, *lines)
-
-
-def show_life_table(run: Run, table: xr.Dataset) -> None:
-    """Print the expectancies at the first age, with their totals, and draw the table."""
-    first = table["life_expectancy"].isel({AGE: 0})
-    whole = first.sum(DESTINATION, skipna=False).expand_dims({DESTINATION: ["total"]})
-    first = first.assign_coords({DESTINATION: first[DESTINATION].astype(str)})
-    run.show(
-        f"{_expectancy(table)}, by where people start and where they live",
-        xr.concat([first, whole], DESTINATION),
-    )
-    if "population_life_expectancy" in table:
-        run.show("For --start-distribution", table["population_life_expectancy"].isel({AGE: 0}))
-    run.draw("Life expectancy", table, lambda plot, one: plot.life_expectancy(one), *MATRIX, AGE)
+def show_life_table(run: Run, table: xr.Dataset, level: float = USUAL_LEVEL) -> None:
+    """Print the first life table, and the expectancies if there are several."""
+    years = table["life_expectancy"]
+    if years.size > years.sizes[AGE] * years.sizes.get(DRAW, 1) or "survivors" not in table:
+        run.show_table(expectancy_table(table, level), reported=False)
+    elif np.isfinite(age_widths(years)[-1]):
+        run.say(f"The last age group is closed. e(x) is: {expectancy_name(table)}.")
     if "survivors" in table:
-        origin = table[ORIGIN].values.tolist()[0]
-        run.draw("Survivors", table, lambda plot, one: plot.survivors(one, origin), *MATRIX, AGE)
+        classic = table[[name for name in CLASSIC if name in table]]
+        run.print_table(first_tables(classic, level, cells=1)[0])
+    if "population_life_expectancy" in table:
+        mixed = table["population_life_expectancy"].isel({AGE: 0})
+        run.show(f"{expectancy_name(table)}, for the starting mix", mixed, 2, level=level)
 
 
 def _per_person(run: Run, source: Source, population: Source) -> xr.DataArray:
@@ -322,14 +302,16 @@ def life_table(run: Run, **options: Any) -> None:
         given = _from_census(run, options[str(kind)], years, *ages)
         table = ms.life_table_from_probabilities(given, years, repair=options["repair"], **how)
     table = held(table)
-    if options["draws"]:
-        first = table["life_expectancy"].isel({AGE: 0})
-        run.show(_expectancy(table), ms.summarize_draws(first, level=options["level"]))
-    else:
-        (show_life_table if kind else _show_ordinary)(run, table)
-    show_measures(run, table, options["level"])
+    level = as_level(options["level"])
+    show_life_table(run, table, level)
+    show_measures(run, table, level)
     if options["prevalence"] is not None:
         table = with_sullivan(run, table, options)
     if how["separation"] is None and how["method"] == "exponential":
         _note_wide_groups(run, table["life_expectancy"] if dying is None else how["mortality"])
+    run.report(explain_life_table, table, options)
+    run.headline()
+    run.report(tell_life_table, table, level)
+    run.headline()
+    run.add_sheets(lambda: first_tables(table, level))
     run.save(table)

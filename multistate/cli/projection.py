@@ -15,6 +15,7 @@ from multistate.cli.running import Subcommand, runs
 from multistate.cli.scenarios import Scenario, in_each_scenario
 from multistate.labels.checks import as_count, as_level
 from multistate.labels.names import DRAW, YEAR
+from multistate.report.stories.projection_story import explain_projection, tell_projection
 
 
 def _projected(run: Run, details: list[str], options: dict[str, Any]) -> xr.Dataset:
@@ -60,8 +61,13 @@ def project(
 
     result = shown_and_dropped(run, result)
     results.show_projection(run, result, level)
-    results.show_assumptions(run, result)
-    results.show_indicators(run, result["population"], options["working_ages"])
+    results.show_assumptions(run, result, level)
+    results.show_indicators(run, result["population"], options["working_ages"], level)
+    given = {name for own in settings for name, value in own.items() if value}
+    paths = {entry.name: None for own in settings for entry in own.get("paths") or ()}
+    run.report(explain_projection, result, given, list(paths))
+    run.report(tell_projection, result, level)
+    run.headline()
     run.save(result["population"])
     if (path := options["save_accounts"]) is not None:
         asked = bool({"all", "assumptions"} & {*details})

@@ -162,6 +162,15 @@ class Run:
         """If there is to be a report, call `tell` with its page, once the results are saved."""
         self.for_page.append(lambda page: tell(page, *args, **more))
 
+    def headline(self) -> None:
+        """Make what was last given to `report` open the page."""
+        self.for_page.insert(0, self.for_page.pop())
+
+    def add_sheets(self, tables: Callable[[], Sequence[Table]]) -> None:
+        """Give these tables a sheet each, if --out is a workbook."""
+        if self.out is not None and self.out.suffix.lower() == ".xlsx":
+            self.sheets += tables()
+
     def print_table(self, table: Table | ArrayTable) -> None:
         """Print a table, or its start."""
         if isinstance(table, ArrayTable):

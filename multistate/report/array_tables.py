@@ -38,7 +38,8 @@ class ArrayTable:
 
     `decimals` None gives significant digits. `amounts` are persons or events, and get totals over
     age and sex. `exact_ages` are points, not groups. The labels of `columns` run across: by
-    default those of `destination` or `state`. Draws give intervals of the coverage `level`.
+    default those of `destination` or `state`. Those of `rows` run down, within any others. Draws
+    give intervals of the coverage `level`. `name` is a short one, for a sheet.
     """
 
     title: str
@@ -47,6 +48,7 @@ class ArrayTable:
     amounts: bool = False
     exact_ages: bool = False
     columns: str | None = None
+    rows: str | None = None
     level: float = 0.95
     notes: Sequence[str] = ()
     name: str | None = None
@@ -55,7 +57,8 @@ class ArrayTable:
         dims = {*self.data.dims} - {DRAW}
         if isinstance(self.data, xr.Dataset) or (len(dims) < 2 and self.columns is None):
             return None
-        return next((dim for dim in (self.columns, DESTINATION, STATE) if dim in dims), None)
+        choices = (DESTINATION, STATE) if self.columns is None else (self.columns,)
+        return next((dim for dim in choices if dim in dims and dim != self.rows), None)
 
     def _down(self) -> list[str]:
         """The dimensions of the rows, outermost first. A matrix stays together."""
@@ -63,7 +66,7 @@ class ArrayTable:
         rank = {SCENARIO: -2, SEX: -1, ORIGIN: 1, DESTINATION: 2, STATE: 2}
         summed = self.amounts or (AGE in dims and self.data[AGE].values[0] in TOTALS)
         rank[AGE] = 0 if summed or self._across() == DESTINATION else 3
-        return sorted(dims, key=lambda dim: rank.get(dim, 0))
+        return sorted(dims, key=lambda dim: (dim == self.rows, rank.get(dim, 0)))
 
     def _style(self, values: xr.DataArray) -> Style:
         plain = self.decimals is None or values.dtype.kind != "f"
@@ -84,6 +87,6 @@ class ArrayTable:
         else:
             named = data.rename("value") if not data.name or data.name in data.dims else data
             found = across(named, dim or "", self._style(data))
-            title += f" ({dim} across)" if dim else ""
+            title += " (destinations across)" * (dim == DESTINATION)
         notes = [*self.notes, *filter(None, [note])]
         return tabulate(self.name or self.title, title, found, self.level, down=down, notes=notes)

@@ -239,6 +239,7 @@ def dots(
     limits: Limits | None = None,
     level: float = 0.95,
     ratios: bool = False,
+    from_zero: bool = True,
     notes: Sequence[str] = (),
 ) -> Part:
     """In each row, a dot for each label of `series`, on a line between its `limits`.
@@ -251,7 +252,8 @@ def dots(
     names, count = [as_label(label) for label in sliced.positions.values], len(sliced.series)
 
     def draw(own: dict[str, Array]) -> Canvas:
-        axis = (ratio_axis if ratios else number_axis)(x_title, float(ratios), *own.values())
+        start = 1.0 if ratios else 0.0 if from_zero else None
+        axis = (ratio_axis if ratios else number_axis)(x_title, start, *own.values())
         canvas = Canvas(axis, replace(label_axis(names), gridded=True), _row_height(len(names)))
         if ratios:
             canvas.line(np.ones(2), np.array([-0.5, len(names) - 0.5]), INK, "No effect", "rule")

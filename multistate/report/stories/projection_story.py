@@ -1,0 +1,225 @@
+"""What a report says of a population projection."""
+
+from collections.abc import Collection
+
+import numpy as np
+import xarray as xr
+
+from multistate.labels.names import AGE, DRAW, SCENARIO, SEX, STATE, YEAR
+from multistate.labels.sexes import sex_dimension
+from multistate.report.array_tables import ArrayTable
+from multistate.report.pages import charts
+from multistate.report.pages.page import Page
+from multistate.report.pages.parts import as_label
+from multistate.report.projection_summaries import ACCOUNTS
+from multistate.report.stories.flow_story import default_view
+from multistate.report.stories.phrases import central, counted, extreme, joined, percent, persons
+from multistate.report.tabulation import per_cent
+from multistate.report.totals import ALL_AGES, Data, all_ages_label, with_totals
+
+OLD_AGE = 65
+MOST_YEARS = 8  # As the columns of a table.
+MOST_VALUES = 30_000_000  # By region, age and draw, in memory.
+MOVING = {
+    "transitions": "People move between regions as they did in a census's interval.",
+    "probabilities": "People move between regions by the given chances of living in each later.",
+    "rates": "People move between regions at yearly rates, by where they come from and go to.",
+    "moves": "Counts of moves give yearly rates, at which people move between the regions.",
+    "flows": "The numbers who move between the regions are given.",
+    "departures": "People leave each region at yearly rates, and are shared among the others.",
+    "fixed_departures": "Given numbers leave each region, and are shared among the others.",
+    "immigration": "Immigrants are added in given numbers.",
+    "emigration": "People emigrate at given rates.",
+    "emigrants": "Counts of emigrants give the rates at which people emigrate.",
+    "fixed_emigrants": "Emigrants are taken away in given numbers.",
+    "net_migration": "Net migration is added in given numbers.",
+    "special": "A special population, such as students or soldiers, is set apart and does not age.",
+    "totals": "The result is adjusted to given totals.",
+    "constraints": "The result is held to given totals.",
+}
+PATHS = {"net_migration": "net migration", "mobility": "the level of moves between regions"}
+
+
+def some_years(data: Data, most: int) -> Data:
+    """The first and last years, and some evenly between."""
+    count: int = data.sizes[YEAR]
+    every: int = max(-(-(count - 1) // max(most - 1, 1)), 1)
+    return data.isel({YEAR: np.unique([*range(0, count, every), count - 1])})
+
+
+def _size(totals: xr.DataArray, level: float) -> str:
+    """Persons, with an interval if they are drawn."""
+    if DRAW not in totals.dims:
+        return persons(totals)
+    ends = np.quantile(totals, [(1 - level) / 2, (1 + level) / 2], method="median_unbiased")
+    low, high = map(persons, ends)
+    return f"{persons(central(totals))} ({per_cent(level)} interval: {low} to {high})"
+
+
+def _answer_size(page: Page, nation: xr.DataArray, view: str, level: float) -> str:
+    first, last = (as_label(year) for year in nation[YEAR].values[[0, -1]])
+    start, end = (nation.isel({YEAR: k}, drop=True) for k in (0, -1))
+    if SCENARIO not in nation.dims:
+        change = float(central(end) / central(start)) - 1
+        page.figures |= {
+            f"Population in {first}": persons(central(start)),
+            f"Population in {last}": persons(central(end)),
+            f"Change, {first} to {last}": percent(change, signed=True),
+        }
+        return (
+            f"The population{view} goes from {persons(central(start))} in {first} to "
+            f"{_size(end, level)} in {last}, a change of {percent(change, signed=True)}."
+        )
+    names = [as_label(name) for name in nation[SCENARIO].values]
+    starts = list(dict.fromkeys(map(persons, central(start).values)))
+    ends = [end.isel({SCENARIO: k}) for k in range(len(names))]
+    page.figures |= {f"Population in {first}": starts[0]} if len(starts) == 1 else {}
+    if len(names) <= 5:
+        page.figures |= {
+            f"In {last}: {name}": persons(central(x)) for name, x in zip(names, ends, strict=True)
+        }
+        reached = joined(
+            f"{_size(x, level)} in the scenario {name}" for name, x in zip(names, ends, strict=True)
+        )
+    else:
+        (low, least), (high, most) = (extreme(central(end), highest=x) for x in (False, True))
+        reached = (
+            f"between {persons(low)} (scenario {least.get(SCENARIO)}) and {persons(high)} "
+            f"(scenario {most.get(SCENARIO)})"
+        )
+    began = starts[0] if len(starts) == 1 else f"{joined(starts)}, by scenario,"
+    return f"The population{view} is {began} in {first}. By {last} it is {reached}."
+
+
+def _answer_regions(change: xr.DataArray) -> str:
+    (low, least), (high, most) = (extreme(change, highest=side) for side in (False, True))
+    if not high > low:
+        return ""
+    return (
+        f"The change ranges from {percent(low, signed=True)} in {least[STATE]} to "
+        f"{percent(high, signed=True)} in {most[STATE]}."
+    )
+
+
+def _answer_ages(nation: xr.DataArray) -> str:
+    if OLD_AGE not in nation[AGE].values or all_ages_label(nation) != ALL_AGES:
+        return ""
+    old = nation.where(nation[AGE] >= OLD_AGE, 0).sum(AGE, skipna=False)
+    start, end = central(old / nation.sum(AGE, skipna=False)).values
+    return f"The share aged {OLD_AGE} and over goes from {percent(start)} to {percent(end)}."
+
+
+def _answer(page: Page, totals: xr.DataArray, by_age: xr.DataArray, level: float) -> None:
+    """`totals` and `by_age` have their sums over regions and sexes in front."""
+    if totals.sizes.get(STATE) == 1:
+        totals, by_age = totals.squeeze(STATE, drop=True), by_age.squeeze(STATE, drop=True)
+    own = [SCENARIO] * (totals.sizes.get(SCENARIO, 1) > 1)
+    nation, view = default_view(totals, YEAR, *own)
+    page.answer(_answer_size(page, nation, view, level))
+    regions = central(default_view(totals, YEAR, STATE)[0])
+    change = regions.isel({YEAR: -1}) / regions.isel({YEAR: 0}) - 1
+    change = change.where(np.isfinite(change))
+    details = [
+        _answer_regions(change.isel({STATE: slice(1, None)})) if STATE in change.dims else "",
+        _answer_ages(default_view(by_age, YEAR, AGE)[0].transpose(YEAR, ...)),
+    ]
+    if own and (text := " ".join(filter(None, details))):
+        details = [f"In the scenario {as_label(totals[SCENARIO].values[0])}, t{text[1:]}"]
+    if any(details):
+        page.answer(*details)
+
+
+def _draw_regions(page: Page, regions: xr.DataArray, level: float) -> None:
+    first, last = (as_label(year) for year in regions[YEAR].values[[0, -1]])
+    start, end = (regions.isel({YEAR: k}, drop=True) for k in (0, -1))
+    change, title = 100 * (end / start.where(start > 0) - 1), f"Change from {first} to {last}"
+    if change.sizes.get(SCENARIO, 1) > 1 or DRAW in change.dims:
+        page.add(charts.dots(title, change, STATE, "Per cent", series=SCENARIO, level=level))
+    else:
+        page.add(charts.bars(title, change, STATE, "Per cent"))
+    own = regions.isel({STATE: slice(1, None)})
+    page.add(charts.lines("The regions compared", own, YEAR, "Persons", series=STATE, level=level))
+
+
+def _components(result: xr.Dataset) -> xr.Dataset:
+    """The accounts that are not all 0, for the years in which a step starts."""
+    steps = result[[name for name in ACCOUNTS if name in result]].isel({YEAR: slice(-1)}).compute()
+    used = [n for n, x in steps.items() if n in ("births", "deaths") or (abs(x) > 1e-6).any()]
+    return with_totals(steps[used], [SEX, STATE])
+
+
+def _totals(people: xr.DataArray) -> xr.DataArray:
+    return with_totals(people.sum(AGE, skipna=False).compute(), [SEX, STATE])
+
+
+def _by_age(people: xr.DataArray, years: int) -> xr.DataArray:
+    """In so many years; by region too, unless that is too much to hold."""
+    ages = some_years(people, years)
+    ages = ages.sum(STATE, skipna=False) if ages.size > MOST_VALUES and STATE in ages.dims else ages
+    return with_totals(ages.compute(), [STATE])
+
+
+def tell_projection(page: Page, result: xr.Dataset, level: float = 0.95) -> None:
+    """How the population changes, and then the detail."""
+    people = result["population"]
+    first, last = (as_label(year) for year in people[YEAR].values[[0, -1]])
+    page.title = f"Population projection, {first} to {last}"
+    _answer(page, _totals(people), with_totals(_by_age(people, 2), [SEX]), level)
+    draw_projection(page, result, level)
+
+
+def draw_projection(page: Page, result: xr.Dataset, level: float = 0.95) -> None:
+    """The scenarios side by side, the regions, the ages and the accounts."""
+    people = result["population"]
+    first, last = (as_label(year) for year in people[YEAR].values[[0, -1]])
+    totals, ages = _totals(people), _by_age(people, MOST_YEARS)
+    chart = charts.lines(
+        "Population", totals, YEAR, "Persons", series=SCENARIO, level=level, from_zero=False
+    )
+    page.add(chart, lead=True)
+    if several := people.sizes.get(STATE, 1) > 1:
+        _draw_regions(page, totals, level)
+    sex = sex_dimension(people)
+    end, start = (ages.isel({YEAR: k}, drop=True) for k in (-1, 0))
+    title = f"Ages in {last}, and in outline in {first}"
+    page.add(charts.pyramid(title, end, start, sex and str(sex), (last, first)))
+
+    def table(title: str, data: xr.DataArray | xr.Dataset, rows: str, columns: str = "") -> None:
+        made = ArrayTable(title, data, 0, columns=columns or rows, level=level, rows=rows)
+        page.add_table(made, [str(dim) for dim in data.dims if dim != rows])
+
+    table("Population by year", totals.rename("persons"), YEAR, SCENARIO)
+    if several:
+        table("Population by region", some_years(totals, MOST_YEARS), STATE, YEAR)
+    table("Components of change, in the step that starts in each year", _components(result), YEAR)
+    table("Population by age", with_totals(ages), AGE, YEAR)
+
+
+def explain_projection(
+    page: Page, result: xr.Dataset, given: Collection[str], paths: Collection[str]
+) -> None:
+    """The method. `given` names the inputs that were used, and `paths` the assumed trends."""
+    people, years = result["population"], result[YEAR].values
+    step, regions = float(years[1] - years[0]), people.sizes.get(STATE, 1)
+    page.explain(
+        "This is a cohort-component projection"
+        + f" of {counted(regions, 'region')} together (Rogers 1975)" * (regions > 1)
+        + f", in {counted(len(years) - 1, 'step')} of {step:g} year{'s' * (step != 1)}.",
+        "In each step everyone grows older, some die, and children are born, at rates by age.",
+        *(sentence for name, sentence in MOVING.items() if name in given),
+    )
+    trends = joined(PATHS.get(name, name.replace("_", " ")) for name in paths)
+    page.explain(
+        f"Assumed trends set {trends}; the settings under Inputs give them." * bool(paths),
+        f"{'Other inputs' if paths else 'The inputs'} that are not given by year stay as they are.",
+        "Each scenario is a projection of its own, and the sentences above cover all of them."
+        * (people.sizes.get(SCENARIO, 1) > 1),
+        "A projection shows what follows from its assumptions; it does not say how likely they are."
+        * (DRAW not in people.dims),
+    )
+    if DRAW in people.dims:
+        page.explain(
+            f"The projection was made {people.sizes[DRAW]:,} times, each with its own draw of the "
+            "uncertain inputs. Intervals come from those draws, and show no other uncertainty. "
+            "Medians and the limits of intervals do not add up over regions or ages."
+        )
