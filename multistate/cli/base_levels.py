@@ -8,6 +8,7 @@ import xarray as xr
 from multistate.cli.run import Run
 from multistate.errors import MultistateWarning
 from multistate.labels.checks import as_loss_rates, as_per_state
+from multistate.labels.names import SCENARIO
 from multistate.projection.census_table import by_age_at_end
 from multistate.projection.infant_deaths import separation_by_step
 from multistate.projection.inputs import base_population, by_step
@@ -52,6 +53,8 @@ def base_levels(arguments: Mapping[str, Any], years: xr.DataArray) -> dict[str, 
 def shown_and_dropped(run: Run, result: xr.Dataset) -> xr.Dataset:
     """Print the base levels in `result`, and return the rest of it."""
     levels = result[list(LEVELS)].rename({name: name.removeprefix("base_") for name in LEVELS})
+    if SCENARIO in levels.dims and levels.min(SCENARIO).equals(levels.max(SCENARIO)):
+        levels = levels.isel({SCENARIO: 0})
     run.show(
         "The base rates, over all states and sexes, before any paths", levels, 2, name="base rates"
     )

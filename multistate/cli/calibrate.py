@@ -279,7 +279,8 @@ class Calibration:
         same_ages = AGE not in parameters.dims or route.age_at in (None, "move")
         if same_ages and self.question == RESIDENCE and not route.of_events:
             run.report(self._compare, probabilities, years, parameters, population)
-        run.show_table(tables_of(found.drop_vars("rates", errors="ignore"))[0])
+        alike = [name for name, x in found.items() if {*x.dims} <= {*parameters.dims}]
+        run.show_table(tables_of(found[alike])[0])
         prior = self.prior if isinstance(self.prior, str | None) else "saved"
         run.report(explain_model, found, evidence=bool(pieces), prior=prior)
         if self.save_model is not None:

@@ -61,10 +61,11 @@ def project(
 
     result = shown_and_dropped(run, result)
     results.show_projection(run, result, level)
-    results.show_assumptions(run, result, level)
-    results.show_indicators(run, result["population"], options["working_ages"], level)
     given = {name for own in settings for name, value in own.items() if value}
     paths = {entry.name: None for own in settings for entry in own.get("paths") or ()}
+    every = "constraints" in given or {"all", "assumptions"} & {*details}
+    results.show_assumptions(run, result, level, None if every else paths)
+    results.show_indicators(run, result["population"], options["working_ages"], level)
     run.report(explain_projection, result, given, list(paths))
     run.report(tell_projection, result, level)
     run.headline()

@@ -1,6 +1,6 @@
 """What `multistate project` prints and writes."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 from typing import TypeVar
 
@@ -14,6 +14,7 @@ from multistate.labels.names import AGE, DRAW, SCENARIO, STATE, YEAR
 from multistate.labels.sexes import sex_dimension
 from multistate.projection.accuracy import USUAL_LEVEL
 from multistate.relay import muted
+from multistate.report.array_tables import ArrayTable
 from multistate.report.projection_summaries import ACCOUNTS
 from multistate.report.stories.projection_story import MOST_VALUES, some_years
 from multistate.report.summaries import tables_of
@@ -67,13 +68,16 @@ def show_projection(run: Run, result: xr.Dataset, level: float = USUAL_LEVEL) ->
         run.add_sheets(lambda: tables_of(result, level))
 
 
-def show_assumptions(run: Run, result: xr.Dataset, level: float) -> None:
-    """Print the assumptions as achieved, if the result has them."""
+def show_assumptions(
+    run: Run, result: xr.Dataset, level: float, paths: Collection[str] | None
+) -> None:
+    """Show the assumptions as achieved. Only those with `paths` are printed, or if None all."""
     for name, (title, decimals) in ASSUMPTIONS.items():
         if name in result:
             values = some_years(result[name].isel({YEAR: slice(-1)}), FEW_YEARS)
             words = f"{title} as achieved, in the step from each year"
-            run.show(words, values, decimals, rows=YEAR, level=level, name=title)
+            table = ArrayTable(words, values, decimals, rows=YEAR, level=level, name=title)
+            run.show_table(table, printed=paths is None or name.removeprefix("annual_") in paths)
 
 
 def show_indicators(
@@ -92,7 +96,10 @@ def show_indicators(
         figures = figures.rename({old: new for old, new in PRINTED.items() if old in figures})
         title = "All states: dependants per 100 of working age, and yearly growth"
         figures = some_years(figures, FEW_YEARS)
-        run.show(title, figures, 2, rows=YEAR, level=level, name="indicators")
+        notes = ["Growth is over the step that starts in that year."] * (
+            "growth_per_cent" in figures
+        )
+        run.show(title, figures, 2, rows=YEAR, level=level, name="indicators", notes=notes)
 
 
 def errors_of(run: Run, people: xr.DataArray, source: Source, level: float) -> xr.Dataset:

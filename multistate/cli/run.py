@@ -175,11 +175,14 @@ class Run:
         """Print a table, or its start."""
         if isinstance(table, ArrayTable):
             table = table.table(PRINTED_ROWS, PRINTED_COLUMNS)
-        self.printing.append(as_text(table) + "\n")
+        self.printing.append(as_text(table, advice="--out writes all.") + "\n")
 
-    def show_table(self, table: Table | ArrayTable, *, reported: bool = True) -> None:
+    def show_table(
+        self, table: Table | ArrayTable, *, printed: bool = True, reported: bool = True
+    ) -> None:
         """Print a table, give it a sheet if --out is a workbook, and put it in the report."""
-        self.print_table(table)
+        if printed:
+            self.print_table(table)
         self.sheets.append(table)
         if reported:
             self.report(Page.add_table, table)

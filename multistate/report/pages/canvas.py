@@ -114,7 +114,9 @@ class Canvas:
     marks: list[Mark] = field(default_factory=list)
 
     def __post_init__(self) -> None:
-        widest = max((width_of(text) for _, text in self.y.ticks), default=0)
+        # A capital is half as wide again.
+        sizes = (width_of(text) + sum(map(str.isupper, text)) / 2 for _, text in self.y.ticks)
+        widest = max(sizes, default=0)
         self.width = WIDTH
         self.left = round(12 + LETTER * widest + 20 * bool(self.y.title))
         self.right, self.top, self.bottom = WIDTH - 40, 10, self.height - 44

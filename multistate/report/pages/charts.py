@@ -260,7 +260,10 @@ def dots(
         colors = _colors(sliced.series, own["values"], STRONG)
         for k, label in enumerate(sliced.series):
             # Apart within the row, so that equal values do not hide each other.
-            color, shift = colors.get(k, GREY), 0.6 * ((k + 0.5) / count - 0.5)
+            color, shift = (
+                colors.get(k, GREY),
+                (0.6 if "lower" in own else 0.36) * ((k + 0.5) / count - 0.5),
+            )
             for row, value in enumerate(own["values"][k].tolist()):
                 text = f"{', '.join(filter(None, [names[row], label]))}: {significant(value)}"
                 if "lower" in own:

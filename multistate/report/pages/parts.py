@@ -3,7 +3,7 @@
 import functools
 import itertools
 import math
-from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -17,6 +17,7 @@ from multistate.report.totals import TOTALS
 View = tuple[int, ...]
 # The switches that the whole page shares. Any other stands beside its own part.
 SHARED = {STATE: "Region", ORIGIN: "Region", SEX: "Sex", SCENARIO: "Scenario"}
+CENTRAL = ("base", "baseline", "reference", "main", "principal", "central", "medium", "middle")
 
 
 @functools.cache
@@ -38,6 +39,14 @@ def as_label(value: object) -> str:
     return f"{value:.10g}" if isinstance(value, float | np.floating) else one_line(value)
 
 
+def default_place(dim: Hashable, labels: Iterable[object]) -> int:
+    """The latest year, the central scenario, or else the first label: the total if there is one."""
+    names = [str(label).casefold() for label in labels]
+    if dim == SCENARIO:
+        return next((names.index(name) for name in CENTRAL if name in names), 0)
+    return len(names) - 1 if dim == YEAR else 0
+
+
 @dataclass(frozen=True)
 class Switch:
     """A dimension of which the reader sees one label at a time."""
@@ -51,8 +60,7 @@ class Switch:
 
     @property
     def default(self) -> int:
-        """The first label, which is the total if there is one; of years, the latest."""
-        return len(self.labels) - 1 if self.dim == YEAR else 0
+        return default_place(self.dim, self.labels)
 
     def caption(self, place: int) -> str:
         label = self.labels[place]
@@ -85,7 +93,7 @@ class Part:
     def views(self) -> Iterator[View]:
         """The default, then those that differ from it in one switch, and then the rest."""
         yield (default := self.default)
-        places = [range(len(s.labels))[:: -1 if s.default else 1] for s in self.switches]
+        places = [range(len(s.labels))[:: -1 if s.dim == YEAR else 1] for s in self.switches]
         short_first = sorted(range(len(places)), key=lambda k: len(places[k]))
         for k in short_first:
             yield from ((*default[:k], x, *default[k + 1 :]) for x in places[k] if x != default[k])
@@ -105,18 +113,19 @@ def switches_of(data: xr.DataArray | xr.Dataset, dims: Sequence[Hashable]) -> tu
     return tuple(Switch(str(dim), tuple(map(as_label, data[dim].values))) for dim in dims)
 
 
-def shared_switches(parts: Sequence[Part]) -> Mapping[str, list[str]]:
-    """The labels of each switch at the top of the page, any total first."""
-    found: dict[str, dict[str, None]] = {name: {} for name in SHARED.values()}
+def shared_switches(parts: Sequence[Part]) -> list[Switch]:
+    """The switches at the top of the page, with the labels of all parts, any total first."""
+    dims = {SHARED[dim]: dim for dim in (STATE, SEX, SCENARIO)}
+    found: dict[str, dict[str, None]] = {name: {} for name in dims}
     for part in parts:
         for switch in part.switches:
             if is_shared(switch, part):
                 found[switch.name] |= dict.fromkeys(switch.labels)
-    return {
-        name: sorted(labels, key=lambda label: label not in TOTALS)
+    return [
+        Switch(dims[name], tuple(sorted(labels, key=lambda label: label not in TOTALS)))
         for name, labels in found.items()
         if labels
-    }
+    ]
 
 
 def is_shared(switch: Switch, part: Part) -> bool:

@@ -11,7 +11,7 @@ from multistate.report.pages import charts
 from multistate.report.pages.page import Page
 from multistate.report.stories.conversion_story import years_in_words
 from multistate.report.stories.flow_story import between_regions, default_view
-from multistate.report.stories.phrases import central, extreme, number, percent, where
+from multistate.report.stories.phrases import central, extreme, number, where
 from multistate.report.totals import with_age_names, with_totals
 
 PLAIN, MODELLED, OBSERVED = "Plain conversion", "With repeat moves", "Observed"
@@ -80,13 +80,14 @@ def tell_comparison(page: Page, compared: Comparison) -> None:
     ratio = with_age_names(modelled / plain.where(plain > 0))
     pooled = shares.sizes[STATE] > compared.plain.sizes[ORIGIN]
     if pooled:
-        (before, view), (after, _) = default_view(plain), default_view(modelled)
+        before, after = (f"{number(100 * default_view(x)[0], 2)}%" for x in (plain, modelled))
+        view = default_view(plain)[1]
         page.answer(
-            f"Once return and repeat moves are counted, {what} is {percent(after)} over all "
-            f"regions{view}. The plain conversion, which misses them, gives {percent(before)}.",
+            f"Once return and repeat moves are counted, {what} is {after} over all "
+            f"regions{view}. The plain conversion, which misses them, gives {before}.",
             figures={
-                f"{what[4:].capitalize()}, with repeat moves": percent(after),
-                "By the plain conversion": percent(before),
+                f"{what[4:].capitalize()}, with repeat moves": after,
+                "By the plain conversion": before,
             },
         )
         ratio = default_view(ratio, STATE)[0].isel({STATE: slice(1, None)})

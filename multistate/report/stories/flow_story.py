@@ -7,7 +7,7 @@ from multistate.labels.names import AGE, DESTINATION, DRAW, MATRIX, ORIGIN, SEX,
 from multistate.report.array_tables import ArrayTable
 from multistate.report.pages import charts
 from multistate.report.pages.page import Page
-from multistate.report.pages.parts import as_label
+from multistate.report.pages.parts import as_label, default_place
 from multistate.report.pages.pictures import picture
 from multistate.report.stories.phrases import central, counted, extreme, percent, persons, where
 from multistate.report.totals import TOTALS, with_totals
@@ -23,7 +23,7 @@ def between_regions(flows: xr.DataArray) -> xr.DataArray:
 
 def default_view(data: xr.DataArray, *own_dims: str) -> tuple[xr.DataArray, str]:
     """What the page shows first of all but `own_dims`, and words such as " (year 2020)" for it."""
-    places = {d: -(d == YEAR) for d in data.dims if d not in (*own_dims, DRAW)}
+    places = {d: default_place(d, data[d].values) for d in data.dims if d not in (*own_dims, DRAW)}
     labels = {str(dim): as_label(data[dim].values[place]) for dim, place in places.items()}
     named = where({dim: label for dim, label in labels.items() if label not in TOTALS})
     return data.isel(places, drop=True), f" ({named})" if named else ""

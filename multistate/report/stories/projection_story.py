@@ -10,7 +10,7 @@ from multistate.labels.sexes import sex_dimension
 from multistate.report.array_tables import ArrayTable
 from multistate.report.pages import charts
 from multistate.report.pages.page import Page
-from multistate.report.pages.parts import as_label
+from multistate.report.pages.parts import as_label, default_place
 from multistate.report.projection_summaries import ACCOUNTS
 from multistate.report.stories.flow_story import default_view
 from multistate.report.stories.phrases import central, counted, extreme, joined, percent, persons
@@ -79,7 +79,8 @@ def _answer_size(page: Page, nation: xr.DataArray, view: str, level: float) -> s
             f"In {last}: {name}": persons(central(x)) for name, x in zip(names, ends, strict=True)
         }
         reached = joined(
-            f"{_size(x, level)} in the scenario {name}" for name, x in zip(names, ends, strict=True)
+            f"{_size(x, level)} in the “{name}” scenario"
+            for name, x in zip(names, ends, strict=True)
         )
     else:
         (low, least), (high, most) = (extreme(central(end), highest=x) for x in (False, True))
@@ -96,7 +97,7 @@ def _answer_regions(change: xr.DataArray) -> str:
     if not high > low:
         return ""
     return (
-        f"The change ranges from {percent(low, signed=True)} in {least[STATE]} to "
+        f"The regions’ change ranges from {percent(low, signed=True)} in {least[STATE]} to "
         f"{percent(high, signed=True)} in {most[STATE]}."
     )
 
@@ -124,7 +125,8 @@ def _answer(page: Page, totals: xr.DataArray, by_age: xr.DataArray, level: float
         _answer_ages(default_view(by_age, YEAR, AGE)[0].transpose(YEAR, ...)),
     ]
     if own and (text := " ".join(filter(None, details))):
-        details = [f"In the scenario {as_label(totals[SCENARIO].values[0])}, t{text[1:]}"]
+        names = totals[SCENARIO].values
+        details = [f"In the “{names[default_place(SCENARIO, names)]}” scenario, t{text[1:]}"]
     if any(details):
         page.answer(*details)
 
