@@ -35,6 +35,8 @@ plugins:
             force_inspection: true  # The public names exist only at run time.
             show_root_heading: true
             docstring_section_style: list
+            members: false
+            show_bases: false
             show_source: false
             separate_signature: true
             line_length: 88

@@ -140,8 +140,7 @@ def test_the_tutorial_serves_australia_with_only_its_years_changed(reference, tm
     for old, new in {"1985": "2011", "2000": "2026", "Northeast": "NT"}.items():
         text = text.replace(old, new)
     setup, keep = page(
-        "python\nimport shutil, xarray as xr, multistate as ms\n"
-        f"shutil.copytree({str(tmp_path)!r}, '.', dirs_exist_ok=True)",
+        f"python\nimport shutil\nshutil.copytree({str(tmp_path)!r}, '.', dirs_exist_ok=True)",
         "python\nms.write_table(100 * all_ages(rates), 'exits.nc')\n"
         "ms.write_table(totals, 'totals.nc')\n"
         f"shutil.copytree('.', {str(tmp_path)!r}, dirs_exist_ok=True)",
