@@ -32,6 +32,7 @@ plugins:
           options:
             docstring_style: numpy
             docstring_options: { warn_unknown_params: false, warn_missing_types: false }
+            extensions: [docs_build/joint_parameters.py]
             force_inspection: true  # The public names exist only at run time.
             show_root_heading: true
             docstring_section_style: list
