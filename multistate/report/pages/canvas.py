@@ -16,7 +16,7 @@ from multistate.report.palette import in_words
 from multistate.report.printer import width_of
 
 WIDTH, HEIGHT = 720, 330
-LETTER = 7.0  # A generous width for a letter of the 12-pixel font.
+LETTER = 7.6  # A generous width for a letter of the 12-pixel font.
 LONGEST_LABEL = 30
 ROW = 17
 

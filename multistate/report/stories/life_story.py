@@ -133,7 +133,7 @@ def _draw_multistate(page: Page, table: xr.Dataset) -> None:
         home = first[ORIGIN] == first[DESTINATION]
         parts = [first.where(side, 0).sum(DESTINATION, skipna=False) for side in (home, ~home)]
         first = xr.concat(parts, DESTINATION).assign_coords(
-            {DESTINATION: ["In the region of origin", "In other regions"]}
+            {DESTINATION: ["In the region of origin", "Outside it"]}
         )
     title = f"{expectancy_name(table)}: where the years are lived, by region of origin"
     page.add(charts.bars(title, first, ORIGIN, "Years", series=DESTINATION), lead=True)
