@@ -41,7 +41,8 @@ def test_the_youngest_group_is_asked_for():
 def test_extrapolation_continues_the_childhood_curve():
     census = by_age(np.exp(-0.1 * np.array([5, 10, 15])), [5, 10, 15])
     result = ms.change_age_plan(census, 5, age_at="end", to="move", youngest="extrapolate")
-    assert result[0] == pytest.approx(-np.expm1(-0.5) / 0.5, rel=0.08)
+    # Those born in the interval are 5 / 3 years old on average, and the next cohort is 5.
+    assert result[0] == pytest.approx(np.exp(-0.1 * np.array([5 / 3, 5])).mean())
 
 
 def test_a_census_becomes_a_life_table(australia):

@@ -34,7 +34,7 @@ def shares(people, width=5, evidence="exit_rate", **how):
 
 
 def test_following_the_cohorts_finds_the_share_that_averaging_misses():
-    np.testing.assert_allclose(shares(lives(), age_method="smooth"), 0.2, atol=0.05)
+    np.testing.assert_allclose(shares(lives(), age_method="smooth"), 0.2, atol=0.03)
     with pytest.warns(ms.AssumptionWarning, match="flattens the age profile"):
         assert abs(shares(lives()) - 0.2).max() > 0.1
 
@@ -66,7 +66,7 @@ def test_the_command_follows_the_cohorts(command):
         "--exit-rate exits.csv --repeat-rate 0.7 --age-method smooth --save-model model.nc "
         "--out rates.nc"
     )
-    np.testing.assert_allclose(ms.read_table("model.nc", value="return_share"), 0.2, atol=0.05)
+    np.testing.assert_allclose(ms.read_table("model.nc", value="return_share"), 0.2, atol=0.03)
     exits = ms.read_table("rates.nc").sum("destination").rename(origin="state")
     np.testing.assert_allclose(exits, people.exit_rate(last=60).transpose(*exits.dims), rtol=1e-5)
 

@@ -25,8 +25,8 @@ def test_simulated_last_moves_and_lasting_moves_give_the_share(kind):
         model=kind,
         repeat_rate=float(MODELS[kind][speed]),
     )
-    np.testing.assert_allclose(model[share], float(MODELS[kind][share]), atol=0.1)
-    assert_same(model.rates, RATES, rtol=0.07)
+    np.testing.assert_allclose(model[share], float(MODELS[kind][share]), atol=0.03)
+    assert_same(model.rates, RATES, rtol=0.04)
 
 
 @pytest.mark.slow
