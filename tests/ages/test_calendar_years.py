@@ -6,6 +6,7 @@ import pytest
 import xarray as xr
 
 import multistate as ms
+from multistate.ages.calendar_years import has_parts_of_years
 
 
 def ones(starts):
@@ -54,3 +55,12 @@ def test_annual_rates_from_quarterly_moves(command, people):
     assert "--annual" in command(line, status=0 if "Q" in people else 2).stderr
     command(line, "--annual")
     np.testing.assert_allclose(ms.read_table("rates.csv").squeeze(), [[0, 0.01], [0.04, 0]])
+
+
+def test_parts_of_years_are_periods_that_start_in_one_calendar_year():
+    def starting(*years):
+        return has_parts_of_years(xr.DataArray(np.ones(len(years)), {"year": list(years)}))
+
+    assert starting(2000.0, 2000 + 11 / 12)
+    assert not starting(2000 + 11 / 12, 2001.0)
+    assert not has_parts_of_years(xr.DataArray([1.0], {"age": [0]}))

@@ -55,3 +55,9 @@ def test_splitting_recovers_a_smooth_curve():
     ages = np.arange(61)
     truth = xr.DataArray(100 + 900 * np.exp(-(((ages - 25) / 9) ** 2)), {"age": ages})
     assert_same(ms.split_ages(ms.regroup_counts(truth, ages=ages[::5])), truth, rtol=0.02)
+
+
+def test_stayers_are_kept_in_any_unit():
+    millions = matrix([[0.5, 0.1, 0.2], [0.1, 0.4, 0.1], [0.3, 0.1, 0.9]])
+    merged = ms.regroup_counts(millions, states={"A": "A", "B": "A", "C": "B"})
+    assert_same(merged, matrix([[1.1, 0.3], [0.4, 0.9]]))

@@ -95,3 +95,11 @@ def test_a_closed_last_group_lacks_some_of_its_movers():
     census = by_age([0.1, 0.2], [20, 25]).assign_coords(age_width=("age", [5, 5]))
     with pytest.warns(ms.AssumptionWarning, match="lacks those over 30"):
         ms.change_age_plan(census, 5, age_at="end", to="move")
+
+
+def test_chains_stop_at_a_closed_group_and_need_no_second_year():
+    single = ms.to_probabilities(random_rates(0, 2, age=range(5)), 1)
+    closed = single.assign_coords(age_width=("age", np.ones(5)))
+    chained = ms.chain_cohorts(closed.expand_dims(year=[2000]), 2).sel(year=2000)
+    assert chained.age.values.tolist() == [0, 1, 2, 3]
+    np.testing.assert_allclose(chained, single.values[:-1] @ single.values[1:])

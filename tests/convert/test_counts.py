@@ -71,3 +71,23 @@ def test_generator_and_m_matrix():
         assert_same(parts.mortality, mortality)
     with pytest.raises(ms.MultistateError, match="swapped"):
         ms.from_generator(matrix(generator_of(rates).T))
+
+
+@pytest.mark.parametrize(
+    ("question", "people", "shares"),
+    [
+        ("residence", [100, 200], [[0.9, 0.1], [0.15, 0.85]]),
+        ("last-move", [120, 180], [[3 / 4, 1 / 18], [1 / 4, 17 / 18]]),
+    ],
+)
+def test_stayers_must_agree_with_the_population(question, people, shares):
+    table, people = matrix([[90, 10], [30, 170]]), per_state(people)
+    assert_same(ms.probabilities_from_counts(table, people, question=question), matrix(shares))
+    with pytest.raises(ms.MultistateError, match="disagree with `population`"):
+        ms.probabilities_from_counts(table, people + 1, question=question)
+
+
+def test_a_census_is_not_taken_for_moves():
+    census = matrix([[[90, 10], [30, 170]]] * 2, age=[5, 10])
+    with pytest.raises(ms.LabelError, match="as a census is"):
+        ms.rates_from_counts(census, per_state([[100, 200]] * 3, age=[0, 5, 10]))

@@ -40,3 +40,8 @@ def test_frequencies_are_poisson_when_all_states_are_alike():
         "moves_per_migrant": 1.5 / chance[1::2].sum(),
     }
     assert {name: float(result[name]) for name in expected} == pytest.approx(expected)
+
+
+def test_moves_cannot_take_the_last_person():
+    with pytest.raises(ms.MultistateError, match="takes more people out"):
+        ms.transitions_from_moves(matrix([[0, 110], [10, 0]]), 1, per_state([100, 500]))

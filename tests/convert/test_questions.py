@@ -199,3 +199,23 @@ def test_what_a_table_cannot_tell_is_said():
         ms.change_stay(matrix([[0, 0.4], [0.4, 0]]), 1, 0)  # The most is 1 / e.
     with pytest.warns(ms.MultistateWarning, match="looks like months"):
         ms.change_stay(RATES, 0, 12)
+
+
+def test_last_moves_may_be_rounded_but_not_shares_of_origins():
+    def rates(table):
+        return ms.to_rates(matrix(table), 5, question="last-move", population=per_state([1, 1]))
+
+    rounded = np.array([[0.9, 0.1], [0.1, 0.9]]) * 1.0008
+    assert_same(rates(rounded), matrix([[0, 1], [1, 0]]) * -np.log(0.9) / 5, rtol=1e-6)
+    for wrong in (rounded * 1.002, [[0.9, 0.1], [0.1005, 0.8995]]):
+        with pytest.raises(ms.MultistateError, match="do not sum to 1"):
+            rates(wrong)
+
+
+def test_the_interval_of_birthplaces_is_the_width_of_a_closed_last_group():
+    rates = TWO.expand_dims(age=[0, 1, 5])
+    closed = rates.assign_coords(age_width=("age", [1.0, 4, 10]))
+    found, expected = (ms.to_probabilities(r, 10, question="birthplace") for r in (closed, rates))
+    assert_same(found, expected)
+    with pytest.raises(ms.MultistateError, match="oldest group: 10, not 4"):
+        ms.to_probabilities(closed, 4, question="birthplace")

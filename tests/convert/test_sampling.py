@@ -77,3 +77,8 @@ def test_a_sample_size_is_of_persons(measure):
 def test_a_sample_of_moves_asks_for_the_population():
     with pytest.warns(ms.AssumptionWarning, match="give `population`"):
         ms.resample(matrix([[0, 2e4], [2e4, 0]]), 5, seed=0, sample_size=10_000)
+
+
+def test_a_table_with_stayers_keeps_its_rows_unasked():
+    draws = ms.resample(matrix([[90, 10], [30, 170]]), 20, seed=0)
+    assert (draws.sum("destination") == xr.DataArray([100, 200], dims="origin")).all()

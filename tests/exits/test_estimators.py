@@ -128,3 +128,21 @@ def test_simulation_is_seeded_and_ends():
     assert first.groupby("person").stop.max().tolist() == [40] * 5
     with pytest.raises(ms.MultistateError, match="never end"):
         ms.simulate_episodes(rates, 5, seed=3)
+
+
+def test_nelson_aalen_has_the_variance_of_aalen():
+    rows = episodes(
+        (1, "A", "B", 0, 1), (2, "A", "B", 0, 2), (3, "A", "B", 0, 2), (4, "A", None, 0, 5)
+    )
+    found = ms.nelson_aalen(rows, [0, 1.5, 3]).sel(origin="A", destination="B")
+    np.testing.assert_allclose(found.cumulative_rate, [0, 1 / 4, 1 / 4 + 2 / 3])
+    np.testing.assert_allclose(found.standard_error**2, [0, 1 / 16, 1 / 16 + 2 / 9])
+
+
+def test_simulated_lives_may_start_late():
+    dying = per_state([[0.1, 0.1], [0.5, 0.5]], age=[50, 60])
+    rows = ms.simulate_episodes(
+        0 * random_rates(0, 2, age=[50, 60]), per_state([2000, 2000]), mortality=dying, seed=0
+    )
+    # The standard error is 0.07.
+    assert rows.stop.mean() == pytest.approx(60 - 8 * np.exp(-1), abs=0.25)

@@ -155,3 +155,46 @@ def test_one_episode_an_empty_age_group_and_calendar_years(lives):
         ms.fit_exit(lives, "group", baseline="piecewise", ages=a) for a in (AGES, [*AGES, 90])
     )
     assert_same(long.standard_error, short.standard_error, rtol=1e-4)
+
+
+def single_moves(*groups):
+    """From groups of origin, destination, age at the move and number of persons."""
+    rows = pd.DataFrame(groups, columns=["origin", "destination", "stop", "count"])
+    rows = rows.loc[rows.index.repeat(rows.pop("count"))].reset_index(drop=True)
+    return rows.assign(person=rows.index, start=0.0)
+
+
+def test_shares_that_plainly_vary_with_age_are_reported():
+    def fit(most, rest):
+        young, old = (
+            [("A", "B", 25.0, most), ("A", "C", 25.0, rest)],
+            [("A", "B", 45.0, rest), ("A", "C", 45.0, most)],
+        )
+        return ms.fit_destination(single_moves(*young, *old), ages=[0, 20, 40], profiles={})
+
+    with pytest.warns(ms.AssumptionWarning, match="40% of the moves from 'A'.* has 50%"):
+        fit(180, 120)
+    fit(18, 12)  # By chance, perhaps.
+    fit(2200, 1800)  # Certain, but slight.
+
+
+@pytest.mark.parametrize("final", ["A", "Z"])
+def test_a_final_state_is_kept_whatever_its_name(final):
+    rows = single_moves(("M", final, 10.0, 3), ("M", None, 30.0, 9))
+    rows = pd.concat([single_moves(("M", final, 5.0, 1)).assign(person=99), rows])
+    shares = ms.fit_state(rows, age=20, profiles={}).state_probability
+    assert shares.sel(state=final) == pytest.approx(4 / 13)
+
+
+def test_a_frequency_weight_is_not_taken_for_a_lone_person():
+    rows = single_moves(
+        ("A", "B", 1.0, 10), ("A", "B", 1.2, 1), ("A", "B", 3.0, 15), ("A", "B", 9.0, 15)
+    )
+    rows["group"] = np.where(rows.stop < 2, "few", "many")
+    weighted = rows.assign(weight=np.where(rows.stop == 1, 10, 1)).iloc[9:]
+    ours = ms.fit_exit(weighted, "group", errors="clustered", weights="frequency")
+    assert_same(
+        ours.standard_error,
+        ms.fit_exit(rows, "group", errors="clustered").standard_error,
+        rtol=1e-6,
+    )

@@ -33,3 +33,10 @@ def test_removing_a_destination():
     np.testing.assert_allclose(ms.remove_destination(RATES, "C", redirect=True)[0], [0, 0.04, 0])
     with pytest.raises(ms.MultistateError, match="no other destination.*origin='B'"):
         ms.remove_destination(RATES, "A", redirect=True)
+
+
+def test_no_one_need_leave_and_rounded_shares_keep_the_exits():
+    parts = ms.split_exit(matrix([[0, 10, 20], [0, 0, 0], [5, 5, 0]]))
+    assert (parts.destination_share.sel(origin="B") == 0).all()
+    rounded = matrix([[0, 0.333, 0.666], [0, 0, 0], [0.502, 0.502, 0]])
+    assert_same(ms.join_exit(parts.exit, rounded), matrix([[0, 10, 20], [0, 0, 0], [5, 5, 0]]))

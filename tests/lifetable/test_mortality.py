@@ -271,3 +271,46 @@ def test_a_table_cut_short_is_closed_and_extended():
         None, cut.q, mortality_measure="probabilities", separation=cut.a, extend_to=100
     )
     assert e0(table) == pytest.approx(whole.e[0].item(), abs=0.01)
+
+
+def test_the_probability_of_an_open_group_spans_the_width_before_it():
+    table = ms.life_table(
+        None, by_age([0.9, 0.7, 0.5], [0, 60, 70]), mortality_measure="probabilities"
+    )
+    assert table.life_expectancy[-1] == pytest.approx(10 / np.log(2))
+
+
+def test_a_short_life_in_the_open_group_is_no_surprise_after_high_mortality():
+    ages = [0, 50, 60, 90, 95]
+    table = ms.life_table(
+        None,
+        by_age([0.02, 0.03, 0.6, 0.6, 1], ages),
+        mortality_measure="probabilities",
+        separation=by_age([30, 5, 20, 2.3, 2.8], ages),
+    )
+    assert table.life_expectancy[-1] == pytest.approx(2.8)
+
+
+@methods
+def test_probabilities_and_a_separation_give_the_years_lived(method):
+    table = ms.life_table(
+        None, TRUTH.q, mortality_measure="probabilities", separation=TRUTH.a, method=method
+    )
+    np.testing.assert_allclose(table.life_expectancy, TRUTH.e, rtol=1e-7)
+
+
+def test_graduation_gives_young_children_their_own_separation():
+    table = ms.life_table(None, by_age([0.01, 0.001, 0.05], [0, 5, 10]), separation="graduated")
+    lived = 0.45 + 20 * 0.01
+    assert table.survivors[1] == pytest.approx(1 - 0.05 / (1 + (5 - lived) * 0.01))
+
+
+def test_the_curve_is_fitted_to_the_last_fifteen_years():
+    rates = exact_table(kannisto, range(86)).m
+
+    def at_95(raised):
+        given = rates.where(rates.age != raised, 1.2 * rates)
+        return ms.life_table(None, given, extend_to=100).life_expectancy.sel(age=95).item()
+
+    assert at_95(69) == pytest.approx(at_95(None), rel=1e-12)
+    assert at_95(70) != pytest.approx(at_95(None), rel=1e-3)

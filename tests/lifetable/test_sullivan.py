@@ -96,3 +96,19 @@ def test_respondents_of_both_sexes_together_are_reported():
 def test_slips_are_refused(change, message):
     with pytest.raises(ms.MultistateError, match=message):
         ms.sullivan(**{"table": TABLE, "prevalence": SHARE} | change)
+
+
+def test_shares_of_0_and_1_are_allowed():
+    found = ms.sullivan(TABLE, by_age([0, 0, 1]))
+    assert_allclose(found.years_with[0], np.exp(-0.02 - 0.16) / 0.05)
+
+
+def test_no_deaths_are_refused_only_where_people_die():
+    with pytest.raises(ms.MultistateError, match="is 0 where people die"):
+        ms.sullivan(TABLE, SHARE, respondents=ASKED, deaths=by_age([0, 50, 500]))
+
+
+def test_an_age_that_no_one_reaches_has_no_expectancy():
+    table = xr.Dataset({"survivors": by_age([1, 1, 0]), "person_years": by_age([20, 20, 0])})
+    with pytest.warns(ms.MissingDataWarning):
+        assert_allclose(ms.sullivan(table, SHARE).years_with, [3, 2, np.nan])

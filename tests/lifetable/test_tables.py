@@ -5,6 +5,7 @@ import xarray as xr
 from hypothesis import given, strategies as st
 
 import multistate as ms
+from multistate.lifetable.steps import _floor_shares
 from tests.build import assert_same, matrix, per_state, random_rates, seeds, shuffled
 
 AGES = [0, 1, 5, 10, 20]
@@ -176,3 +177,20 @@ def test_option_2_keeps_the_census_probabilities(method):
     # Where all die alike, moving changes no one's length of life.
     alike = ms.life_table_from_probabilities(census, 5, mortality=0.02, method=method)
     np.testing.assert_allclose(alike.life_expectancy.sum("destination"), 50)
+
+
+def test_negative_survivorship_is_cut_and_the_row_keeps_its_total():
+    shares = matrix([[0.6, 0.3, -0.1], [0.1, 0.7, 0.1], [0, 0, 0]])
+    with pytest.warns(ms.RepairWarning, match="set to 0"):
+        floored = _floor_shares(shares)
+    assert_same(floored, matrix([[1.6 / 3, 0.8 / 3, 0], [0.1, 0.7, 0.1], [0, 0, 0]]))
+
+
+def test_linear_survivors_of_a_census_die_at_the_rates_of_where_they_live():
+    census, dying = matrix([[[0.8, 0.2], [0.1, 0.9]]] * 2, age=[0, 5]), per_state([0.01, 0.05])
+    table = ms.life_table_from_probabilities(census, 5, mortality=dying, method="linear")
+    alive = table.survivors.sel(age=5)
+    assert_same(alive / alive.sum("destination"), census.sel(age=0))
+    # With years of 2.5 (start + end), deaths are those years times each state's rate.
+    deaths = 2.5 * (np.eye(2) + alive.values) @ dying.values
+    np.testing.assert_allclose(1 - alive.sum("destination"), deaths)

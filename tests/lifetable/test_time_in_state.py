@@ -220,3 +220,24 @@ def test_slips_are_refused(options, message):
 def test_an_option_that_no_variable_uses_is_reported(options):
     with pytest.warns(ms.MultistateWarning, match="has no effect"):
         ms.life_table(RATES, DYING, variables=["life_expectancy", "stay_length"], **options)
+
+
+def test_the_age_at_entry_of_a_mix_counts_those_who_start_there():
+    states = ["well", "ill"]
+    rates = xr.DataArray(
+        [[[0, 0.03], [0, 0]]], {"age": [50], "origin": states, "destination": states}
+    )
+    mix = xr.DataArray([0.7, 0.3], {"state": states})
+    table = ms.life_table(rates, 0.02, start_distribution=mix, variables=["population_entry_age"])
+    later = 0.7 * 0.03 / 0.05
+    assert_allclose(table.population_entry_age[0], [50, 50 + 20 * later / (later + 0.3)])
+
+
+def test_midpoint_years_are_discounted_by_half_steps():
+    labels = {"age": [0, 5], "origin": ["A"], "destination": ["A"]}
+    surviving = xr.DataArray(np.full((2, 1, 1), 0.8), labels)
+    table = ms.life_table_from_probabilities(
+        surviving, 5, method="midpoint", discount=0.04, variables=["time_in_state"]
+    )
+    half = np.exp(-0.04 * 2.5)
+    assert_allclose(table.time_in_state, (1 - half) / 0.04 * (1 + 0.8 * half) / (1 - 0.8 * half**2))

@@ -186,3 +186,10 @@ def test_a_bad_argument_is_refused(options, message):
 def test_predictions_that_would_mislead_are_warned_of(options, message):
     with pytest.warns(AssumptionWarning, match=message):
         fit(PANEL.assign(older=PANEL.age - 70), **options)
+
+
+def test_a_step_has_the_rate_of_its_middle():
+    # Two steps and two coefficients: each step's rate is its deaths over its years.
+    ends = np.repeat([60.5, 61.5, 62], [10, 20, 70])
+    found = fit(lives(ends, ends < 62), "I(age - 60)", DYING, step=1).coefficient.values.ravel()
+    np.testing.assert_allclose(found @ [[1, 1], [0.5, 1.5]], np.log([10 / 95, 20 / 80]), rtol=1e-6)

@@ -80,3 +80,23 @@ def test_a_life_table_of_absurd_rates_says_so():
     found = fit(ages=range(65, 70))
     with pytest.raises(MultistateError, match="absurdly high"):
         ms.life_table(1e24 * (found.rates > 0), 1e-17 * found.mortality)
+
+
+def test_ages_below_all_the_records_are_reported():
+    with pytest.warns(AssumptionWarning, match="no one is followed below 60"):
+        fit(formula="age", ages=range(20, 111), step=1)
+
+
+@pytest.mark.parametrize("sets", [["well", "ill"], {"alive": "well"}, {"alive": []}])
+def test_sets_are_lists_by_label(sets):
+    with pytest.raises(MultistateError, match="a list of states for each label"):
+        fit(sets=sets)
+
+
+def test_the_first_record_must_be_a_possible_first_state():
+    with pytest.raises(MultistateError, match="cannot come from `first_state`"):
+        fit(
+            PANEL[PANEL.groupby("person").state.transform("first") == "ill"],
+            misclassified=[("ill", "well")],
+            first_state={"well": 1.0},
+        )

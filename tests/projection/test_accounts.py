@@ -299,3 +299,16 @@ def test_a_constraint_wins_between_a_paths_anchors_and_conflicts_at_them(path, l
     assert (ratio < 0.99).all() if account == "deaths" else np.allclose(ratio, 1.1)
     with pytest.raises(ms.MultistateError, match=f"path of {path} and a constraint conflict"):
         project(constraints={account: {2010: wanted}}, **how)
+
+
+def test_achieved_net_migration_takes_out_the_emigrants():
+    both = {"immigration": COMING, "fixed_emigrants": COMING / 4}
+    achieved = project(steps=1, details=["assumptions"], **both).annual_net_migration
+    assert achieved.sel(year=2000).sum() == pytest.approx(0.75 * COMING.sum())
+
+
+def test_a_table_by_age_at_the_move_takes_the_newborn_as_given():
+    moving = matrix([[0.8, 0.1, 0.1], [0.1, 0.8, 0.1], [0.1, 0.1, 0.8]])
+    options = {"steps": 1, "measure": "probabilities", "youngest": matrix(np.eye(3))}
+    at_move = project(rates=moving.expand_dims(age=AGES), age_at="move", **options)
+    assert_same(at_move.population, project(rates=moving, **options).population)

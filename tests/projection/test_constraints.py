@@ -245,3 +245,14 @@ def test_a_cohort_that_dies_out_keeps_its_deaths():
     accounts["before"], accounts["deaths"] = np.reshape([[100.0, 5], [10, 5]], (2, 1, 1, 2, 1))
     closed = StepTargets([everyone], [np.array([[20.0]])]).close(accounts)
     assert_allclose(closed["population"].ravel(), [85, 0])
+
+
+def test_net_migration_counts_the_losses_of_a_given_net():
+    net = PEOPLE / 1000 * by("state", {"A": 1, "B": -1, "C": -1})
+    result = project({"net_migration": 300}, net_migration=net)
+    assert_allclose(yearly(result.immigration - result.emigration + result.net_migration), 300)
+
+
+def test_a_selected_age_is_one_group_of_the_population():
+    result = project({"deaths": xr.DataArray(9e3).assign_coords(age=85)}, details=["ages"])
+    assert_allclose(yearly(result.deaths_by_age.sel(age=85)), 9e3)

@@ -5,6 +5,7 @@ import pytest
 import xarray as xr
 
 import multistate as ms
+from multistate.kernels.curves.forecast_errors import _posterior
 
 NET = "net_migration"
 
@@ -90,3 +91,27 @@ def test_unfit_histories_are_refused(spoil, message):
     past = history(14, 2)
     with pytest.raises(ms.MultistateError, match=message):
         ms.draw_paths({NET: past.mean("year")}, {NET: spoil(past)}, 5, seed=0, end=2030)
+
+
+def test_history_from_the_start_on_is_not_used():
+    past, options = history(12, 2), {"seed": 0, "start": 2018, "end": 2030}
+    with pytest.warns(ms.MultistateWarning, match="2018, 2019 .*not used"):
+        drawn = ms.draw_paths({NET: 0.0}, {NET: past}, 4, **options)
+    earlier = ms.draw_paths({NET: 0.0}, {NET: past.sel(year=slice(2017))}, 4, **options)
+    xr.testing.assert_equal(drawn, earlier)
+
+
+def test_the_posterior_is_that_of_generalised_least_squares():
+    past, grid, usual = history(8, 1).values + 3, np.array([-0.3, 0.2, 0.9]), 0.7
+    values, lags = past[:, 0], abs(np.arange(8) - np.arange(8)[:, None])
+    expected = []
+    for p in grid:
+        inverse = np.linalg.inv(p**lags / (1 - p**2))
+        precision = inverse.sum()
+        mean = inverse.sum(axis=0) @ values / precision
+        squares = (values - mean) @ inverse @ (values - mean) + 3 * usual**2
+        chance = np.sqrt(np.linalg.det(inverse) / precision / squares ** (7 + 3))
+        expected.append([chance, mean, precision, squares])
+    expected = np.transpose(expected)
+    expected[0] /= expected[0].max()
+    np.testing.assert_allclose([np.ravel(x) for x in _posterior(past, grid, usual)], expected)

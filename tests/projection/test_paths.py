@@ -150,3 +150,14 @@ def test_net_migration_of_one_state_leaves_the_others_free():
 def test_net_migration_needs_a_pattern():
     with pytest.raises(ms.MultistateError, match="no migrants to scale"):
         paths.with_net_migration({}, path("net_migration", 100), YEARS, PERSONS)
+
+
+def test_an_open_group_of_mothers_is_as_wide_as_the_one_before():
+    fertility = xr.DataArray([0.02, 0.1, 0.04], {"age": [15, 20, 30]})
+    assert paths.total_fertility(fertility) == pytest.approx(0.1 + 1 + 0.4)
+
+
+def test_a_gap_beyond_the_emigrants_turns_them_into_arrivals():
+    numbers = {"fixed_emigrants": xr.DataArray(10.0), "net_migration": xr.DataArray(30.0)}
+    shifted = paths._shifted(numbers, numbers, xr.DataArray(80.0))
+    assert (shifted["fixed_emigrants"], shifted["net_migration"]) == (0, 30 - 10 + 80)

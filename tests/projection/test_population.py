@@ -271,3 +271,11 @@ def test_other_measures_in_place_of_rates_warn():
         project(given_, rates=ms.to_probabilities(given_["rates"], 5))
     with pytest.warns(ms.MultistateWarning, match="per 1,000"):
         project(given_, fertility=1000 * given_["fertility"])
+
+
+def test_stable_populations_are_found_for_each_scenario_apart():
+    given = inputs(0, scenario=["x", "y"])
+    del given["population"]
+    one = {name: x.sel(scenario="y") if "scenario" in x.dims else x for name, x in given.items()}
+    both = ms.stable_population(**given).sel(scenario="y")
+    xr.testing.assert_allclose(both, ms.stable_population(**one))

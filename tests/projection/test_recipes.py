@@ -51,3 +51,14 @@ def test_round_off_in_years_and_flows():
         growing.astype("float32"), 2004.1, components="T", trend="linear", window=2, match="OD,OA"
     )
     assert_same(result, LAST * (4.4 / 3 + 1.1), rtol=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("trend", "damping", "doublings"),
+    [("reverting", 0.5, -0.15 * 0.75), ("damped", 0.5, 0.5 + 0.25), ("damped", 1, 2)],
+)
+def test_trends_of_a_table_that_doubles(trend, damping, doublings):
+    table = random_flows(0, 3)
+    flows = table * xr.DataArray([0.25, 0.5, 1], {"year": [2000, 2005, 2010]})
+    found = ms.project_flows(flows, 2020, components=["T"], trend=trend, damping=damping)
+    assert_same(found, table * 2**doublings)

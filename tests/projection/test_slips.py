@@ -6,6 +6,7 @@ import xarray as xr
 
 import multistate as ms
 from multistate.errors import AssumptionWarning, LabelError, RepairWarning
+from multistate.projection.step_inputs import warn_if_death_chances
 
 AGES = xr.DataArray(np.arange(0, 90, 5), {"age": np.arange(0, 90, 5)})
 ONES = xr.DataArray(np.ones((2, 2)), {"state": ["A", "B"], "sex": ["F", "M"]})
@@ -119,3 +120,16 @@ def test_messages_name_what_is_lacking():
         ms.project_flows(FLOWS, [2019, 2020], total=xr.DataArray([1e5], {"year": [2019]}))
     with pytest.raises(LabelError, match=r"no dimension 'sex' or 'age'.*as a path"):
         run(net_migration=PEOPLE.sum(["sex", "age"]) / 100)
+
+
+def test_net_migration_beside_the_numbers_that_it_balances():
+    with pytest.warns(ms.MultistateWarning, match="count twice"):
+        run(net_migration=PEOPLE / 200, **BOTH_WAYS)
+
+
+@pytest.mark.parametrize("ages", [range(0, 80, 5), range(0, 95, 5), [*range(0, 85, 5), 84]])
+def test_probabilities_of_dying_are_noticed_up_to_each_bound(ages):
+    dying = xr.DataArray(np.full(len(ages), 0.002), {"age": list(ages)})
+    dying[-1] = 0.6
+    with pytest.warns(ms.MultistateWarning, match="probabilities over five years"):
+        warn_if_death_chances(dying)

@@ -6,7 +6,9 @@ import xarray as xr
 
 import multistate as ms
 from benchmarks.census_questions import spanish_pair
-from tests.build import assert_same, per_state
+from multistate.labels.checks import as_per_state
+from multistate.repeat.other_evidence import _all_exits
+from tests.build import assert_same, matrix, per_state
 from tests.convert.test_questions import MODELS, PEOPLE, RATES, people_seen
 
 EXITS = per_state(RATES.sum("destination"))
@@ -76,3 +78,15 @@ def test_spains_register_needs_frequent_movers(reference):
         model = ms.fit_repeat_migration(last, 5, model="mover-stayer", **how)
     rates = ms.to_rates(last, 5, question="last-move", population=people, model=model)
     assert_same(rates.sum("destination").rename(origin="state"), exits, rtol=1e-4)
+
+
+def test_a_pooled_exit_rate_is_raised_by_the_moves_of_all_its_people():
+    levels, people = np.array([0.1, 0.4]), np.array([300.0, 100.0])
+    rates = matrix(levels[:, None, None] * (1 - np.eye(2)), sex=["F", "M"])
+    model = xr.Dataset({"rates": rates, "return_share": 0.0, "return_rate": 0.7})
+    exits = as_per_state(per_state([0.1, 0.1]), "exit_rate")
+    by_sex = per_state(np.outer(people, [1, 1]), sex=["F", "M"])
+    raised = _all_exits(exits, xr.DataArray(1.0), model, by_sex)
+    np.testing.assert_allclose(
+        raised, 0.1 * people @ levels / (people @ (levels * np.exp(-levels)))
+    )

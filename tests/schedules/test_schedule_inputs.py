@@ -3,6 +3,7 @@ import pytest
 import xarray as xr
 
 import multistate as ms
+from multistate.schedules.fit import _choose
 from tests.build import assert_same, matrix, per_state
 
 AGES = np.arange(0, 90, 5)
@@ -62,3 +63,43 @@ def test_a_schedule_may_have_wider_groups_and_come_from_anywhere():
     np.testing.assert_allclose(
         result.sel(origin="A", destination="B"), np.repeat([2, 1], 9) * 300 / 27
     )
+
+
+def test_least_squares_fits_counts_over_their_exposure():
+    people = 1e5 * np.exp(-RATES.age / 50)
+    assert_same(fitted(RATES * people, people, likelihood="squares"), RATES, rtol=1e-4)
+
+
+@pytest.mark.parametrize("limits", [(25, 20), (-0.5, 20)])
+def test_bounds_are_in_order_and_not_negative(limits):
+    with pytest.raises(ms.MultistateError, match="0 <= lower <= upper"):
+        fitted(RATES, None, bounds={"mu2": limits})
+
+
+def test_ages_are_not_a_table():
+    with pytest.raises(ms.MultistateError, match="one age or a list"):
+        ms.rogers_castro([[0, 1], [2, 3]])
+
+
+def test_a_row_without_stayers_gets_none():
+    flows = matrix([[5000, 300], [100, 0]])
+    assert_same(ms.impose_schedule(flows, RATES, PEOPLE).sum("age"), flows)
+
+
+def test_migrants_need_a_schedule_that_has_some():
+    none_from_a = RATES * per_state([0, 1])
+    with pytest.raises(ms.MultistateError, match="gives no migrants"):
+        ms.impose_schedule(MOVES, none_from_a, PEOPLE)
+    flows = matrix([[0, 0], [100, 0]])
+    assert_same(ms.impose_schedule(flows, none_from_a, PEOPLE).sum("age"), flows)
+
+
+def test_the_family_with_the_least_qbic_is_chosen():
+    def chosen(gain, ages):
+        deviances, sizes = np.array([[1.0 + gain, 1.0]]), np.array([7, 11])
+        return sizes[_choose(deviances, sizes, np.array([ages]), "poisson", np.zeros(1))].item()
+
+    price = 4 * np.log(50)
+    assert (chosen(price - 0.1, 50), chosen(price + 0.1, 50)) == (7, 11)
+    # A family must leave three degrees of freedom.
+    assert (chosen(1000, 13), chosen(1000, 14)) == (7, 11)

@@ -3,7 +3,7 @@ import pytest
 import xarray as xr
 
 import multistate as ms
-from multistate.kernels.curves import penalised_splines
+from multistate.kernels.curves import penalised_splines, relational_fits
 from tests import profiles
 from tests.build import assert_same, per_state
 
@@ -200,3 +200,16 @@ def test_smoothed_rates_predict_iceland_best(reference):
     scores = profiles.iceland_forecasts(reference / "observed" / "series", [2001, 2013])
     ours = scores.pop("smoothed")
     assert all((ours < theirs).all() for theirs in scores.values())
+
+
+def test_single_moves_are_smoothed_and_the_degrees_of_freedom_add_up():
+    moves, people, standard = by_age([0, 1, 0, 1, 1, 0, 0, 0], PEOPLE, STANDARD)
+    fit = ms.smooth_schedule(moves, people, standard, penalty=1e9)
+    np.testing.assert_allclose(fit.fitted, standard * 3 / (standard * people).sum(), rtol=1e-6)
+    assert (fit.parameters, fit.df) == pytest.approx((1, 7), abs=1e-5)
+
+
+def test_the_evidence_is_refined_along_the_penalties():
+    logs = np.log(penalised_splines.PENALTIES)
+    fine = relational_fits.LOGS
+    np.testing.assert_allclose(logs**3 @ relational_fits._refinement(), fine**3, atol=1e-9)

@@ -12,6 +12,8 @@ from click.testing import CliRunner
 import multistate as ms
 from benchmarks.two_reports import world
 from multistate.cli import main
+from multistate.spatial.report_gaps import without_silent
+from multistate.spatial.two_reports import _both_sides
 
 AGES = np.arange(0, 90, 5)
 PEOPLE = xr.DataArray(np.full(18, 1000.0), {"age": AGES})
@@ -109,3 +111,53 @@ def test_the_command_takes_a_population_on_each_corridor(tmp_path):
         flows = ms.read_table("f.csv")
     # Those who come stay nine months more at the rate of leaving their new home.
     assert flows[0, 1] == pytest.approx(9e3 * np.exp(-0.75 * 7e3 / 2e6), rel=1e-4)
+
+
+def test_survival_is_judged_by_the_young():
+    def ratios(young, old):
+        return xr.where(PEOPLE.age < 40, young, old)
+
+    net(survival=ratios(0.99, 0.4))
+    with pytest.warns(ms.MultistateWarning, match="most of the young die"):
+        net(survival=ratios(0.01, 0.6))
+
+
+def test_an_interval_may_refine_the_years_of_the_censuses():
+    start, end = PEOPLE.assign_coords(year=2000), PEOPLE.assign_coords(year=2005)
+    np.testing.assert_allclose(net(start, end).forward[:-1], 100)
+    with pytest.raises(ms.MultistateError, match="but `interval` is 5"):
+        net(start, end.assign_coords(year=2006))
+
+
+def test_census_survival_serves_cohorts_of_any_size():
+    thousands = PEOPLE.where(PEOPLE.age < 70, 0.1)
+    start, end = (thousands * xr.DataArray(x, {"state": ["a", "b"]}) for x in ([1, 1], [0.8, 1]))
+    assert net(start, end, "census").forward.sel(state="b", age=80) == pytest.approx(0.01)
+
+
+def test_one_total_covers_the_nets_of_both_sexes():
+    offset = xr.concat([OFFSET, OFFSET], "sex").assign_coords(sex=["F", "M"])
+    fit = ms.fit_margins(
+        [xr.DataArray(32e3)], offset=offset, net=NET.expand_dims(sex=["F", "M"]), stayers=False
+    )
+    np.testing.assert_allclose(fit.fitted.sel(origin="a", destination="b"), 8500)
+
+
+def test_reports_in_other_units_or_without_a_state_are_noticed():
+    states = list("abc")
+    table = xr.DataArray(1e3 * (1 - np.eye(3)), {"origin": states, "destination": states})
+    with pytest.warns(ms.MultistateWarning, match="typically 1e\\+03 times"):
+        _both_sides(1000 * table, table)
+    for dim in table.dims:
+        with pytest.raises(ms.LabelError, match=f"lacks the {dim}s 'c'"):
+            _both_sides(table.drop_sel({dim: "c"}), table)
+
+
+def test_a_year_of_zeros_is_silence_only_if_other_years_have_many():
+    states = list("abc")
+    table = xr.DataArray(1 - np.eye(3), {"origin": states, "destination": states})
+    table = table.expand_dims(year=[2000, 2001])
+    sent, received = table.where((table.origin != "a") | (table.year == 2000), 0), table * np.nan
+    xr.testing.assert_equal(without_silent(sent, received)[0], sent)
+    with pytest.warns(ms.AssumptionWarning, match="taken as not reported"):
+        assert without_silent(1e3 * sent, received)[0].sel(origin="a", year=2001).isnull().all()

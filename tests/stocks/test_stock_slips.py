@@ -93,3 +93,21 @@ def test_lost_stayers_are_not_filled(blank, offset):
 def test_slips_are_reported(changes, message):
     with pytest.warns(ms.MultistateWarning, match=message):
         estimate(**{"start": START, "end": END} | changes)
+
+
+def test_births_by_the_age_of_mothers_are_reported():
+    start, end = aged(START, [0, 20], 2000), aged(GROWN, [5, 25], 2005)
+    deaths, none = DEATHS.expand_dims(age=[0, 20]), 0 * BIRTHS
+    end = end.where(end.age == 25, 0.96 * END)
+    by_mother = xr.concat([none, BIRTHS], "age").assign_coords(age=[0, 20])
+    with pytest.warns(ms.AssumptionWarning, match="mother's age"):
+        estimate(start, end, births=by_mother, deaths=deaths)
+
+
+def test_a_state_may_have_no_natives():
+    abroad = START.birthplace != START.state
+    start, end = (table.where(abroad | (table.state != "C"), 0) for table in (START, END))
+    end[2, 0] -= 10  # As many born in C are left as before.
+    people = {"start_population": start.sum("birthplace"), "end_population": end.sum("birthplace")}
+    derived = estimate(start * abroad, end * abroad, **people)
+    np.testing.assert_allclose(derived.flows, estimate(start, end).flows, rtol=1e-6)

@@ -18,3 +18,12 @@ def test_a_term_of_round_off_size_has_vanished(level, there, likelihood):
     found = uncertainty([CHILDHOOD, CONSTANT], np.array([[level, 0.01, 0.1]]), limits, profiles)
     assert found["identified"].item() == there
     assert np.isfinite(found["errors"][0, 2]) == there
+
+
+def test_weights_are_one_over_the_variance_of_a_rate():
+    def weight(likelihood):
+        profiles = Profiles(np.zeros(1), np.full(1, 50.0), likelihood, np.zeros(1), None)
+        return profiles.weights(np.full(1, 0.2))
+
+    np.testing.assert_allclose(weight("poisson"), 1 / (0.2 / 50))
+    np.testing.assert_allclose(weight("binomial"), 1 / (0.2 * 0.8 / 50))

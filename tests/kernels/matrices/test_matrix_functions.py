@@ -10,6 +10,7 @@ from scipy.linalg import expm, logm
 
 from multistate.kernels.matrices.blocks import serial
 from multistate.kernels.matrices.exponential import exponential, exponential_with_years
+from multistate.kernels.matrices.linear import linear_logarithm_block
 from multistate.kernels.matrices.logarithm import logarithm_block
 from multistate.kernels.matrices.transitions import backward
 from tests.build import generator_of, random_rates
@@ -109,3 +110,9 @@ def test_easy_and_hard_slices_mix_across_blocks_and_threads():
     ours = exponential(rates, np.zeros(6), 5.0)
     np.testing.assert_allclose(ours, scipy_exponential(5 * generator_of(rates)), atol=1e-14)
     np.testing.assert_allclose(logarithm_by_rates(ours), 5 * generator_of(rates), atol=1e-11)
+
+
+def test_the_linear_method_has_no_rates_for_a_swap():
+    out = np.empty((1, 2, 2))
+    linear_logarithm_block(np.array([[[0.0, 1], [1, 0]]]), out)
+    assert np.isposinf(out).all()
