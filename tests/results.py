@@ -107,8 +107,7 @@ CALLS = {
             d.flows.sel(year=year, drop=True).rename(origin="birthplace", destination="state")
             for year in (1975, 1985)
         )
-        # The reader names the accounts' `birthplace` as `origin`.
-    )[["flows", "flows_by_birthplace", "flows_by_move"]],
+    ),
     "fit_generation": lambda d: ms.fit_generation(d.flows, standard_errors=True),
     "fit_loglinear": lambda d: ms.fit_loglinear(d.one, "origin+destination", errors="robust"),
     "fit_margins": lambda d: ms.fit_margins(_margins(d)),

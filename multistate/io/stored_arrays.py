@@ -1,6 +1,7 @@
 """Arrays from netCDF, Zarr and marked tables, with the reading options that apply to them."""
 
 import re
+from collections.abc import Collection, Hashable
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
@@ -23,7 +24,9 @@ from multistate.io.year_labels import are_whole_years
 from multistate.labels.names import (
     AGE,
     AGE_WIDTH,
+    BIRTHPLACE,
     MATRIX,
+    ORIGIN,
     SEX,
     STATE,
     YEAR,
@@ -58,21 +61,22 @@ def _variable(dataset: xr.Dataset, options: Options) -> str:
     return name
 
 
-def _opened(path: Path, engine: str, options: Options) -> xr.DataArray:
+def _opened(path: Path, engine: str, options: Options) -> tuple[xr.DataArray, set[Hashable]]:
+    """The variable, and the dimensions of the whole file."""
     zarr = partial(xr.open_dataset, path, engine="zarr", consolidated=False, **UNDECODED)
     opened: Any = zarr if engine == "zarr" else partial(open_netcdf, path)
     # Its sizes are known before any label is loaded.
     with opened(create_default_indexes=False) as dataset:
-        name = _variable(dataset, options)
+        name, dims = _variable(dataset, options), set(dataset.dims)
     if options.chunks is not None and engine == "zarr":
-        return zarr(chunks={})[name]
+        return zarr(chunks={})[name], dims
     with opened() as dataset:
         array: xr.DataArray = dataset[name]
         if options.chunks is None:
-            return array.load()
+            return array.load(), dims
         names = {dim: column_role(str(dim), options) or str(dim) for dim in array.dims}
         sizes = {dim: options.chunks[new] for dim, new in names.items() if new in options.chunks}
-        return lazy_variable(path, array, sizes)
+        return lazy_variable(path, array, sizes), dims
 
 
 def _is_time(variable: xr.DataArray) -> bool:
@@ -105,7 +109,7 @@ def _dates_as_years(array: xr.DataArray, dim: str) -> xr.DataArray | None:
     return array.assign_coords({dim: np.asarray(dates.year, dtype=int)}) if yearly else None
 
 
-def _renamed(array: xr.DataArray, options: Options) -> xr.DataArray:
+def _renamed(array: xr.DataArray, options: Options, in_file: Collection[Hashable]) -> xr.DataArray:
     """Dimensions by the user's names, and else by the usual ones where those are free."""
     asked = {clean(key).casefold() for key in options.columns}
     roles = {str(dim): column_role(str(dim), options) for dim in array.dims}
@@ -116,6 +120,8 @@ def _renamed(array: xr.DataArray, options: Options) -> xr.DataArray:
             array, role = (array, dim) if yearly is None else (yearly, role)
         if dim.casefold() not in asked:
             free = role not in array.coords and list(roles.values()).count(role) == 1
+            # In a file that has both, as of flows from stocks, a birthplace is not the origin.
+            free = free and not (dim == BIRTHPLACE and ORIGIN in in_file)
             names[dim] = role if role and free and role not in roles else dim
             options.met["columns"].add(dim)
         elif role or array.sizes[dim] == 1 or options.repeats == "sum":
@@ -211,7 +217,8 @@ def _in_order(array: xr.DataArray) -> xr.DataArray:
 def stored_array(path: Path, engine: str, options: Options) -> xr.DataArray:
     """One variable of a netCDF file or a Zarr store."""
     with reading(options, "netCDF" if engine == "netcdf4" else "Zarr"):
-        array = _renamed(_with_dates(_opened(path, engine, options)).drop_encoding(), options)
+        array, dims = _opened(path, engine, options)
+        array = _renamed(_with_dates(array).drop_encoding(), options, dims)
     return _in_order(_with_options(array, options))
 
 
@@ -244,7 +251,8 @@ def table_variable(dataset: xr.Dataset, options: Options) -> xr.DataArray:
         dataset = dataset.rename(count=options.value)  # A matrix does not name its variable.
     elif options.value is None and len(numeric) == 1:
         dataset = dataset[numeric]
-    array = _with_options(_renamed(dataset[_variable(dataset, options)], options), options)
+    array = _renamed(dataset[_variable(dataset, options)], options, dataset.dims)
+    array = _with_options(array, options)
     for dim in map(str, array.dims):
         array = _as_in_tables(array, dim, options)
     if (unknown := dataset[array.name].isnull()).any():
