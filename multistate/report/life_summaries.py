@@ -37,7 +37,8 @@ KEY = {
     "e(x)": "e: years left",
 }
 BY_RESIDENCE = "life_expectancy_by_residence"
-DETAIL = ("probabilities", "survivorship", "moves")  # Left to the result itself.
+# Left to the result itself, or shown as intervals.
+DETAIL = ("probabilities", "survivorship", "moves", "years_with_se", "years_without_se")
 LIFETIME = "Moves per person out of each destination, over all ages of the whole life table."
 MEASURES = {
     "net_migraproduction": "Net migraproduction, by destination",
@@ -111,7 +112,7 @@ def _columns(result: xr.Dataset) -> dict[str, Column]:
 def _by_state(result: xr.Dataset, level: float) -> list[Table]:
     tables = []
     if "life_expectancy" in result:
-        title = "Years to be lived in each state, by the state at the first age (origin)"
+        title = "Years to be lived in each state, by origin at the first age"
         columns = across(result["life_expectancy"], DESTINATION, YEARS, "total")
         tables.append(tabulate("years by state", title, columns, level))
     columns = {}
@@ -120,7 +121,7 @@ def _by_state(result: xr.Dataset, level: float) -> list[Table]:
     if "death_probability" in result:
         columns = {unlike("q(x)", columns): Column(result["death_probability"], CHANCE)} | columns
     if columns:
-        title = "Dying, and years to be lived in each state, by the state at age x (origin)"
+        title = "Dying, and years to be lived in each state, by origin at age x"
         tables.append(tabulate("by residence", title, columns, level))
     return tables
 
@@ -129,7 +130,7 @@ def _with_intervals(columns: dict[str, Column], result: xr.Dataset, level: float
     """Give Sullivan's years their intervals and their share, and return the notes on them."""
     notes = []
     for side in ("with", "without"):
-        years, error = columns.get(f"years {side}"), result.get(f"standard_error_{side}")
+        years, error = columns.get(f"years {side}"), result.get(f"years_{side}_se")
         if years is not None and error is not None and DRAW not in years.values.dims:
             limits = wald_limits(years.values, error, level)
             columns[f"years {side}"] = replace(years, limits=limits)
@@ -147,7 +148,7 @@ def _measure(result: xr.Dataset, name: str, level: float) -> Table:
     if own != name or name == "prevalence":
         title += ", of the starting mix's survivors"
     elif name in MEASURES and name != "net_migraproduction":
-        title += ", by the state at age x (origin)"
+        title += ", by origin at age x"
     notes = [LIFETIME] * (name == "net_migraproduction")
     if "between" in result.attrs and own in BETWEEN:
         notes.append(f"Only the years between ages {result.attrs['between']} count.")

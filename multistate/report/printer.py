@@ -264,8 +264,8 @@ def _latex_parts(table: Table, *, floating: bool) -> Iterator[str]:
         again = [] if first else [r"\addtocounter{table}{-1}"]
         below = notes if block is blocks[-1] else []
         if floating:
-            start = [r"\begin{table}", r"\centering", *again, caption, setting]
-            inner = [r"\begin{tabular}" + columns, *top, *body, r"\end{tabular}"]
+            start = [r"\begin{table}", r"\centering", *again, caption + r"\smallskip", setting]
+            inner = [r"\begin{tabular}" + columns, *top, *body, r"\end{tabular}\smallskip"]
             yield "\n".join([*start, *inner, *below, r"\end{table}"])
         else:
             start = [*again, r"\begingroup" + setting, r"\begin{longtable}" + columns]

@@ -133,15 +133,18 @@ def _fill(sheet: Any, table: Table) -> None:
         made._style = style(*look)
         return made
 
-    # Titles and notes wrap within the first page.
+    # Titles and notes wrap within the first page. They keep off labels that every page repeats.
+    skipped = depth if sum(widths) > 2 * PAGE_WIDTH else 0
     edges = np.cumsum([*widths, *[PLAIN_WIDTH] * (PAGE_WIDTH // PLAIN_WIDTH)])
-    span = max(int(np.sum(edges <= PAGE_WIDTH)), 1)
+    span = max(int(np.sum(edges <= PAGE_WIDTH)), skipped + 2)
+    room = edges[span - 1] - sum(widths[:skipped])
 
     def paragraph(row: int, text: str, role: str, scale: float) -> None:
-        lines = math.ceil(scale * width_of(text) / edges[span - 1])
+        lines = math.ceil(scale * width_of(text) / room)
         sheet.row_dimensions[row].height = min(LINE_HEIGHT * scale * max(lines, 1) + 3, 400)
-        sheet.merged_cells.add(f"A{row}:{get_column_letter(max(span, 2))}{row}")
-        sheet.append([cell(one_line(text), role)])
+        first, last = map(get_column_letter, (skipped + 1, span))
+        sheet.merged_cells.add(f"{first}{row}:{last}{row}")
+        sheet.append([*[None] * skipped, cell(one_line(text), role)])
 
     paragraph(1, table.title, "title", 1.25)
     sheet.append([cell(x, "heading", k < depth, GENERAL, "thin") for k, x in enumerate(headings)])

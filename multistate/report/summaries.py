@@ -188,6 +188,9 @@ def tables_of(result: xr.Dataset | xr.DataArray, level: float = LEVEL) -> list[T
     if builder is projection_tables and not every_age:
         picked[AGE] = "selected ages"
     tables = builder(result.reset_coords(drop=True), level)
+    if not every_age and AGE_WIDTH not in result.coords:
+        note = "Each age is the start of its group."
+        tables = [replace(x, notes=(*x.notes, note)) if AGE in x.stub else x for x in tables]
     if level != LEVEL and not any(table.has_intervals for table in tables):
         report_unused("level", "the result has no standard errors or draws, or has its own limits")
     return [_titled(table, picked) for table in tables]

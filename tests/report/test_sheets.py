@@ -171,3 +171,13 @@ def test_libreoffice_shows_the_printed_digits(path):
         ["=1+1", "1.000", "0.500", "2.718", "1.020", "7.243", "0.046"],
         ["#N/A", "9.000", "1.000", "8,103", "1,141", "57,524", "<0.001"],
     ]
+
+
+def test_the_title_of_a_table_of_many_pages_is_not_cut_by_its_repeated_labels(path):
+    numbers = pd.DataFrame(np.ones((1, 40)), pd.Index(["a"], name="origin")).rename(columns=str)
+    table = Table("wide", "A title", numbers, numbers.astype(str), ("A note",))
+    write.write_with_tables(DATA, path, "tidy", [table])
+    sheet = openpyxl.load_workbook(path)["Wide"]
+    assert sheet.print_title_cols == "$A:$A"
+    assert [sheet[x].value for x in ("A1", "B1", "A3", "B4")] == [None, "A title", "a", "A note"]
+    xr.testing.assert_equal(ms.read_table(path), DATA)

@@ -17,6 +17,11 @@ Z = 1.959963984540054
 STATES = ["a", "b"]
 KINDS = [name for name in CALLS if name.startswith(("fit_", "life_table"))]
 KINDS += ["project_population", "conversion_factors", "smooth_schedule", "sullivan"]
+KINDS += ["decompose_difference", "expectancy_sensitivity", "stable_population", "decompose"]
+KINDS += ["flows_from_stocks", "flows_from_reports", "estimate_net_migration", "flow_uncertainty"]
+KINDS += ["backtest_flows", "compare_loglinear", "projection_errors", "population_indicators"]
+KINDS += ["aalen_johansen", "nelson_aalen", "explain_change", "migration_totals"]
+KINDS += ["migration_indices", "schedule_measures", "move_frequencies", "rate_uncertainty"]
 
 
 def words(summary):
@@ -134,6 +139,38 @@ def test_lifetime_moves_are_not_taken_for_those_of_a_selected_age():
 def test_some_destinations_do_not_pass_for_all(picked):
     with pytest.raises(ms.LabelError, match="Keep every `destination`"):
         ms.summary(two_states([0.02, 0.05]).sel(destination=picked))
+    with pytest.raises(ms.LabelError, match="Keep every `destination`"):
+        ms.summary(two_states([0.02, 0.05])[["life_expectancy"]].sel(destination=picked))
+
+
+def test_years_between_two_ages_say_so():
+    mortality = xr.DataArray([0.05, 0.05], {"age": [0, 20]})
+    summary = ms.summary(ms.life_table(None, mortality, between=(0, 20), discount=0.05))
+    assert_allclose(summary.to_frame("time in state").iloc[0], 10 * (1 - math.exp(-2)))
+    assert "Only the years between ages 0 and 20 count." in words(summary)
+    assert "Years are discounted to age x at 0.05 a year." in words(summary)
+
+
+def test_moves_that_no_one_makes_have_no_rows_but_a_failed_fit_has():
+    fit = exits([np.nan] * 2, [np.nan] * 2, ["x", "y"]).expand_dims(origin=["a", "b", "c"])
+    fit = fit.copy(deep=True).assign(events=("origin", [9, 0, 0]))
+    fit["coefficient"][0] = 1
+    summary = ms.summary(fit.assign(converged=("origin", [True, True, False])))
+    assert list(summary.to_frame().index.unique("origin")) == ["a", "c"]
+    assert "never seen" in str(summary)
+
+
+def test_the_diagonal_of_a_model_without_stayers_has_no_rows():
+    fit = ms.fit_loglinear(ms.datasets.us_regions(), "OD", stayers=False, standard_errors=True)
+    frame = ms.summary(fit.sel(year=1985)).to_frame()
+    assert sum(term.startswith("OD") for term in frame.index) == 12
+
+
+def test_overdispersion_is_noted_under_the_intervals():
+    flows = xr.DataArray([[80, 20], [20, 80]], {"origin": STATES, "destination": STATES})
+    fit = ms.fit_loglinear(flows, "O,D", stayers=True, errors="robust")
+    # Pearson's statistic is 4 x 30 x 30 / 50, on one degree of freedom.
+    assert "The dispersion is 72.00" in ms.summary(fit).to_latex("coefficients")
 
 
 def test_a_projection_shows_every_scenario_and_sex():
@@ -161,6 +198,36 @@ def test_the_interval_of_a_total_is_that_of_the_draws_totals():
     assert_allclose(row[["total", "total lower", "total upper"]], 800)
     # Hyndman and Fan's eighth quantile of five values has the rank 16 p / 3 + 1 / 3.
     assert_allclose(row[["a", "a lower", "a upper"]], 200 + 2 * np.array([2, 2 / 3, 10 / 3]))
+
+
+def test_draws_show_their_median_and_say_so():
+    result = projection(draw={0: 1, 1: 2, 2: 30})
+    assert ms.summary(result).to_frame().loc[2020, "total"] == 1_600
+    assert words(ms.summary(result))[0] == "Projected population, median of 3 draws"
+
+
+def test_an_infinite_draw_leaves_the_median_and_the_lower_limit():
+    drawn = xr.Dataset({"rate_factor": ("draw", [1.0, 2, 3, 4, np.inf])})
+    assert ms.summary(drawn).to_frame().iloc[0].tolist() == [3, 1, np.inf]
+
+
+@pytest.mark.parametrize(
+    ("ages", "labels"), [([0, 5], ["0", "5"]), ([0, 20], ["0", "20"]), ([80, 85], ["80", "85"])]
+)
+def test_some_ages_of_a_projection_do_not_pass_for_all(ages, labels):
+    whole = result_of("project_population")
+    assert ms.summary(whole).to_frame("ages").index[1] == "5-9"
+    assert ms.summary(whole.isel(year=[0, 2])).to_frame("ages").index[1] == "5-9"
+    summary = ms.summary(whole.sel(age=ages))
+    assert list(summary.to_frame("ages").index) == labels
+    assert words(summary)[0] == "Projected population (selected ages)"
+
+
+def test_the_births_of_all_ages_are_not_called_those_of_one():
+    summary = ms.summary(projection().sel(age=5))
+    title, *_, note = str(summary).split("\n\n")[1].splitlines()
+    assert "age 5" not in title
+    assert note == "This table is not by age: selecting (age 5) does not change it."
 
 
 def test_a_state_called_total_keeps_its_column():
@@ -218,7 +285,7 @@ def test_every_kind_prints_the_same_after_a_file_and_shows_every_slice(name, tmp
         result = result_of(name)
         result = result.drop_vars([x for x, coord in result.coords.items() if not coord.dims])
         ms.write_table(result, tmp_path / "a.nc")
-        copies = [xr.load_dataset(tmp_path / "a.nc").drop_attrs()]
+        copies = [xr.load_dataset(tmp_path / "a.nc")]
         if name in ("fit_exit", "fit_generation", "project_population"):
             ms.write_table(result, tmp_path / "a.csv")
             rows = {x: ms.read_table(tmp_path / "a.csv", value=x) for x in result}
@@ -227,6 +294,8 @@ def test_every_kind_prints_the_same_after_a_file_and_shows_every_slice(name, tmp
     for back in copies:
         assert str(ms.summary(back)) == str(summary)
     assert "did not converge" not in str(summary)
+    bare = ms.summary(result.drop_attrs())
+    assert all(bare.to_frame(table).equals(summary.to_frame(table)) for table in summary.names)
     twice = ms.summary(result.expand_dims(scenario=["low", "high"]))
     for table in summary.names:
         assert len(twice.to_frame(table)) == 2 * len(summary.to_frame(table))
