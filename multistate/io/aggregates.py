@@ -46,6 +46,7 @@ _TOTAL_WORD = re.compile(
     r"|yhteensä|i alt|samtliga|riket|ogółem|razem|celkem|spolu|összesen|ukupno|всего|итого)\b"
     r"|計|総数|全国|合计|전국|합계"
 )
+STEP = "step"  # Those that adjust stocks have a "world total", and are no places.
 
 
 @dataclass(frozen=True)
@@ -75,7 +76,7 @@ def _has_text(array: xr.DataArray, dim: str) -> bool:
 
 def _world(array: xr.DataArray, dim: str, labels: list[str]) -> list[str]:
     """The world among its parts. In a matrix it may be the rest of the world; Welt is a village."""
-    if dim in MATRIX or not _has_text(array, dim) or len(labels) < 2:
+    if dim in (*MATRIX, STEP) or not _has_text(array, dim) or len(labels) < 2:
         return []
     if not (named := list(filter(is_world, labels))):
         return []
@@ -238,7 +239,7 @@ def find_doubts(array: xr.DataArray, found: Sequence[Aggregate]) -> dict[str, st
     """
     doubts: dict[str, str] = {}
     for dim in map(str, array.dims):
-        if dim in (AGE, YEAR, DRAW, SCENARIO) or dim not in array.indexes or not array.size:
+        if dim in (AGE, YEAR, DRAW, SCENARIO, STEP) or dim not in array.indexes or not array.size:
             continue
         if array[dim].dtype.kind in "OUT" and array.sizes[dim] <= OUTLINE:
             kept = ~is_aggregate(array, dim, found)

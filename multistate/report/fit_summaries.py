@@ -44,7 +44,6 @@ FIGURES: dict[str, Style] = {
 DISPERSED = 1.25  # As for the fits' own warning.
 HEADINGS = {"aic": "AIC", "bic": "BIC", "g2": "G2", "r2": "R2", "r2_total": "R2 of all origins"}
 PREDICTED = ("exit", "rates", "mortality", "destination_share", "state_probability")
-PREDICTED_TOO = ("probabilities", "misclassification", "misclassification_se")
 NOT_PARAMETERS = {*FIGURES, "fitted", "residuals", "rates", "covariance", "r2_by_origin"}
 CALIBRATED = (
     *("return_share", "return_rate", "high_move_share", "high_rate", "high_share", "low_rate"),
@@ -185,9 +184,21 @@ def _without_estimates(result: xr.Dataset) -> xr.DataArray:
     return unseen if logs.sizes[TERM] > 1 and not unseen.all() else xr.DataArray(False)
 
 
+def _misclassification(result: xr.Dataset, level: float) -> list[Table]:
+    names = {"probability": "misclassification", "standard error": "misclassification_se"}
+    columns = {k: Column(result[x], fixed(4)) for k, x in names.items() if x in result}
+    title, down = (
+        "Chance of recording each true state as each state",
+        ("true_state", "recorded_state"),
+    )
+    return [tabulate("misclassification", title, columns, level, down=down)] if columns else []
+
+
 def _prevalence(result: xr.Dataset, level: float) -> list[Table]:
     """A panel's check of its fit."""
     names = {"observed": "observed_prevalence", "expected": "expected_prevalence"}
+    if "age_seen" in result.dims and result["age_seen"].dtype.kind == "f":
+        result = result.assign_coords(age_seen=[f"{x:g}" for x in result["age_seen"].values])
     columns = {k: Column(result[x], fixed(3)) for k, x in names.items() if x in result}
     if not columns:
         return []
@@ -210,8 +221,9 @@ def regression_tables(result: xr.Dataset, level: float) -> list[Table]:
         notes.append("Moves that were never seen have no estimates, and no rows.")
     notes = _doubts(result) + _overdispersed(result) + notes
     main = tabulate("coefficients", title, columns, level, down=DOWN, notes=notes, keep=keep)
-    predicted = () if "g2" in result else (*PREDICTED, *PREDICTED_TOO)
-    further = [*variable_tables(result, predicted, level), *_prevalence(result, level)]
+    predicted = () if "g2" in result else (*PREDICTED, "probabilities")
+    further = [*variable_tables(result, predicted, level), *_misclassification(result, level)]
+    further += _prevalence(result, level)
     return [main, *figure_tables(result, level), *further]
 
 
