@@ -12,11 +12,11 @@ from multistate.cli.estimate_net import BY_SURVIVAL, BY_VITAL_STATISTICS, FROM_N
 from multistate.cli.estimate_reports import FROM_REPORTS
 from multistate.cli.estimate_stocks import FROM_STOCKS
 from multistate.cli.file_option import Table
+from multistate.cli.flow_output import show_briefly
 from multistate.cli.options import together
 from multistate.cli.run import Run
 from multistate.cli.running import Subcommand, runs
-from multistate.cli.spatial import draw_flows
-from multistate.labels.names import MATRIX
+from multistate.report.stories.estimate_story import estimate_table, explain_rounding
 
 FAMILIES: tuple[Family, ...] = (
     FROM_MARGINS,  # The first serves when no option points to another.
@@ -70,11 +70,13 @@ def estimate(run: Run, method: str | None, whole: bool, **options: Any) -> None:
     family = METHODS[method]
     run.idle(f"with --method {method}", *(name for name in options if name not in family.takes))
     options["method"] = method
-    result = family.body(run, **{name: options[name] for name in family.takes})
+    found = family.body(run, **{name: options[name] for name in family.takes})
+    result = found.result
     if whole:
         with run.naming(counts="the estimate"):
             result = result.map(_whole) if isinstance(result, xr.Dataset) else _whole(result)
-        run.show("In whole persons", result, 0)
-    if isinstance(result, xr.DataArray) and set(MATRIX) <= set(result.dims):
-        draw_flows(run, result)
+    run.report(found.tell, result)
+    if whole:
+        run.report(explain_rounding)
+    show_briefly(run, estimate_table(result, whole=whole), *found.tables)
     run.save(result)

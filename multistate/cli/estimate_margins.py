@@ -1,15 +1,16 @@
 """`multistate estimate` from margins."""
 
+from functools import partial
 from typing import Any
 
 import click
-import xarray as xr
 
 import multistate as ms
-from multistate.cli.estimate_family import Family
+from multistate.cli.estimate_family import Estimate, Family
 from multistate.cli.file_option import Source, Table
 from multistate.cli.options import together
-from multistate.cli.run import BadInput, Run
+from multistate.cli.run import BadInput, Run, held
+from multistate.report.stories.estimate_story import Fitting, fit_table, tell_margins
 
 _options = together(
     click.option(
@@ -51,7 +52,7 @@ def _from_margins(
     fixed: Source | None,
     fill_zeros: float | None,
     reconcile: float,
-) -> xr.DataArray:
+) -> Estimate:
     recipe = {
         "departures": departures,
         "arrivals": arrivals,
@@ -78,12 +79,23 @@ def _from_margins(
     if margins:
         sums = [run.read(source).rename(str(source)) for source in margins]
         fit = ms.fit_margins(sums, offset=structure, stayers=not no_stayers, **options)
+        by = [tuple(map(str, margin.dims)) for margin in sums]
     else:
         run.idle("without --margin", "no_stayers")
         known = {name: run.read(source) for name, source in sides.items()}
         fit = ms.estimate_from_past(structure, **known, **options)
-    run.show("Estimated flows", fit["fitted"], 1)
-    return fit["fitted"].rename("count")
+        by = []
+    fit = held(fit)
+    how = Fitting(
+        offset is not None,
+        fixed is not None,
+        options["fill_zeros"],
+        no_stayers and bool(margins),
+        margins=by,
+        sides=list(sides),
+    )
+    tell = partial(tell_margins, fit=fit, how=how)
+    return Estimate(fit["fitted"].rename("count"), tell, [fit_table(fit)])
 
 
 FROM_MARGINS = Family(("margins",), _options, _from_margins)

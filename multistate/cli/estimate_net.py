@@ -1,13 +1,17 @@
 """`multistate estimate`: net migration from two censuses, and flows from net migration."""
 
+from functools import partial
+
 import click
 import xarray as xr
 
 import multistate as ms
-from multistate.cli.estimate_family import Family
+from multistate.cli.estimate_family import Estimate, Family
 from multistate.cli.file_option import Source, Table
 from multistate.cli.options import together
-from multistate.cli.run import Run, needed, one_of
+from multistate.cli.run import Run, held, needed, one_of
+from multistate.report.stories.estimate_story import Fitting, fit_table, tell_margins
+from multistate.report.stories.net_story import tell_survival, tell_vital_statistics
 
 _census_options = together(
     click.option(
@@ -44,7 +48,7 @@ def _by_survival(
     mortality: Source | None,
     births: Source | None,
     no_children: bool,
-) -> xr.Dataset:
+) -> Estimate:
     one_of(survival=survival, mortality=mortality)
     start, end = _censuses(run, start_population, end_population)
     run.rename(survival=mortality)
@@ -56,8 +60,11 @@ def _by_survival(
     )
     if no_children and net["age"][0] == end["age"].min():
         run.idle("when --end-population has no children", "no_children")
-    run.show("Net migration, by age at the second census", net["net_migration"], 1)
-    return net
+    ratios = "life table" if mortality else "census" if survival == "census" else "given"
+    children = "none" if no_children else "births" if births else "mothers"
+    return Estimate(
+        held(net), partial(tell_survival, ratios=ratios, children=children, years=interval)
+    )
 
 
 def _by_vital_statistics(
@@ -68,13 +75,12 @@ def _by_vital_statistics(
     interval: float | None,
     births: Source | None,
     deaths: Source | None,
-) -> xr.Dataset:
+) -> Estimate:
     start, end = _censuses(run, start_population, end_population)
     born = run.read(needed(births, "--births", "with --method vital"))
     died = run.read(needed(deaths, "--deaths", "with --method vital"))
     net = ms.estimate_net_migration(start, end, interval, births=born, deaths=died)
-    run.show("Net migration", net["net_migration"], 1)
-    return net
+    return Estimate(held(net), tell_vital_statistics)
 
 
 def _from_net(
@@ -87,7 +93,7 @@ def _from_net(
     fixed: Source | None,
     fill_zeros: float | None,
     reconcile: float,
-) -> xr.DataArray:
+) -> Estimate:
     fit = ms.fit_margins(
         [] if total is None else [xr.DataArray(run.value(total))],
         net=run.read(needed(net, "--net", "with --method net-totals")),
@@ -97,8 +103,16 @@ def _from_net(
         fill_zeros=fill_zeros,
         reconcile=reconcile,
     )
-    run.show("Estimated flows", fit["fitted"], 1)
-    return fit["fitted"].rename("count")
+    fit = held(fit)
+    how = Fitting(
+        offset is not None,
+        fixed is not None,
+        fill_zeros,
+        no_stayers,
+        sides=["net", *["total"] * (total is not None)],
+    )
+    tell = partial(tell_margins, fit=fit, how=how)
+    return Estimate(fit["fitted"].rename("count"), tell, [fit_table(fit)])
 
 
 BY_SURVIVAL = Family(("survival",), _census_options, _by_survival, ("survival", "mortality"))

@@ -1,17 +1,19 @@
 """`multistate estimate` from the senders' and the receivers' reports."""
 
+from functools import partial
 from pathlib import Path
 
 import click
 import xarray as xr
 
 import multistate as ms
-from multistate.cli.estimate_family import Family
+from multistate.cli.estimate_family import Estimate, Family
 from multistate.cli.file_option import Source, Table
 from multistate.cli.options import together
 from multistate.cli.run import BadInput, Run, needed
 from multistate.labels.align import on_diagonal
 from multistate.labels.names import DESTINATION, ORIGIN
+from multistate.report.stories.reporters_story import Reconciling, factor_table, tell_reports
 
 _options = together(
     click.option("--sent", type=Table("sent", "count"), help="Flows as their origins report them."),
@@ -98,14 +100,12 @@ def _from_reports(
     level: float,
     save_intervals: Path | None,
     save_factors: Path | None,
-) -> xr.DataArray:
+) -> Estimate:
     why = "with --method reports"
     sources = needed(sent, "--sent", why), needed(received, "--received", why)
     needed(reference or None, "--reference", "to say whose reports are right")
     if len({source.key for source in covariates}) < len(covariates):
         raise BadInput("--covariate gives one name twice.")
-    if save_intervals is None:
-        run.idle("without --save-intervals", "level")
     run.rename(covariates="--covariate")
     by_sender, by_receiver = map(run.read, sources)
     states = {str(state): state for state in by_sender.indexes.get(ORIGIN, ())}
@@ -124,8 +124,6 @@ def _from_reports(
         covariates={str(source.key): run.read(source) for source in covariates} or None,
         level=level,
     )
-    run.show("Factors: the report over the flow", fit["factor"], 2)
-    run.show("Estimated flows", fit["flows"], 1)
     count = [int((fit["source"] == code).sum()) for code in range(4)]
     run.say(
         f"Flows from both reports: {count[3]:,}; the sender's alone: {count[1]:,}; the receiver's "
@@ -141,7 +139,10 @@ def _from_reports(
         run.save(fit[["flows", "lower", "upper", "source"]], save_intervals)
     if save_factors:
         run.save(fit[["factor", "standard_error", "noise"]], save_factors)
-    return fit["flows"].rename("count")
+    ruled, rule = (sender_stay, receiver_stay) != (None, None), 1.0 if to_stay is None else to_stay
+    how = Reconciling(reference, reference_side, over, rule if ruled else None, formula, level)
+    tell = partial(tell_reports, fit=fit, how=how)
+    return Estimate(fit["flows"].rename("count"), tell, [factor_table(fit, level)])
 
 
 FROM_REPORTS = Family(("reports",), _options, _from_reports, signs=("sent", "received"))

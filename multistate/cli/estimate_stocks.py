@@ -1,16 +1,18 @@
 """`multistate estimate` from people by birthplace and residence at two dates."""
 
+from functools import partial
 from pathlib import Path
 
 import click
 import xarray as xr
 
 import multistate as ms
-from multistate.cli.estimate_family import Family
+from multistate.cli.estimate_family import Estimate, Family
 from multistate.cli.file_option import Source, Table
 from multistate.cli.options import OUTPUT, together
 from multistate.cli.run import BadInput, Run, held, needed
-from multistate.labels.names import BIRTHPLACE, DESTINATION, MATRIX, ORIGIN, STATE
+from multistate.labels.names import BIRTHPLACE, DESTINATION, ORIGIN, STATE
+from multistate.report.stories.stock_story import Assumed, moves_table, tell_stocks
 from multistate.stocks.from_stocks import ACCOUNTS, METHODS, STEP, SYSTEMS, WEIGHTS
 
 _options = together(
@@ -80,7 +82,7 @@ def _from_stocks(
     minimum_weight: float | None,
     by_birthplace: bool,
     save_accounts: Path | None,
-) -> xr.DataArray:
+) -> Estimate:
     run.rename(start="--start-stocks", end="--end-stocks")
     start, end = (
         _stocks(run, needed(source, flag, f"with --method {method}"))
@@ -101,13 +103,21 @@ def _from_stocks(
         minimum_weight=minimum_weight,
     )
     result = held(result if by_birthplace else result.drop_vars("flows_by_birthplace"))
-    run.show("Estimated flows", result["flows"], 1)
-    run.show("Migrants by kind of move", result["flows_by_move"].sum(MATRIX, skipna=False), 1)
     if method not in WEIGHTS:
         run.idle(f"with --method {method}", "save_accounts")
     elif save_accounts is not None:
         run.save(_accounts(result), save_accounts)
-    return result["flows_by_birthplace" if by_birthplace else "flows"].rename("count")
+    inputs = {
+        "births": births,
+        "deaths": deaths,
+        "populations": start_population,
+        "offset": offset,
+        "total": total,
+    }
+    given = [name for name, value in inputs.items() if value is not None]
+    how = Assumed(method, system, minimum_weight, given)
+    flows = result["flows_by_birthplace" if by_birthplace else "flows"].rename("count")
+    return Estimate(flows, partial(tell_stocks, result=result, how=how), [moves_table(result)])
 
 
 FROM_STOCKS = Family(METHODS, _options, _from_stocks, ("start_stocks", "end_stocks"))

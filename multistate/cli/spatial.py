@@ -5,32 +5,14 @@ import xarray as xr
 
 import multistate as ms
 from multistate.cli.file_option import Source, Table
+from multistate.cli.flow_output import show_briefly
 from multistate.cli.run import BadInput, Run, summed
 from multistate.cli.running import Subcommand, runs
-from multistate.labels.names import AGE, ORIGIN, YEAR
-from multistate.report.stories.flow_story import tell_flows
+from multistate.labels.names import AGE
+from multistate.report.stories import structure_story as story, structure_tables as tables
 from multistate.spatial.components import CODINGS
 
 VIEWS = ("components", "totals", "indices", "neutral", "models")
-
-
-def draw_flows(run: Run, flows: xr.DataArray) -> None:
-    """Put a table's pictures in the report."""
-    run.report(tell_flows, flows)
-
-
-def _show_components(run: Run, components: xr.Dataset) -> None:
-    for name in ("T", "O", "D", "A", "OD"):
-        if name in components:
-            run.show(f"Component {name}", components[name])
-    if YEAR in components.dims:
-        run.draw(
-            "Origin component",
-            components["O"],
-            lambda plot, one: plot.component_trends(one),
-            YEAR,
-            ORIGIN,
-        )
 
 
 def _check_view(run: Run, what: str | None, models: tuple[str, ...]) -> None:
@@ -77,22 +59,26 @@ def describe(
         return summed(table, AGE) if what is None else table
 
     whole, persons = all_ages(flows), None if people is None else all_ages(people)
-    results = {}
-    draw_flows(run, flows)
+    results: dict[str, xr.Dataset] = {}
+    run.report(story.tell_table, flows)
     if what in (None, "totals"):
-        results["totals"] = ms.migration_totals(whole)
-        run.show("Totals", results["totals"], 2)
+        results["totals"] = ms.migration_totals(flows)
+        show_briefly(run, tables.totals_table(results["totals"]))
     if what in (None, "indices"):
         results["indices"] = ms.migration_indices(whole, persons)
-        run.show("Indices", results["indices"])
+        indices = tables.with_both_sexes(results["indices"], whole, persons)
+        run.report(story.tell_indices, indices, has_population=people is not None)
+        show_briefly(run, tables.indices_table(indices, flows, has_population=people is not None))
     if what in (None, "components"):
         results["components"] = ms.decompose(flows, coding=coding)
-        _show_components(run, results["components"])
+        run.report(story.tell_components, results["components"], coding)
+        show_briefly(run, *tables.component_tables(results["components"], coding))
     if what == "neutral":
         results["neutral"] = ms.compare_with_neutral(flows, people)
-        for name in ("emissiveness", "attractiveness"):
-            run.show(name.capitalize(), results["neutral"][name], 2)
+        run.report(story.tell_neutral, flows, people)
+        show_briefly(run, *tables.neutral_tables(results["neutral"]))
     if models and what in (None, "models"):
         results["models"] = ms.compare_loglinear(flows, models)
-        run.show("Log-linear models", results["models"], 2)
+        run.report(story.tell_models, results["models"])
+        show_briefly(run, tables.models_table(results["models"]))
     run.save(results[what or "components"])

@@ -78,7 +78,7 @@ def test_reading_options_and_protected_inputs(command):
     line = "describe flows.html --column a=origin --column b=destination"
     assert "--label" in command(line, status=2).stderr
     assert "--decimal" in command(line, "--label X=x", status=2).stderr
-    assert "1,234.00" in command(line, "--label X=x --decimal .").stdout
+    assert "1,234" in command(line, "--label X=x --decimal .").stdout.split()
     assert "also an input" in command(line, "--report flows.html", status=2).stderr
 
 

@@ -9,7 +9,7 @@ def test_describe(command):
     text = command(
         "describe flows.csv --coding effect --model O,D --model symmetry --out parts.csv"
     ).stdout
-    assert "34.3181" in text
+    assert "34.318" in text
     assert "symmetry" in text
     assert round(ms.read_table("parts.csv", value="OD")[0, 2].item(), 4) == 0.5161
     assert "1.53" in command("describe flows.csv --what neutral").stdout
