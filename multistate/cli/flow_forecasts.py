@@ -1,6 +1,5 @@
 """`multistate project-flows`."""
 
-import math
 from typing import Any
 
 import click
@@ -8,46 +7,41 @@ import xarray as xr
 
 import multistate as ms
 from multistate.cli.file_option import Source, Table
+from multistate.cli.flow_output import show_briefly
 from multistate.cli.options import numbers, words
-from multistate.cli.run import BadInput, Run, needed, summed
+from multistate.cli.run import BadInput, Run, held, needed
 from multistate.cli.running import Subcommand, runs
-from multistate.labels.names import AGE, MATRIX, ORIGIN, YEAR
+from multistate.labels.names import YEAR
 from multistate.projection.recipes import RULES
+from multistate.report.stories import backtest_story, forecast_story, interval_story
 
 
-def _show_flows(run: Run, flows: xr.DataArray, projected: xr.DataArray) -> None:
-    run.show("Projected flows, all ages", summed(projected, AGE), 0)
-    future = projected.drop_sel({YEAR: flows[YEAR].values}, errors="ignore")
-    shares = ms.decompose(summed(xr.concat([flows, future], YEAR), AGE))["O"]
-    run.draw(
-        "Origins, observed and projected",
-        shares.rename("share of departures"),
-        lambda plot, one: plot.component_trends(one),
-        YEAR,
-        ORIGIN,
-    )
+def _backtest(run: Run, flows: xr.DataArray, recipe: dict[str, Any]) -> xr.Dataset:
+    others = ms.backtest_flows(flows)
+    yours = ms.backtest_flows(flows, {backtest_story.YOURS: recipe})
+    result = xr.concat([others, yours], "recipe")
+    run.report(backtest_story.tell_backtest, result)
+    show_briefly(run, backtest_story.errors_table(result))
+    return result
 
 
-def _show_coverage(run: Run, intervals: xr.Dataset) -> None:
-    level, held = 100 * intervals.attrs["level"], float(intervals["coverage"])
-    if math.isnan(held):
-        run.say("The history is too short to test how often the intervals hold.")
+def _forecast(
+    run: Run, flows: xr.DataArray, years: list[float], level: float | None, recipe: dict[str, Any]
+) -> xr.DataArray | xr.Dataset:
+    if level is None:
+        intervals, projected = None, held(ms.project_flows(flows, years, **recipe))
     else:
-        run.say(f"In the backtest, {level:g}% intervals held {held:.0%} of the flows.")
-
-
-def _show_intervals(run: Run, flows: xr.DataArray, intervals: xr.Dataset) -> None:
-    run.show("Projected flows, all ages", summed(intervals["estimate"], AGE), 0)
-    _show_coverage(run, intervals)
-    last = flows.isel({YEAR: -1}).where(flows[ORIGIN] != flows[MATRIX[1]])
-    largest: Any = last.fillna(0).compute().argmax(...)
-    cell = {dim: flows[dim].values[int(at)] for dim, at in largest.items()}
-    title = "The largest flow, " + ", ".join(f"{dim} {label}" for dim, label in cell.items())
-    run.show(title, intervals[["lower", "estimate", "upper"]].sel(cell, drop=True), 0)
-    run.say("--out writes every flow's lower and upper bound. Bounds cannot be added up.")
-    run.draw(
-        title, intervals.sel(cell), lambda plot, one: plot.fan_chart(one, flows.sel(cell)), YEAR
-    )
+        intervals = ms.flow_uncertainty(flows, years, level=level, **recipe)
+        projected = intervals["estimate"]
+    run.report(forecast_story.tell_forecast, flows, projected, recipe)
+    show_briefly(run, forecast_story.forecast_table(projected))
+    if intervals is None:
+        return projected
+    run.report(interval_story.tell_intervals, flows, intervals, level)
+    show_briefly(run, interval_story.largest_table(flows, intervals, level))
+    run.printing.append(interval_story.coverage_in_words(intervals, level))
+    run.printing.append("--out writes every flow's lower and upper bound.\n")
+    return intervals.drop_vars("coverage")
 
 
 def _check_recipe(run: Run, trend: str, components: list[str | None]) -> None:
@@ -106,24 +100,18 @@ def project_flows(
         run.refuse_matrix("several")
     run.rename(flows=path, values="--value")
     flows = run.read(path)
-    if backtest:
-        others = ms.backtest_flows(flows)
-        yours = ms.backtest_flows(flows, {"yours": recipe})
-        result = xr.concat([others, yours], "recipe")
-        run.show("Share of moves in the wrong cell", result["mean_misplaced"])
     if year is None:
+        result = _backtest(run, flows, recipe)
+        run.report(forecast_story.explain_recipe, flows, recipe)
         if level is not None:
             before, last = sorted(flows[YEAR].values)[-2:]
-            _show_coverage(
-                run, ms.flow_uncertainty(flows, [2 * last - before], level=level, **recipe)
-            )
+            intervals = ms.flow_uncertainty(flows, [2 * last - before], level=level, **recipe)
+            run.report(interval_story.tell_coverage, intervals, level)
+            run.printing.append(interval_story.coverage_in_words(intervals, level))
         return run.save(result[["misplaced", "total_error"]])
     years = [int(y) if y.is_integer() else y for y in year]
-    recipe |= {"total": run.value(moves), "values": {v.key: run.read(v) for v in values} or None}
-    if level is None:
-        projected = ms.project_flows(flows, years, **recipe)
-        _show_flows(run, flows, projected)
-        return run.save(projected)
-    intervals = ms.flow_uncertainty(flows, years, level=level, **recipe)
-    _show_intervals(run, flows, intervals)
-    return run.save(intervals.drop_vars("coverage"))
+    own = {"total": run.value(moves), "values": {v.key: run.read(v) for v in values} or None}
+    forecast = _forecast(run, flows, years, level, recipe | own)
+    if backtest:
+        _backtest(run, flows, recipe)
+    return run.save(forecast)
