@@ -82,7 +82,7 @@ def show_life_table(run: Run, table: xr.Dataset, level: float = USUAL_LEVEL) -> 
     if years.size > years.sizes[AGE] * years.sizes.get(DRAW, 1) or "survivors" not in table:
         run.show_table(expectancy_table(table, level), reported=False)
     elif np.isfinite(age_widths(years)[-1]):
-        run.say(f"The last age group is closed. e(x) is: {expectancy_name(table)}.")
+        run.say(f"{expectancy_name(table)}: the last group is closed.")
     if "survivors" in table:
         classic = table[[name for name in CLASSIC if name in table]]
         run.print_table(first_tables(classic, level, cells=1)[0])

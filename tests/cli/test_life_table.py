@@ -1,5 +1,4 @@
 import re
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -8,9 +7,10 @@ import xarray as xr
 
 import multistate as ms
 from tests.build import assert_same, matrix, per_state, random_rates
+from tests.report.reading_pages import Report
 
 
-@pytest.mark.parametrize(("method", "years"), [("linear", "64.8989"), ("exponential", "64.8639")])
+@pytest.mark.parametrize(("method", "years"), [("linear", "64.90"), ("exponential", "64.86")])
 def test_yugoslavia(command, reference, method, years):
     folder = reference / "observed" / "yugoslavia"
     people = folder / "population.csv"
@@ -32,7 +32,7 @@ def test_from_a_census(command):
     result = command(
         "life-table --transitions census.csv --interval 5 --mortality dying.csv", "--age-at move"
     )
-    assert result.stdout.count("50.0000") == 2
+    assert len(re.findall(r"^[AB] +50.00 ", result.stdout, re.M)) == 2
     result = command("life-table --transitions census.csv --mortality dying.csv", status=2)
     assert "--interval is needed" in result.stderr
     result = command(
@@ -81,13 +81,14 @@ def test_an_ordinary_table_is_the_published_one(command, reference, flag):
     years = ms.read_table("table.csv", value="life_expectancy")
     assert_same(years.sel(age=slice(85)), published, atol=0.02)
     assert "0.1 years low" not in result.stdout
-    assert Path("page.html").read_text(encoding="utf-8").count("<img") == 2
+    printed = Report("page.html").view("Life table").column("e(x)")
+    assert printed[: published.size] == pytest.approx(published.values, abs=0.025)
 
 
 def test_ordinary_tables_by_state_with_a_note_on_wide_groups(command):
     ms.write_table(per_state([[0.02, 0.04]] * 3, age=[0, 5, 10]), "dying.csv")
     result = command("life-table --mortality dying.csv --report page.html")
-    assert re.search(r"A +50.0000\nB +25.0000", result.stdout)
+    assert re.search(r"A +50.00\nB +25.00", result.stdout)
     assert "--separation" in result.stdout
     assert not result.stderr
 

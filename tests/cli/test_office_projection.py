@@ -245,7 +245,7 @@ def test_base_levels_and_units_are_printed(run):
     life = ms.life_table(None, MORTALITY).life_expectancy.sel(age=0)
     for level in (life.min(), life.max(), 5 * FERTILITY.sum("age").max()):
         assert f"{float(level):.2f}" in printed
-    assert "old_per_100" in printed
+    assert "old per 100" in printed
     assert "old_age_dependency" not in printed
 
 

@@ -1,16 +1,23 @@
+import hashlib
+import html
 import io
 import re
+import shlex
 import sys
 import time
 from pathlib import Path
 
+import openpyxl
 import pytest
 import xarray as xr
+from click.testing import CliRunner
 
 import multistate as ms
-from multistate.cli import display, main
+from multistate.cli import display, lifetable, main
+from multistate.cli.reporting import UNFINISHED
 from multistate.kernels.matrices.blocks import run_all
 from tests.build import random_flows
+from tests.report.reading_pages import Report
 
 STATES = ["<script>alert(1)</script>", "=SUM(A1)", "$a_$"]
 
@@ -52,14 +59,46 @@ def files(command):
 def test_each_command_writes_a_safe_self_contained_page(command, line):
     result = command(line, "--report page.html --out result.xlsx")
     page = Path("page.html").read_text(encoding="utf-8")
-    assert "<script" not in page
+    assert page.count("<script") == 1
     assert "&lt;script&gt;" in page
     assert "not drawn" not in page
-    assert {source[:14] for source in re.findall(r'(?:src|href)="([^"]*)"', page)} == {
-        "data:image/png"
-    }
+    assert {link[:5] for link in re.findall(r' (?:src|href)="([^"]*)"', page)} <= {"data:", "#caut"}
     assert page.count('class="warning"') == result.stderr.count("Warning:")
-    assert re.search(r"\w+\.csv", line)[0] in page
+    sections = re.findall(r'<section id="(\w+)"', page.replace('<section id="cautions"', ""))
+    assert sections == ["answer", "lead", "detail", "method", "inputs", "repeat"]
+    report = Report(page)
+    assert re.search(r"\d", report.section("answer"))
+    assert len(report.section("method").split()) > 20
+    for name in re.findall(r"\w+\.csv", line):
+        assert hashlib.sha256(Path(name).read_bytes()).hexdigest() in report.section("inputs")
+    assert len(openpyxl.load_workbook("result.xlsx").sheetnames) > 1
+
+
+@pytest.mark.usefixtures("files")
+def test_the_reported_command_repeats_the_run(command):
+    Path("my run.toml").write_text('mortality = "vital.csv"\n')
+    arguments = ["life-table", "--rates", "rates.csv", "--config", Path("my run.toml")]
+    command(*arguments, "--select age=10.. --report page.html")
+    first = Path("page.html").read_bytes()
+    report = Report("page.html")
+    assert ms.__version__ in report.section("repeat")
+    assert 'mortality = "vital.csv"' in report.section("inputs")
+    assert hashlib.sha256(Path("my run.toml").read_bytes()).hexdigest() in report.section("inputs")
+    typed = html.unescape(re.search("<pre><code>(.*?)</code>", report.markup)[1])
+    program, *words = shlex.split(typed)
+    Path("page.html").unlink()
+    command(*map(Path, words))
+    assert (program, Path("page.html").read_bytes()) == ("multistate", first)
+
+
+@pytest.mark.usefixtures("files")
+def test_a_story_that_fails_loses_nothing(monkeypatch):
+    monkeypatch.setattr(lifetable, "tell_life_table", lambda *_: 1 / 0)
+    line = "life-table --rates rates.csv --mortality vital.csv --out out.csv --report page.html"
+    result = CliRunner().invoke(main, line.split())
+    assert (result.exit_code, Path("out.csv").exists()) == (0, True)
+    assert UNFINISHED in result.stderr
+    assert UNFINISHED in Report("page.html").section("cautions")
 
 
 def test_the_demo_writes_a_page_and_its_tables(command):

@@ -6,7 +6,7 @@ can have its own. A picture by matplotlib is some hundred times slower.
 
 import math
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -119,7 +119,15 @@ class Canvas:
         widest = max(sizes, default=0)
         self.width = WIDTH
         self.left = round(12 + LETTER * widest + 20 * bool(self.y.title))
-        self.right, self.top, self.bottom = WIDTH - 40, 10, self.height - 44
+        self.top, self.bottom = 10, self.height - 44
+        # The first and last labels of the lower axis reach beyond it by half their width.
+        longest = LETTER * max((len(text) for _, text in self.x.ticks), default=0)
+        self.left, self.right = max(self.left, round(longest / 2)), WIDTH - round(8 + longest / 2)
+        gaps = np.diff(self.across(np.array([at for at, _ in self.x.ticks])))
+        if gaps.size and gaps.min() < longest + 4:
+            # Every second one, in step with any zero.
+            first = next((k % 2 for k, (at, _) in enumerate(self.x.ticks) if not at), 0)
+            self.x = replace(self.x, ticks=self.x.ticks[first::2])
 
     def across(self, values: Array | float) -> Array:
         return np.round(self.left + self.x.share(values) * (self.right - self.left), 1)

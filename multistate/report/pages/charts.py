@@ -292,7 +292,7 @@ def pyramid(
 
     def draw(own: dict[str, Array]) -> Canvas:
         now, before = (own[name] / (ends - starts) for name in ("values", "base"))
-        reach = np.nanmax([now, before], initial=0)
+        reach = np.nan_to_num([now, before]).max()
         axis = number_axis("Persons per year of age", reach, -reach if sex else 0.0)
         ticks = [(at, text.removeprefix("-")) for at, text in axis.ticks]
         canvas = Canvas(replace(axis, ticks=ticks), up, 380)

@@ -103,7 +103,12 @@ class Part:
 
     def html(self, view: View) -> str:
         """A view under the names of its labels, so that it cannot pass for another."""
-        names = [s.caption(place) for s, place in zip(self.switches, view, strict=True)]
+        order = [*SHARED]
+        chosen = sorted(
+            zip(self.switches, view, strict=True),
+            key=lambda pair: order.index(pair[0].dim) if pair[0].dim in order else len(order),
+        )
+        names = [switch.caption(place) for switch, place in chosen]
         macros = templates().get_template("views.html").module
         return str(macros.caption(names)) + self.draw(view)
 
