@@ -82,6 +82,7 @@ nav:
       - Flow forecasts: guides/flow-forecasts.md
   - Showing results:
       - Summaries: guides/summaries.md
+      - Reports: guides/reports.md
       - Files and pictures: guides/files.md
   - Functions:
       - api/index.md

@@ -25,11 +25,14 @@ def page(*blocks):
 
 
 def test_readme_blocks_run():
-    blocks = code_blocks((ROOT / "README.md").read_text(encoding="utf-8"))
+    readme = (ROOT / "README.md").read_text(encoding="utf-8")
+    blocks = code_blocks(readme)
     # .ci/run runs the install commands.
     blocks = [block for block in blocks if not block.code.startswith("python3 -m venv")]
     results = run_blocks(blocks)
-    assert any(re.search(r"\d\.\d", result.output) for result in results)
+    assert [result.output for result in results] == re.findall(r"```text\n(.*?)```", readme, re.S)
+    links = re.findall(r'(?:\]\(|src=")(?!https:)([^)"]+)', readme)
+    assert [link for link in links if not (ROOT / link).exists()] == []
     assert not list(surprises(blocks, results))
 
 

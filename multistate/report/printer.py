@@ -287,13 +287,20 @@ class Summary:
 
     @property
     def names(self) -> tuple[str, ...]:
-        """The names of the tables, for `to_frame` and `to_latex`."""
+        """The names of the tables, for `[name]`, `to_frame` and `to_latex`."""
         return tuple(self._tables)
 
     def _named(self, name: str) -> Table:
         if name not in self.names:
             raise LabelError(f"There is no table {name!r}. Choose from {listing(self.names, 20)}.")
         return self._tables[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._tables)
+
+    def __getitem__(self, name: str) -> "Summary":
+        """The table `name` alone."""
+        return Summary([self._named(name)])
 
     def to_frame(self, name: str | None = None) -> pd.DataFrame:
         """The unrounded numbers of the table `name`, by default the main one."""

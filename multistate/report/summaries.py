@@ -215,9 +215,9 @@ def summary(result: xr.Dataset | xr.DataArray, *, level: float = LEVEL) -> Summa
     Returns
     -------
     Summary
-        It prints as text, and as HTML in a notebook. `names` lists its tables. `to_frame(name)`
-        gives one's unrounded numbers, by default the first's; `to_latex(name)` sets one, by
-        default all.
+        It prints as text, and as HTML in a notebook. `names` lists its tables, and `[name]` picks
+        one. `to_frame(name)` gives one's unrounded numbers, by default the first's;
+        `to_latex(name)` sets one, by default all.
 
     Examples
     --------

@@ -301,3 +301,11 @@ def test_every_kind_prints_the_same_after_a_file_and_shows_every_slice(name, tmp
         assert len(twice.to_frame(table)) == 2 * len(summary.to_frame(table))
     if "draw" not in result.dims:
         assert "median of 3 draws" in str(ms.summary(result.expand_dims(draw=3)))
+
+
+def test_one_table_can_be_picked_by_name():
+    us = ms.datasets.illustrative_us()
+    whole = ms.summary(ms.life_table(us.rates, us.mortality))
+    assert "\n\n".join(str(whole[name]) for name in whole) == str(whole)
+    with pytest.raises(ms.LabelError, match="'years by state'"):
+        whole["years"]
