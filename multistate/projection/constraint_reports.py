@@ -6,7 +6,8 @@ import numpy as np
 import xarray as xr
 
 from multistate.errors import MultistateError, warn
-from multistate.kernels.cohorts.controls import FAMILIES, SIGNS, Outcome
+from multistate.kernels.cohorts.controls import FAMILIES, SIGNS, Control, Outcome
+from multistate.kernels.cohorts.disagreements import Disagreement, disagreement
 from multistate.kernels.matrices.stacks import Array
 from multistate.labels.align import quoted
 from multistate.labels.names import other_dims, show
@@ -49,32 +50,83 @@ class Described:
         return f"in {start:g}" if end - start == 1 else f"in the step from {start:g} to {end:g}"
 
 
-def _conflict(involved: list[tuple[Described, float]], when: str, miss: float) -> str:
-    names = " and ".join(f"{quoted(one.name)}{one.at(group)}" for one, group in involved)
-    internal = involved[0][0].kind in FAMILIES["internal"]
+def _figures(*values: float) -> list[str]:
+    """With the digits that tell them apart."""
+    gap = abs(values[0] - values[-1]) or abs(values[0]) or 1.0
+    return [f"{value:,.{max(0, 1 - int(np.floor(np.log10(gap))))}f}" for value in values]
+
+
+def _sums(found: Disagreement, involved: list[Described], span: float) -> str:
+    """What each side of a disagreement gives, and where."""
+    one = involved[found.one]
+    places = np.unravel_index(np.flatnonzero(found.cells), [len(names) for names in one.cells])
+    parts = []
+    for names, place in zip(one.cells[::-1], map(np.unique, places[::-1]), strict=True):
+        if len(place) < len(names):
+            more = f" and {len(place) - 3} more"
+            parts.append(" + ".join(names[k] for k in place[:3]) + more * (len(place) > 3))
+    stock = one.kind == "population"
+    own, others = _figures(*np.array([found.own, found.others]) / (1 if stock else span))
+    rest = [quoted(other.name) for other in involved if other is not one]
+    size = f" ({100 * abs(found.others / found.own - 1):.2g}%" if found.own > 0 else ""
+    size += f" {'more' if found.others > found.own else 'less'})" * bool(size)
+    return (
+        f"{'for ' + ', '.join(parts) if parts else 'in all'}, {quoted(one.name)} gives {own} "
+        f"{'persons' if stock else 'a year'}, and {rest[0] if len(rest) == 1 else 'the rest'} "
+        f"{'gives' if len(rest) == 1 else 'give'} {others}{size}"
+        + " for only a part of them"
+        * (not found.same_cells)
+    )
+
+
+def _conflict(
+    misses: Array, involved: list[Described], found: Disagreement | None, when: str, span: float
+) -> str:
+    """The message for the `involved`, whose `misses` these are."""
+    internal = involved[0].kind in FAMILIES["internal"]
     moves = "Every move out of a state is a move into another"
     if len(involved) == 1:
         way = (
             f"{moves}, so net moves must sum to 0 over the states, at each age and sex. Give it by "
             "state, and leave one state free, as NaN."
         )
-        return f"{names} cannot be met {when}. {way if internal else 'Merge some of its groups.'}"
+        name = quoted(involved[0].name) + ("" if internal else involved[0].at(misses[0, 1]))
+        return f"{name} cannot be met {when}. {way if internal else 'Merge some of its groups.'}"
+    names = [*dict.fromkeys(quoted(one.name) for one in involved)]
+    miss = misses[0, 0] if found is None else found.share
+    if found is None:
+        places = (quoted(x.name) + x.at(k) for x, k in zip(involved, misses[:, 1], strict=True))
+        how = f"the nearest result misses them by up to {100 * miss:.2g}%, at " + " and ".join(
+            places
+        )
+    else:
+        how = _sums(found, involved, span)
+    who = " and ".join(names) if len(names) > 1 else f"The groups of {names[0]}"
     return (
-        f"{names} conflict {when}: the nearest result misses by {100 * miss:.3g}%. "
+        f"{who} conflict {when}: {how}. "
         + f"{moves}. " * internal
         + "Make their sums agree, or leave one of them out"
         + ("; if they are rounded, leave one group free, as NaN." if miss < 0.01 else ".")
     )
 
 
-def _failure(misses: Array, described: list[Described], years: Array, step: int, of: str) -> str:
-    """The message for one step of one problem, whose `misses` are by control."""
+def _failure(
+    misses: Array,
+    held: list[tuple[Control, Array]],
+    described: list[Described],
+    years: Array,
+    step: int,
+    of: str,
+) -> str:
+    """The message for one step of one problem. `misses` and the targets `held` are by control."""
     outcome = misses[:, 2].max()
     involved = np.flatnonzero(misses[:, 2] == outcome)
     one, (value, group, _) = described[involved[0]], misses[involved[0]]
     when = one.when(years, step) + of
     if outcome == Outcome.CONFLICT:
-        return _conflict([(described[k], misses[k, 1]) for k in involved], when, value)
+        found = disagreement([held[k][0] for k in involved], [held[k][1] for k in involved])
+        span = years[step + 1] - years[step]
+        return _conflict(misses[involved], [described[k] for k in involved], found, when, span)
     if outcome == Outcome.NEGATIVE:
         names = dict.fromkeys(quoted(described[k].name) for k in involved if misses[k, 1] == group)
         return (
@@ -125,7 +177,14 @@ def _warn_if_far(ratios: Array, one: Described, years: Array) -> None:
         )
 
 
-def report(_: xr.DataArray, misses: xr.DataArray, described: list[Described], years: Array) -> None:
+def report(
+    _: xr.DataArray,
+    misses: xr.DataArray,
+    *targets: xr.DataArray,
+    controls: list[Control],
+    described: list[Described],
+    years: Array,
+) -> None:
     """Raise an error for the first step that failed, or else warn of what is doubtful."""
     stack = other_dims(misses, "_step", "_control", "_miss")
     values = misses.transpose(*stack, "_step", "_control", "_miss").values
@@ -133,10 +192,14 @@ def report(_: xr.DataArray, misses: xr.DataArray, described: list[Described], ye
     outcomes = values[..., 2]  # By problem, step and control.
     if (failed := np.argwhere((outcomes > Outcome.UNEXPLAINED).any(axis=2).T)).size:
         step, problem = failed[0]
-        at = zip(stack, np.unravel_index(problem, shape) if stack else (), strict=True)
-        labels = ", ".join(f"{dim}={show(misses[dim].values[k])}" for dim, k in at)
+        at = dict(zip(stack, np.unravel_index(problem, shape) if stack else (), strict=True))
+        held = [
+            (control, target.isel(at | {"_step": step}, missing_dims="ignore").values)
+            for control, target in zip(controls, targets, strict=True)
+        ]
+        labels = ", ".join(f"{dim}={show(misses[dim].values[k])}" for dim, k in at.items())
         of = f" for {labels}" if labels else ""
-        message = _failure(values[problem, step], described, years, step, of)
+        message = _failure(values[problem, step], held, described, years, step, of)
         raise MultistateError(message[0].upper() + message[1:])
     warned = set()
     for k, one in enumerate(described):

@@ -54,8 +54,13 @@ class Constraints:
         if not self.controls:
             return people
         steps = misses.drop_vars(YEAR, errors="ignore").rename({YEAR: "_step"})
-        check = partial(report, described=self.described, years=self.years)
-        return checked(check, people, steps, whole=["_step", "_control", "_miss"])
+        targets = [
+            target.drop_vars(YEAR).rename({YEAR: "_step"})
+            for target in self.targets_like({"population": people})
+        ]
+        check = partial(report, controls=self.controls, described=self.described, years=self.years)
+        whole = ["_step", "_control", "_miss", *(target.dims[-1] for target in targets)]
+        return checked(check, people, steps, *targets, whole=whole)
 
 
 def named(constraints: object) -> list[tuple[str, str, object]]:

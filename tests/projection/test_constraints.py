@@ -181,9 +181,52 @@ def test_a_conflict_names_those_involved_and_no_other():
     with pytest.raises(MultistateError, match="conflict in 2030 for scenario='high'") as caught:
         project({"population": [sexes, by("age", {65: 2.9e5}, year=2030), women]})
     message = str(caught.value)
-    assert "[0]` (sex='F')" in message
-    assert "[2]`" in message
+    assert "for sex='F', `constraints['population'][0]` gives 530,000 persons" in message
+    assert "[2]` gives 540,000 (1.9% more)" in message
     assert "[1]`" not in message
+
+
+STATE_TOTALS = by("state", {"A": 300_000, "B": 386_000, "C": 300_000}, year=2025)
+
+
+@pytest.mark.parametrize(
+    ("constraints", "message"),
+    [
+        (
+            {"population": [{2025: 1e6}, STATE_TOTALS]},
+            r"in all, \S+0]` gives 1,000,000 persons, and \S+1]` gives 986,000 \(1.4% less\)\.",
+        ),
+        (
+            {"population": [{2025: 1e6}, STATE_TOTALS[:1], STATE_TOTALS[1:]]},
+            r"gives 1,000,000 persons, and the rest give 986,000",
+        ),
+        (
+            {"population": [STATE_TOTALS[:2] * 2, {2025: 1e6}]},
+            r"1]` gives 1,000,000 persons, .* 1,372,000 \(37% more\) for only a part of them",
+        ),
+        (
+            {"population": [by("state", {"A+B": 7e5}, year=2025), STATE_TOTALS]},
+            r"for state='A' \+ state='B', .* 700,000 persons, .* 686,000 \(2% less\)",
+        ),
+        (
+            {"in_migration": by("state", dict.fromkeys("ABC", 8000)), "out_migration": 30_000},
+            r"in all, \S+ gives 24,000 a year, and \S+ gives 30,000 \(25% more\)",
+        ),
+        ({"immigration": 5000, "net_migration": 6000}, "nearest result misses them by up to"),
+    ],
+)
+def test_a_conflict_gives_the_sums_that_disagree(constraints, message):
+    with pytest.raises(MultistateError, match=message):
+        project(constraints, steps=1)
+
+
+@pytest.mark.parametrize("lazy", [False, True])
+def test_the_sums_are_those_of_the_scenario_that_fails(lazy):
+    people = PEOPLE * by("scenario", {"low": 1, "high": 1})
+    nation = by("scenario", {"high": 1e6, "low": 986_000}, year=2025)
+    people = people.chunk(scenario=1) if lazy else people
+    with pytest.raises(MultistateError, match=r"scenario='high': in all, \S+ gives 1,000,000"):
+        project({"population": [nation, STATE_TOTALS]}, people=people, steps=1).compute()
 
 
 def test_the_way_out_of_rounding_works():
