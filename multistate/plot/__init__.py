@@ -3,8 +3,9 @@
 from multistate.plot.chords import chord_diagram
 from multistate.plot.explanations import contributions, sensitivities
 from multistate.plot.flow_pictures import flow_heatmap, interval_comparison
-from multistate.plot.lives import age_profiles, life_expectancy, pyramid, survivors
+from multistate.plot.lives import age_profiles, life_expectancy, survivors
 from multistate.plot.panel_checks import prevalence
+from multistate.plot.pyramids import pyramid
 from multistate.plot.series import component_trends, fan_chart
 from multistate.plot.style import state_colors
 

@@ -1,5 +1,7 @@
 """Pictures of origin-destination tables."""
 
+import textwrap
+
 import numpy as np
 import xarray as xr
 from matplotlib import colormaps
@@ -19,6 +21,7 @@ from multistate.plot.style import (
     ORANGE,
     axes,
     font_size,
+    inches,
     only,
     quantity,
     short_numbers,
@@ -27,6 +30,7 @@ from multistate.plot.style import (
 from multistate.spatial.companions import borrowed
 
 MOST_LABELS = 110
+WIDEST_ROW = 7  # Inches, to which a heat map grows so that its destinations' names lie flat.
 
 
 def _short(value: float) -> str:
@@ -67,7 +71,11 @@ def flow_heatmap(flows: xr.DataArray, *, stayers: bool = False, ax: Axes | None 
     scale = LogNorm(low, high) if 0 < 100 * low < high else Normalize(min(low, 0), high)
     names, font = texts(table[ORIGIN]), font_size(size)
     side = float(np.clip(size / 6, 4.5, 9)) + min(max(map(len, names)), 25) * font / 130
-    ax = axes(ax, side + 1.5, side)
+    wrapped = [textwrap.fill(name, 11, break_long_words=False) for name in names]
+    row, margin = size * (inches(wrapped, font) + 0.08), inches(names, font)
+    room = WIDEST_ROW if ax is None else 0.75 * ax.bbox.width / ax.figure.dpi - margin / 2
+    flat = row <= room
+    ax = axes(ax, max(side + 1.5, flat * (row + margin + 2.2)), side)
     image = ax.imshow(
         shown, cmap=colormaps["cividis_r"], norm=scale, interpolation="nearest", aspect="auto"
     )
@@ -76,8 +84,9 @@ def flow_heatmap(flows: xr.DataArray, *, stayers: bool = False, ax: Axes | None 
     note = " (logarithmic scale)" if isinstance(scale, LogNorm) else ""
     bar.set_label(quantity(table.name, "flow") + note)
     if size <= MOST_LABELS:
-        crowded = size > 8 or size * max(map(len, names)) > 40
-        ax.set_xticks(range(size), names, fontsize=font, rotation=90 if crowded else 0)
+        ax.set_xticks(
+            range(size), wrapped if flat else names, fontsize=font, rotation=0 if flat else 90
+        )
         ax.set_yticks(range(size), names, fontsize=font)
     if size <= 8:
         for i, j in np.argwhere(~np.ma.getmaskarray(shown)):

@@ -8,16 +8,14 @@ from typing import Any
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
-from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from multistate.errors import LabelError, MultistateError, warn
 from multistate.kernels.curves.rogers_castro import closed_widths
 from multistate.labels.ages import age_widths, by_age
 from multistate.labels.align import align_except, as_array, as_matrix, require_dims
 from multistate.labels.checks import report_unused
-from multistate.labels.intake import Amount, take_in
-from multistate.labels.names import AGE, DESTINATION, MATRIX, ORIGIN, SEX, YEAR, listing, other_dims
-from multistate.labels.sexes import FEMALE, sex_dimension
+from multistate.labels.intake import take_in
+from multistate.labels.names import AGE, DESTINATION, MATRIX, ORIGIN, listing, other_dims
 from multistate.plot.style import (
     BLUE,
     GREY,
@@ -27,7 +25,6 @@ from multistate.plot.style import (
     axes,
     colors_of,
     font_size,
-    in_words,
     key,
     new_figure,
     only,
@@ -36,7 +33,7 @@ from multistate.plot.style import (
     short_numbers,
     texts,
 )
-from multistate.spatial.companions import borrowed, picked_for
+from multistate.spatial.companions import picked_for
 from multistate.wording import either
 
 MOST_PANELS = 64
@@ -67,7 +64,8 @@ def age_profiles(
     Parameters
     ----------
     observed
-        Rates or counts by `age`. Other dimensions make the panels, 64 at most.
+        Rates or counts by `age`. Other dimensions make the panels, 64 at most, each with its
+        own scale. Its name titles the axis.
     fitted
         Curves in the same units, such as `fitted` of `fit_schedule`. Their ages may differ.
     ax
@@ -95,7 +93,7 @@ def age_profiles(
         )
     columns = math.ceil(math.sqrt(len(live)))
     rows = math.ceil(len(live) / columns)
-    if ax is None:
+    if own_figure := ax is None:
         side = float(np.clip(9 / columns, 1.4, 4))
         ax = new_figure(1.2 * side * columns, 0.8 * side * rows + 0.4).subplots(
             rows, columns, sharex=True, squeeze=False
@@ -103,6 +101,11 @@ def age_profiles(
     panels = np.ravel(ax)
     if len(panels) < len(live):
         raise MultistateError(f"`ax` has {len(panels)} axes for {len(live)} profiles. Pass more.")
+    unit = quantity(data.name or getattr(fitted, "name", None), "rate or count")
+    unit = "Rate or count" if unit in ("Observed", "Fitted") else unit
+    # A label that `.sel` left says which way the moves go.
+    ends = [dim for dim in MATRIX if dim in data.coords and not data[dim].dims]
+    picked: dict[Hashable, str] = {dim: plain(data[dim].item()) for dim in ends}
     for k, (panel, position) in enumerate(zip(panels, live, strict=False)):
         at = dict(zip(dims, position, strict=True))
         axes(panel).plot(_middles(data), data.isel(at), "o", color=BLUE, markersize=2.5)
@@ -112,7 +115,7 @@ def age_profiles(
             color=ORANGE,
             zorder=1,
         )
-        names = {dim: plain(data[dim].values[i]) for dim, i in at.items()}
+        names = picked | {dim: plain(data[dim].values[i]) for dim, i in at.items()}
         route = " → ".join(names.pop(dim) for dim in MATRIX if dim in names)
         title = ", ".join(filter(None, [route, *names.values()]))
         panel.set_title(
@@ -123,7 +126,13 @@ def age_profiles(
         panel.yaxis.set_major_formatter(short_numbers())
         panel.tick_params(labelsize=7, labelbottom=k + columns >= len(live))
         panel.set_xlabel("Age" if k + columns >= len(live) else "", fontsize=8)
-        panel.set_ylabel("" if k % columns else quantity(data.name, "observed"), fontsize=8)
+        panel.set_ylabel("" if k % columns else unit, fontsize=8)
+    if fitted is not None:
+        marks = panels[0].lines[-2:], ["observed", "fitted"]
+        if own_figure:
+            panels[0].figure.legend(*marks, frameon=False, ncols=2, loc="outside upper right")
+        else:
+            panels[0].legend(*marks, frameon=False, fontsize=8)
     for panel in panels[len(live) :]:
         panel.set_axis_off()
     return ax
@@ -240,94 +249,4 @@ def life_expectancy(
         ylabel="Starting in",
     )
     key(ax, bars, [name for _, name, _ in layers], title="Lived in")
-    return ax
-
-
-def _by_sex_and_age(data: xr.DataArray, name: str) -> xr.DataArray:
-    if (sexes := sex_dimension(as_array(data, name))) is None:
-        return by_age(only(data, name, AGE), name)
-    return by_age(only(data, name, sexes, AGE), name).rename({sexes: SEX})
-
-
-def _with_outline(people: xr.DataArray, base: xr.DataArray) -> list[xr.DataArray]:
-    outline = borrowed(_by_sex_and_age(picked_for(as_array(base, "base"), people, YEAR), "base"))
-    if outline.dims != people.dims:
-        raise LabelError(
-            "Only one of `population` and `base` is by sex. Give both by sex, or sum that one."
-        )
-    return take_in(population=Amount(people), base=Amount(outline))
-
-
-def pyramid(
-    population: xr.DataArray, base: xr.DataArray | None = None, *, ax: Axes | None = None
-) -> Axes:
-    """Persons per year of age, with a sex on each side if there are two.
-
-    An open last group is drawn as wide as the one before it.
-
-    Parameters
-    ----------
-    population
-        Persons by `age`, and by sex if wanted. Select or sum the states first.
-    base
-        Another population, such as that of the first year, drawn as an outline.
-    ax
-        The axes to draw on. By default, those of a new figure.
-
-    Returns
-    -------
-    matplotlib.axes.Axes
-        The axes drawn on. Save the picture with `ax.figure.savefig`.
-
-    Examples
-    --------
-    >>> us = ms.datasets.illustrative_us()
-    >>> ax = ms.plot.pyramid(us.population.sum("state"))
-    """
-    people = _by_sex_and_age(population, "population")
-    tables = [people] if base is None else _with_outline(people, base)
-    people = tables[0]
-    if people.sizes.get(SEX, 1) > 2:
-        raise LabelError(
-            f"A pyramid has two sides, and the sexes are {listing(people[SEX].values)}."
-        )
-    ages, widths = people[AGE].values, closed_widths(age_widths(people, gaps=True))
-    ax, names = axes(ax, 5.5, 4.5), texts(people[SEX]) if SEX in people.dims else [""]
-    sides = (
-        (1.0,) if len(names) == 1 else (1.0, -1.0) if names[0].lower() in FEMALE else (-1.0, 1.0)
-    )
-    for k, (name, side) in enumerate(zip(names, sides, strict=True)):
-        heights = [side * np.atleast_2d(table.values)[k] / widths for table in tables]
-        ax.barh(
-            ages,
-            heights[0],
-            widths,
-            align="edge",
-            color=ORANGE if side < 0 else BLUE,
-            edgecolor="white",
-            linewidth=0.4,
-        )
-        for outline in heights[1:]:
-            ax.stairs(
-                outline,
-                np.append(ages, ages[-1] + widths[-1]),
-                orientation="horizontal",
-                color="black",
-            )
-        edge = "left" if side < 0 else "right"
-        ax.text(0.5 + 0.48 * side, 1.0, name, transform=ax.transAxes, ha=edge, va="bottom")
-    if len(sides) == 2:
-        ax.set_xlim(np.array([-1, 1]) * np.abs(ax.get_xlim()).max())
-    if np.isinf(age_widths(people, gaps=True)[-1]):
-        ax.text(
-            0,
-            ages[-1] + widths[-1],
-            f"{ages[-1]:g} and over",
-            ha="center" if len(sides) == 2 else "left",
-            va="bottom",
-            fontsize=8,
-        )
-    ax.xaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
-    ax.xaxis.set_major_formatter(FuncFormatter(lambda x, _: in_words(abs(x))))
-    ax.set(xlabel="Persons per year of age", ylabel="Age", ylim=(ages[0], None))
     return ax

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
+from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
 from multistate.convert.sampling import summarize_draws
@@ -33,11 +34,16 @@ from multistate.plot.style import (
 LEVELS = (0.5, 0.8, 0.95)
 
 
-def _year_axis(ax: Axes, name: object) -> None:
-    ax.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
-    ax.set(xlabel="Year", ylabel=quantity(name))
+def _value_axis(ax: Axes, name: object) -> None:
+    ax.set_ylabel(quantity(name))
     if max(map(abs, ax.get_ylim())) >= 1e4:
         ax.yaxis.set_major_formatter(short_numbers())
+
+
+def _year_axis(ax: Axes, name: object) -> None:
+    ax.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
+    ax.set_xlabel("Year")
+    _value_axis(ax, name)
 
 
 def component_trends(
@@ -76,8 +82,10 @@ def component_trends(
             np.linspace(0.2, 1, len(data)), data.groupby(YEAR), strict=True
         ):
             ax.plot(data[AGE], profile.values[0], color=BLUE, alpha=shade, label=plain(year))
-        ax.legend(frameon=False, ncols=1 + len(data) // 12, fontsize=8)
-        ax.set(xlabel="Age", ylabel=quantity(data.name))
+        beside: dict[str, Any] = {"loc": "center left", "bbox_to_anchor": (1, 0.5)}
+        ax.legend(frameon=False, ncols=1 + len(data) // 20, fontsize=8, **beside)
+        ax.set_xlabel("Age")
+        _value_axis(ax, data.name)
         return ax
     lines, years = np.atleast_2d(data.values.T), data[YEAR].values
     # A series that stops early is ranked by its last known value.
@@ -127,7 +135,12 @@ def _bands(data: xr.DataArray | xr.Dataset, levels: Sequence[float]) -> dict[str
         raise LabelError(
             "`data` must be an array by `draw`, or have 'estimate', 'lower' and 'upper'."
         )
-    return {"interval": data}
+    level = data.attrs.get("level")
+    return {f"{100 * level:g}% interval" if isinstance(level, float) else "interval": data}
+
+
+def _opacity(band: int) -> float:
+    return min(0.2 + 0.05 * band, 1)
 
 
 def _fan(
@@ -139,9 +152,26 @@ def _fan(
             only(band[part], "data", YEAR).sortby(YEAR) for part in ("estimate", "lower", "upper")
         )
         draw, width = (ax.fill_between, 0) if len(middle) > 1 else (ax.vlines, 8)
-        alpha = min(0.15 * (k + 1), 1)
-        draw(middle[YEAR], lower, upper, color=color, alpha=alpha, linewidth=width, label=name)
+        style: dict[str, Any] = {"color": color, "alpha": _opacity(k), "linewidth": width}
+        draw(middle[YEAR], lower, upper, label=name, **style)
     return middle
+
+
+def _fan_key(ax: Axes, color: str) -> None:
+    """The lines in the order in which they end, then each level of band once."""
+    handles, names = ax.get_legend_handles_labels()
+    marks: dict[str, Any] = dict(zip(names, handles, strict=True))
+    ends = {
+        name: np.append(-np.inf, (y := np.asarray(mark.get_ydata(), float))[np.isfinite(y)])[-1]
+        for name, mark in marks.items()
+        if mark in ax.lines
+    }
+    order = sorted(ends, key=lambda name: (name != "observed", -ends[name]))
+    entries, clear = {name: marks[name] for name in order}, 1.0
+    for k, name in enumerate(name for name in marks if name not in ends):
+        clear *= 1 - _opacity(k)  # A band lies on the wider ones, and looks darker for it.
+        entries[name] = Patch(color=color, alpha=1 - clear, linewidth=0)
+    key(ax, [*entries.values()], [*entries])
 
 
 def fan_chart(
@@ -154,7 +184,7 @@ def fan_chart(
 ) -> Axes:
     """A projection by `year` with its intervals, after what was observed.
 
-    Each `scenario` gets its own colour and line. Scenarios need no draws.
+    Each `scenario` gets its own colour and line. Without draws, there are lines alone.
 
     Parameters
     ----------
@@ -162,7 +192,7 @@ def fan_chart(
         An array by `year` and `draw`, or a dataset with `estimate`, `lower` and `upper`, as from
         `flow_uncertainty`. The line is the mean of the draws. Either may be by `scenario`.
     observed
-        The past, by `year`.
+        The past, by `year`. Its name titles the axis if `data` has none.
     levels
         The share of the draws inside each band. Several scenarios get only the 95% band, unless
         other levels are given.
@@ -186,7 +216,7 @@ def fan_chart(
     >>> ax = ms.plot.fan_chart((draws * factors).rename("population"))
     """
     data = data if isinstance(data, xr.Dataset) else as_array(data, "data")
-    certain = isinstance(data, xr.DataArray) and SCENARIO in data.coords and DRAW not in data.dims
+    certain = isinstance(data, xr.DataArray) and DRAW not in data.dims
     if tuple(levels) != LEVELS and (certain or isinstance(data, xr.Dataset)):
         report_unused("levels", "`data` has no draws" if certain else "`data` has its own interval")
     fans = [("projected", data, color)]
@@ -205,11 +235,7 @@ def fan_chart(
         # The years differ, but the state, age and sex should not.
         take_in(data=middle.isel({YEAR: 0}, drop=True), observed=past.isel({YEAR: 0}, drop=True))
         ax.plot(past[YEAR], past, color="black", marker="o", markersize=3, label="observed")
-    handles, names = ax.get_legend_handles_labels()
-    # Bands of the same level are explained once, after the lines.
-    entries = sorted(
-        dict(zip(names, handles, strict=True)).items(), key=lambda e: e[1] not in ax.lines
-    )
-    key(ax, [handle for _, handle in entries], [name for name, _ in entries])
-    _year_axis(ax, getattr(data, "name", None))
+    _fan_key(ax, color if len(fans) == 1 else "black")
+    title = data.name if isinstance(data, xr.DataArray) else None
+    _year_axis(ax, title or getattr(observed, "name", None))
     return ax

@@ -11,6 +11,8 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.colors import to_hex
 from matplotlib.figure import Figure
+from matplotlib.font_manager import FontProperties
+from matplotlib.textpath import text_to_path
 from matplotlib.ticker import FuncFormatter
 
 from multistate.errors import LabelError, warn
@@ -148,6 +150,13 @@ def short_numbers() -> FuncFormatter:
 def key(ax: Axes, *entries: Any, title: str | None = None) -> None:
     """A legend beside the axes, where it hides nothing."""
     ax.legend(*entries, title=title, frameon=False, loc="center left", bbox_to_anchor=(1, 0.5))
+
+
+def inches(labels: Iterable[str], font: float) -> float:
+    """The width of the longest line of these labels."""
+    style, lines = FontProperties(size=font), "\n".join(labels).splitlines()
+    sizes = [text_to_path.get_text_width_height_descent(x, style, ismath=False) for x in lines]
+    return max((size[0] for size in sizes), default=0.0) / 72
 
 
 def only(data: object, name: str, *dims: Hashable) -> xr.DataArray:

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from matplotlib.colors import to_hex
 from matplotlib.figure import Figure
 
 import multistate as ms
@@ -20,7 +21,7 @@ def test_the_bars_areas_are_the_parts():
         bars.get_label().split(":")[0]: [bar.get_width() * bar.get_height() for bar in bars]
         for bars in ax.containers
     }
-    assert "3 others" in areas
+    assert "3 others together" in areas
     np.testing.assert_allclose(np.sum([*areas.values()], axis=0), parts.by_age)
     np.testing.assert_allclose(areas["A → B"], parts.from_moves.sel(origin="A", destination="B"))
 
@@ -35,3 +36,36 @@ def test_the_lines_are_sensitivities_per_year_of_age():
     lines = {line.get_label(): line.get_data().values for line in ax.patches}
     expected = slopes.to_moves.sel(sex="F", origin="B", destination="A")
     np.testing.assert_allclose(lines["B → A"] * WIDTHS, expected)
+
+
+def looks(size):
+    """The colour and pattern of each part, in the two pictures."""
+    rates = random_rates(1, size, sex=["F", "M"], age=AGES)
+    which = {"start_state": rates.origin.values[0], "state": rates.origin.values[1]}
+    parts = ms.decompose_difference(rates, 0.03, compare={"sex": ("F", "M")}, **which)
+    slopes = ms.expectancy_sensitivity(rates.sel(sex="F"), 0.03, **which)
+    slopes = slopes.isel(origin=slice(None, None, -1))
+    bars = plot.contributions(parts, ax=Figure().add_subplot()).containers
+    lines = plot.sensitivities(slopes, ax=Figure().add_subplot()).patches
+    return (
+        {
+            b.get_label().split(":")[0]: (to_hex(b[0].get_facecolor()), b[0].get_hatch())
+            for b in bars
+        },
+        {x.get_label(): (to_hex(x.get_edgecolor()), x.get_linestyle()) for x in lines},
+    )
+
+
+@pytest.mark.parametrize("size", [2, 3, 4, 5])
+def test_a_part_has_one_colour_in_both_pictures(size):
+    bars, lines = looks(size)
+    both = bars.keys() & lines.keys()
+    assert len(both) >= 2
+    assert {name: bars[name][0] for name in both} == {name: lines[name][0] for name in both}
+    for picture in (bars, lines):
+        assert len(set(picture.values())) == len(picture)
+
+
+def test_among_many_states_the_largest_parts_differ_in_colour():
+    for picture in looks(17):
+        assert len({color for color, _ in picture.values()}) == 10

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 import xarray as xr
 from matplotlib.colors import to_hex
+from matplotlib.figure import Figure
 from matplotlib.patches import Wedge
 
 import multistate as ms
@@ -64,7 +65,7 @@ def test_no_text_overprints_or_is_cut_off(name, size, monkeypatch):
 
 @pytest.mark.slow
 def test_the_panels_titles_do_not_meet(monkeypatch):
-    assert unreadable(plot.age_profiles(by_age(4)).flat[0].figure, monkeypatch) == []
+    assert unreadable(plot.age_profiles(by_age(4), by_age(4)).flat[0].figure, monkeypatch) == []
 
 
 def test_the_largest_regions_get_the_clear_colours():
@@ -73,3 +74,15 @@ def test_the_largest_regions_get_the_clear_colours():
     assert arcs[::-1] == [*PALETTE, *[GREY] * 7, "#FF0000"]
     areas = plot.survivors(table(17), "Long province 0").collections
     assert [to_hex(area.get_facecolor()).upper() for area in areas] == [*PALETTE[:6], GREY]
+
+
+@pytest.mark.parametrize(("size", "turn"), [(5, 0), (8, 0), (17, 90)])
+def test_destinations_lie_flat_where_they_fit(size, turn, monkeypatch):
+    ax = plot.flow_heatmap(flows(size))
+    assert {label.get_rotation() for label in ax.get_xticklabels()} == {turn}
+    assert turn or unreadable(ax.figure, monkeypatch) == []
+
+
+def test_destinations_stand_upright_on_narrow_axes():
+    ax = plot.flow_heatmap(flows(5), ax=Figure((3, 3)).add_subplot())
+    assert ax.get_xticklabels()[0].get_rotation() == 90

@@ -106,6 +106,23 @@ def test_age_profiles(ax):
     close([line.get_ydata() for line in ax.lines], [rates, 2 * rates])
     assert [line.get_marker() for line in ax.lines] == ["o", "None"]
     assert titles(ax) == ("Age", "Rate")
+    assert {k: mark.get_marker() for k, mark in key_of(ax).items()} == {
+        "observed": "o",
+        "fitted": "None",
+    }
+
+
+def test_a_profile_without_a_name_keeps_its_route(ax):
+    plot.age_profiles(ONE_WAY.sel(origin="A").rename(None), ax=ax)
+    assert (ax.get_title(), ax.get_ylabel()) == ("A → B", "Rate or count")
+    assert ax.get_legend() is None
+
+
+def test_a_pyramids_key_gives_the_years(ax):
+    people = (TREND * xr.DataArray([1, 3], {"age": [0, 5]})).assign_coords(state="A")
+    plot.pyramid(people.sel(year=2040), people.sel(year=2030), ax=ax)
+    assert [*key_of(ax)] == ["2040", "2030"]
+    assert [mark.get_fill() for mark in key_of(ax).values()] == [True, False]
 
 
 def test_pyramid(ax):
@@ -115,7 +132,8 @@ def test_pyramid(ax):
     outlines = [patch.get_data().values for patch in ax.patches if hasattr(patch, "get_data")]
     close(outlines, [[2, 8], [-4, -16]])
     across = {text.get_text(): text.get_position()[0] for text in ax.texts}
-    assert across["M"] < 0.5 < across["F"]
+    assert across["Males"] < 0.5 < across["Females"]
+    assert words(ax.get_legend().get_texts()) == ["population", "base"]
     assert ax.xaxis.get_major_formatter()(-2e6) == "2 million"
     assert titles(ax) == ("Persons per year of age", "Age")
 
@@ -137,7 +155,7 @@ def test_explanations_have_their_axes_named(ax):
     assert titles(plot.contributions(parts, ax=ax)) == (age, "Years, per year of age")
     slopes = ms.expectancy_sensitivity(ONE_WAY, 0.02, relative=True, **which)
     other = plot.sensitivities(slopes, ax=Figure().add_subplot())
-    assert titles(other) == (age, "Years, per year of age")
+    assert titles(other) == (age, "Years gained per 100% rise in the rate,\nper year of age")
     assert "33.33 years" in other.get_title("left")
 
 
@@ -182,7 +200,27 @@ def test_each_scenario_has_a_fan_in_its_colour(ax, summarize):
         close(edges(band)[2], 0.975 * factor * TREND)
         assert to_hex(band.get_facecolor()) == to_hex(line.get_color())
     assert len({line.get_color() for line in ax.lines}) == 4
-    assert [*key_of(ax)][:4] == ["low", "medium", "high", "observed"]
+    assert [*key_of(ax)] == ["observed", "high", "medium", "low", "95% interval"]
+    assert to_hex(key_of(ax)["95% interval"].get_facecolor()) == "#000000"
+
+
+def test_the_key_shows_each_band_as_dark_as_it_looks(ax):
+    plot.fan_chart(DRAWS, ax=ax)
+    seen = 1 - np.cumprod([1 - band.get_alpha() for band in ax.collections])
+    close([key_of(ax)[f"{level}% interval"].get_alpha() for level in (95, 80, 50)], seen)
+
+
+def test_a_forecast_of_flows_has_its_level_and_unit(ax):
+    history = (FLOWS * xr.DataArray([4, 5] * 3, {"year": range(2000, 2006)})).rename("moves")
+    bands = ms.flow_uncertainty(history, [2006, 2007], level=0.8, trend="constant")
+    flow = {"origin": "A", "destination": "B"}
+    plot.fan_chart(bands.sel(flow), history.sel(flow), ax=ax)
+    assert [*key_of(ax)] == ["observed", "projected", "80% interval"]
+    assert titles(ax) == ("Year", "Moves")
+
+
+def test_one_projection_needs_no_draws(ax):
+    close(plot.fan_chart(TREND, ax=ax).lines[0].get_xydata(), [(2030, 10), (2040, 20)])
 
 
 def test_scenarios_need_no_draws(ax):
