@@ -34,6 +34,7 @@ from multistate.kernels.matrices.stacks import Array
 from multistate.labels.names import AGE, DESTINATION, DRAW, MATRIX, ORIGIN, cells, listing
 from multistate.regression.design_matrix import Design
 from multistate.regression.joint_fits import Sampling, Spread, fit_blocks
+from multistate.wording import either
 
 
 @dataclass(frozen=True)
@@ -208,6 +209,24 @@ class ExitModels:
                 f"The term {listing(renamed)} is the covariate's, and the baseline's own is called "
                 f"{listing(renamed.values())}. Rename the covariate to keep them apart."
             )
+
+    def report_never_left(self) -> None:
+        """Say why some origins have no coefficients."""
+        states, at_risk = self.episodes.states, np.unique(self.episodes.origin)
+        idle = [i for i in self.chosen if i not in self.left]
+        entered, stayed = ([states[i] for i in idle if (i in at_risk) == x] for x in (False, True))
+        causes = [f"No episode starts in {listing(entered)}"] * bool(entered)
+        causes += [f"No one leaves {listing(stayed)}"] * bool(stayed)
+        if not causes:
+            return
+        flag = "says only that no search failed" if self.left else "is false"
+        way = either("`origin`", "--origin")
+        warn(
+            f"{'. '.join(causes)}. So there is no exit to fit there: the rate is taken as 0, no "
+            f"coefficient is known, and 'converged' {flag}. That is right for a final state, such "
+            f"as death. Otherwise check the episodes, or name another state as {way}.",
+            MissingDataWarning,
+        )
 
     def _rates(self, drawn: Drawn, draws: int) -> Array:
         """By draw, profile, origin, destination and age."""

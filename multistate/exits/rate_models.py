@@ -156,7 +156,9 @@ def fit_exit(
         `coefficient` and `standard_error` by `term`, on the log scale; `covariance` by `term` and
         `other_term`; `converged`; `log_likelihood`; `events`. With `profiles`, the predicted `exit`
         rate, or if cause-specific the `rates`. A coefficient that the data cannot show is NaN, and
-        one that they do not bound has an infinite error.
+        one that they do not bound has an infinite error. An origin or a move with 0 `events`, such
+        as from death, has no model: its coefficients are NaN, and it does not count against
+        `converged` unless no origin has a model.
 
     Examples
     --------
@@ -182,6 +184,10 @@ def fit_exit(
     models = ExitModels(coded, origins(coded, origin), options, wanted)
     result = checked(models.result(drawn_together(models.spreads, count, random), count))
     models.report_terms()
+    if profiles is None or not models.left:  # Among predictions, a rate of 0 speaks for itself.
+        models.report_never_left()
+    if not models.left:
+        result["converged"] = xr.zeros_like(result["converged"])
     result = finished(result, origin, profiles, count)
     if profiles is not None:
         report_unknown(result["rates" if cause_specific else "exit"])
