@@ -1,5 +1,6 @@
 """`multistate convert`."""
 
+import math
 from dataclasses import fields
 from typing import Any
 
@@ -25,7 +26,7 @@ from multistate.report.stories.flow_story import tell_flows
 
 def _report(run: Run, route: Route, result: xr.DataArray | xr.Dataset, question: str) -> None:
     """Tell the page what the result shows."""
-    target, years = route.target, route.to_interval or route.interval or 1.0
+    target, years = route.target, route.to_interval or route.interval or math.nan
     if target == "frequencies":
         shares = result if isinstance(result, xr.Dataset) else result.to_dataset()
         run.report(stories.tell_frequencies, shares, years)

@@ -54,6 +54,7 @@ def write_report(run: Run, path: Path) -> None:
     words = ["multistate", str(context.command.name), *context.meta.get(TYPED, ())]
     page = Page(purpose, shlex.join(words), _defaults(run), _inputs(run), run.warnings)
     page.notes += run.said
+    page.selections += [rule.typed for rule in run.files.rules if rule.name == "select"]
     # The run has warned of its results, and the page only sums them up.
     with muted(MultistateWarning), np.errstate(all="ignore"):
         for tell in run.for_page:

@@ -81,6 +81,7 @@ def test_the_reported_command_repeats_the_run(command):
     command(*arguments, "--select age=10.. --report page.html")
     first = Path("page.html").read_bytes()
     report = Report("page.html")
+    assert "age=10.." in report.section("answer")
     assert ms.__version__ in report.section("repeat")
     assert 'mortality = "vital.csv"' in report.section("inputs")
     assert hashlib.sha256(Path("my run.toml").read_bytes()).hexdigest() in report.section("inputs")

@@ -25,6 +25,7 @@ class Page:
     settings: Mapping[str, str] = field(default_factory=dict)
     inputs: list[Input] = field(default_factory=list)
     cautions: list[str] = field(default_factory=list)
+    selections: list[str] = field(default_factory=list)
     sentences: list[str] = field(default_factory=list)
     figures: dict[str, str] = field(default_factory=dict)
     lead: Part | None = None

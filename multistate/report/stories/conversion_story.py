@@ -35,7 +35,9 @@ SHARES = {
 
 
 def years_in_words(years: float) -> str:
-    """As "one year" or "5 years"."""
+    """As "one year" or "5 years". NaN stands for an interval that was not given."""
+    if np.isnan(years):
+        return "the table’s interval"
     return "one year" if years == 1 else f"{years:g} years"
 
 
@@ -64,11 +66,11 @@ def _over_all_ages(page: Page, rates: xr.DataArray, leaving: xr.DataArray) -> No
         span = "at the given ages"
     lifetime = moves(leaving)
     (low, least), (high, most) = (extreme(central(lifetime), highest=x) for x in (False, True))
-    if most:
-        page.answer(
-            f"Added up {span}, the rates of leaving come to between {number(low, 2)} moves per "
-            f"person ({where(least)}) and {number(high, 2)} ({where(most)})."
-        )
+    if not np.isnan(low):
+        amount = f"{number(low, 2)} moves per person"
+        if number(low, 2) != number(high, 2):
+            amount = f"between {amount} ({where(least)}) and {number(high, 2)} ({where(most)})"
+        page.answer(f"Added up {span}, the rates of leaving come to {amount}.")
     note = "The gross migraproduction rate: the moves of one who always had that origin's rates."
     title = f"All ages: moves per person {span}"
     if (rows := next((dim for dim in (ORIGIN, STATE) if dim in lifetime.dims), None)) is not None:
@@ -151,6 +153,9 @@ def tell_shares(page: Page, shares: xr.DataArray, question: str) -> None:
     if {*MATRIX} <= {*shares.dims} and shares.sizes[ORIGIN] <= MOST_PICTURED:
         chart = picture("Shares", shares, lambda plot, one: plot.flow_heatmap(one), *MATRIX)
         page.add(chart, lead=True)
+    elif STATE in shares.dims:
+        title = "Residents who arrived within the interval"
+        page.add(charts.bars(title, 100 * shares, STATE, "Per cent"), lead=True)
 
 
 def explain_conversion(

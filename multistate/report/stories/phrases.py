@@ -23,7 +23,9 @@ def number(value: float | xr.DataArray, decimals: int | None = None) -> str:
 def persons(value: float | xr.DataArray) -> str:
     """A count, as "8,312" or "25.4 million"."""
     if abs(value := float(value)) < 999_500 or not math.isfinite(value):
-        return number(value, 0 if abs(value) >= 100 or value.is_integer() else None)
+        if 0 < abs(value) < 1:
+            return number(value)
+        return number(value, 0 if abs(value) >= 100 else 1).removesuffix(".0")
     unit, word = (1e9, "billion") if abs(value) >= 999_500_000 else (1e6, "million")
     return f"{value / unit:,.{2 if abs(value) < 100 * unit else 1}f} {word}"
 
@@ -67,5 +69,8 @@ def extreme(data: xr.DataArray, *, highest: bool) -> tuple[float, dict[str, str]
 def where(labels: dict[str, str]) -> str:
     """Labels as "North, sex F, year 2020"; those of regions need no name."""
     regions = ("origin", "destination", "state")
+    if "origin" in labels and "destination" in labels:
+        labels = dict(labels)
+        labels["origin"] += f" to {labels.pop('destination')}"
     first = sorted(labels, key=lambda dim: dim not in regions)
     return ", ".join(labels[d] if d in regions else f"{d} {labels[d]}" for d in first)

@@ -94,7 +94,7 @@ def _answer_size(page: Page, nation: xr.DataArray, view: str, level: float) -> s
 
 def _answer_regions(change: xr.DataArray) -> str:
     (low, least), (high, most) = (extreme(change, highest=side) for side in (False, True))
-    if not high > low:
+    if percent(low) == percent(high):
         return ""
     return (
         f"The regions’ change ranges from {percent(low, signed=True)} in {least[STATE]} to "

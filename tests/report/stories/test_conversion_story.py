@@ -56,3 +56,10 @@ def test_counts_open_on_all_ages(converted):
     whole = report.view("Transitions")
     assert whole.caption == "All ages"
     assert whole.column("A") + whole.column("B") == pytest.approx([3000, 6000], abs=0.1)
+
+
+def test_an_interval_that_was_not_given_is_not_made_up(command):
+    ms.write_table(matrix([[90, 10], [40, 160]]), "census.csv")
+    command("convert census.csv --from transitions --to probabilities --report page.html")
+    answer = Report("page.html").section("answer")
+    assert "after the table’s interval ranges from 10.0% (A) to 20.0% (B)" in answer
