@@ -35,7 +35,7 @@ def _forecast(
         projected = intervals["estimate"]
     run.report(forecast_story.tell_forecast, flows, projected, recipe)
     show_briefly(run, forecast_story.forecast_table(projected))
-    if intervals is None:
+    if intervals is None or level is None:
         return projected
     run.report(interval_story.tell_intervals, flows, intervals, level)
     show_briefly(run, interval_story.largest_table(flows, intervals, level))

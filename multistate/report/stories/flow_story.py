@@ -33,7 +33,7 @@ from multistate.report.stories.phrases import (
 )
 from multistate.report.totals import GIVEN_AGES, TOTALS, Data, with_totals
 
-MOST_BARS = 25
+MOST_BARS, MOST_UNRANKED = 25, 12
 MOST_PICTURED = 120  # The regions of a picture with a cell or an arc for each.
 
 
@@ -133,6 +133,14 @@ def note_unknown(net: xr.DataArray) -> list[str]:
     return ["A region with a flow of unknown size is left blank."] * bool(net.isnull().any())
 
 
+def ranked(net: xr.DataArray) -> xr.DataArray:
+    """Many regions in the order of their gains, in the view that a page opens with."""
+    if net.sizes[STATE] <= MOST_UNRANKED:
+        return net
+    first = central(default_view(net, STATE)[0])
+    return net.isel({STATE: np.argsort(-first.values, kind="stable")})
+
+
 def draw_flows(
     page: Page,
     flows: xr.DataArray,
@@ -145,7 +153,7 @@ def draw_flows(
     whole, axis = with_totals(flows), unit.capitalize()
     totals = gains_and_losses(whole).compute()
     title, net = "Net migration: arrivals less departures", totals["net_migration"]
-    page.add(charts.bars(title, net, STATE, axis, notes=note_unknown(net)), lead=True)
+    page.add(charts.bars(title, ranked(net), STATE, axis, notes=note_unknown(net)), lead=True)
     all_ages = whole.isel({AGE: 0}, drop=True) if whole.sizes.get(AGE, 0) > 1 else whole
     all_ages = all_ages.rename(unit)
     if max(flows.sizes[dim] for dim in MATRIX) <= MOST_PICTURED:

@@ -22,6 +22,7 @@ from multistate.report.stories.flow_story import (
     gains_and_losses,
     headline,
     note_unknown,
+    ranked,
 )
 from multistate.report.stories.phrases import central, extreme, joined, percent, persons
 from multistate.report.totals import with_totals
@@ -110,16 +111,19 @@ def _draw_years(page: Page, history: xr.DataArray, projected: xr.DataArray) -> N
             when=[f"{years[0]}, observed", f"{years[1]}, forecast"]
         )
         title, axis = "Net migration, observed and forecast", "Arrivals less departures"
-        chart = charts.dots(title, pair, STATE, axis, series="when", notes=note_unknown(pair))
+        chart = charts.dots(
+            title, ranked(pair), STATE, axis, series="when", notes=note_unknown(pair)
+        )
         page.add(chart, lead=True)
     gross = [with_totals(x[["arrivals", "departures"]], [STATE]) for x in (past, future)]
-    for title, before, after in (
-        ("Arrivals and departures by year", *(x.to_dataarray(DIRECTION) for x in gross)),
-        ("Net migration by year", past["net_migration"], future["net_migration"]),
+    both = [x.to_dataarray(DIRECTION) for x in gross]
+    for title, (before, after), more in (
+        ("Arrivals and departures by year", both, ["For all regions together the two are equal."]),
+        ("Net migration by year", [past["net_migration"], future["net_migration"]], []),
     ):
         line, series = after_last(before, after), SCENARIO if several else DIRECTION
         chart = charts.lines(
-            title, line, YEAR, "Moves", series=series, observed=before, notes=notes
+            title, line, YEAR, "Moves", series=series, observed=before, notes=[*notes, *more]
         )
         page.add(chart, lead=True)
 

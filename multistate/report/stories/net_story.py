@@ -5,7 +5,7 @@ import xarray as xr
 from multistate.labels.names import AGE, DRAW, SEX, STATE
 from multistate.report.pages import charts
 from multistate.report.pages.page import Page
-from multistate.report.stories.flow_story import MOST_BARS, headline
+from multistate.report.stories.flow_story import MOST_BARS, headline, ranked
 from multistate.report.stories.phrases import central, counted, extreme, persons
 from multistate.report.totals import with_age_names, with_totals
 
@@ -117,7 +117,8 @@ def _tell_net(page: Page, result: xr.Dataset, *, closed: bool = False) -> None:
         sentences.append(f"These are medians of {counted(net.sizes[DRAW], 'draw')}.")
     page.answer(*sentences, figures=figures)
     if regions:
-        page.add(charts.bars("Net migration by region", with_totals(net), STATE, AXIS), lead=True)
+        by_region = ranked(with_totals(net))
+        page.add(charts.bars("Net migration by region", by_region, STATE, AXIS), lead=True)
     if by_age:
         # A total that is 0 by construction would open the chart empty.
         groups = with_totals(net, [SEX] if closed or not regions or _cancels(net) else [STATE, SEX])

@@ -3,7 +3,7 @@
 import xarray as xr
 
 from multistate.errors import MultistateWarning
-from multistate.labels.names import AGE, DESTINATION, ORIGIN, STATE
+from multistate.labels.names import AGE, DESTINATION, DRAW, ORIGIN, STATE
 from multistate.labels.sexes import sex_dimension
 from multistate.relay import muted
 from multistate.report.array_tables import ArrayTable
@@ -33,14 +33,22 @@ RELATIVE_TO = {
 }
 
 
+def _whole_if_so(counts: xr.DataArray) -> xr.DataArray:
+    """Whole counts as integers, which print without decimals, even beside unknown ones."""
+    known = counts.notnull()
+    if (counts.fillna(0) % 1 != 0).any() or (DRAW in counts.dims and not known.all()):
+        return counts
+    whole = counts.fillna(0).astype("int64")
+    return whole if known.all() else whole.astype(object).where(known)
+
+
 def totals_table(totals: xr.Dataset) -> ArrayTable:
     """Of `migration_totals`. The effectiveness of all ages is that of their sums."""
     selected = {name: label for name, label in totals.coords.items() if not label.dims}
     sums = with_totals(totals.drop_vars("effectiveness")).assign_coords(selected).compute()
     sums["effectiveness, %"] = 100 * sums["net"] / sums["turnover"].where(sums["turnover"] != 0)
     for name in ("arrivals", "departures", "net", "turnover"):
-        if (sums[name] % 1 == 0).all():
-            sums[name] = sums[name].astype("int64")
+        sums[name] = _whole_if_so(sums[name])
     note = "Turnover: arrivals plus departures. Effectiveness: net migration over turnover."
     sums = sums.rename(net="net migration")
     return ArrayTable("Arrivals and departures", sums, 1, notes=[note], name="totals")

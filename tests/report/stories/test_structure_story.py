@@ -51,6 +51,16 @@ def test_a_selection_and_unknown_flows_are_named(report):
     assert f"{1500 * 8:,} migrants between 3 regions (sex M). That leaves out 1 flow" in answer
     assert "largest known flow is from C to A" in answer
     assert "gains" not in answer
+    assert page.view("Arrivals and departures").grid[1][1:4] == ["6,400", "2,400", "4,000"]
+
+
+def test_many_regions_are_ranked_by_their_gain(report):
+    names = [f"R{k:02}" for k in range(13)]
+    pull = np.array([5, 1, 9, 13, 2, 7, 11, 3, 8, 12, 4, 10, 6])
+    flows = xr.DataArray(np.tile(pull, (13, 1)), {"origin": names, "destination": names})
+    view = report("describe flows.csv --what totals", flows=flows)[0].view("Net migration")
+    assert [name for _, name in sorted(view.ticks("y"))] == [names[k] for k in np.argsort(-pull)]
+    assert view.plotted("x", "R03", "area").max() == pytest.approx(13 * 13 - pull.sum(), abs=0.2)
 
 
 def test_neutral_departures_are_added_up_over_the_sexes(report):
