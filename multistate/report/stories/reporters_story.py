@@ -109,6 +109,7 @@ def tell_reports(page: Page, flows: xr.DataArray, fit: xr.Dataset, how: Reconcil
     trusted = f"the {COUNTS[how.side]} counted by {joined(how.reference)}"
     remark = f"{_range_in_words(factors['factor'])}The counts are scaled to {trusted}."
     tell_estimate(page, flows, "two sets of reports", remark)
+    blank = ["A region that reports nothing is left blank."] * bool(fit["factor"].isnull().any())
     page.add(
         charts.dots(
             "How completely each region counts its migrants",
@@ -118,7 +119,7 @@ def tell_reports(page: Page, flows: xr.DataArray, fit: xr.Dataset, how: Reconcil
             series=SIDE,
             limits=(factors["lower"], factors["upper"]),
             ratios=True,
-            notes=[f"With {per_cent(how.level)} intervals. Below 1, migrants are missed."],
+            notes=[f"With {per_cent(how.level)} intervals. Below 1, migrants are missed.", *blank],
         )
     )
     limits = _limits_table(flows, fit, how.level)
