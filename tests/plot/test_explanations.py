@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+import xarray as xr
 from matplotlib.colors import to_hex
 from matplotlib.figure import Figure
 
@@ -69,3 +70,15 @@ def test_a_part_has_one_colour_in_both_pictures(size):
 def test_among_many_states_the_largest_parts_differ_in_colour():
     for picture in looks(17):
         assert len({color for color, _ in picture.values()}) == 10
+
+
+def test_causes_keep_their_colours_in_any_order():
+    causes = xr.DataArray([0.01, 0.02], {"cause": ["cancer", "heart"]})
+    slopes = ms.expectancy_sensitivity(
+        RATES.sel(sex="F"), causes, start_state="A", state="A", relative=True
+    )
+    one, other = (
+        {x.get_label(): x.get_edgecolor() for x in plot.sensitivities(s, ax=Figure().gca()).patches}
+        for s in (slopes, slopes.isel(cause=[1, 0]))
+    )
+    assert one["cancer"] == other["cancer"] != one["heart"] == other["heart"]
