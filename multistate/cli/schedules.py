@@ -1,6 +1,5 @@
 """`multistate fit-schedule`."""
 
-import math
 from pathlib import Path
 from typing import Any
 
@@ -10,13 +9,14 @@ import xarray as xr
 import multistate as ms
 from multistate.cli.file_option import Source, Table
 from multistate.cli.options import OUTPUT, numbers, words
-from multistate.cli.run import BadInput, Run, needed
+from multistate.cli.run import PRINTED_ROWS, BadInput, Run, needed
 from multistate.cli.running import Subcommand, runs
 from multistate.cli.selection import with_age_groups
 from multistate.labels.ages import age_widths, by_age
 from multistate.labels.names import AGE, DRAW, cells
+from multistate.report.stories.schedule_story import curve_tables, tell_curves, tell_smoothing
+from multistate.report.summaries import tables_of
 from multistate.schedules.age_profiles import OTHER_TERM, TERM
-from multistate.schedules.curve import NAMES
 from multistate.schedules.fit import FAMILIES
 
 END_AGE = 90
@@ -53,19 +53,6 @@ def _within(table: xr.DataArray, source: Source, first: float, last: float) -> x
     return with_age_groups(table, inside)
 
 
-def _draw_fits(run: Run, observed: xr.DataArray, fitted: xr.DataArray) -> None:
-    both, keep = xr.Dataset({"observed": observed, "fitted": fitted}), [AGE]
-    for dim in reversed(list(both.dims)):  # As many profiles as fit on a page.
-        if dim != AGE and math.prod(both.sizes[d] for d in [*keep[1:], dim]) <= 64:
-            keep.append(str(dim))
-    run.draw(
-        "Observed and fitted",
-        both,
-        lambda plot, one: plot.age_profiles(one["observed"], one["fitted"]),
-        *keep,
-    )
-
-
 def _sampling(run: Run, draws: int | None, seed: int, save_fitted: Path | None) -> dict[str, Any]:
     if draws is None:
         run.idle("without --draws", "seed")
@@ -92,31 +79,36 @@ def _count_flags(run: Run, fit: xr.Dataset) -> None:
             )
 
 
-def _curves(run: Run, fit: xr.Dataset) -> xr.Dataset:
+def _curves(
+    run: Run, fit: xr.Dataset, tables: list[xr.DataArray], limits: dict[str, tuple[float, float]]
+) -> xr.Dataset:
     """Show Rogers-Castro fits, and return what --out is to hold."""
     first, widths = fit[AGE].values[0], age_widths(fit["fitted"], gaps=True)
     if first > 0 or fit[AGE].values[-1] + widths[-1] < END_AGE:  # The measures go beyond the data.
         fit = fit.assign(extrapolated=fit["deviance"].notnull())
     _count_flags(run, fit)
-    run.show(
-        "Parameters",
-        fit[[name for name in NAMES if name in fit and fit[name].fillna(0).any()] or ["c"]],
-    )
-    flags = ["converged", "on_bound", "identified", "extrapolated"]
-    run.show("Fit", fit[["parameters", "deviance", "df", *flags]], 1)
     measures = ms.schedule_measures(fit, end_age=END_AGE)
-    figures = fit.drop_vars(["rates", *[DRAW] * ("rates" in fit)], errors="ignore").drop_dims(AGE)
-    result = figures.merge(measures, compat="override")
+    chosen = run.context.params["parameters"] == "auto"
+    run.report(tell_curves, fit, measures, tables, limits, chosen=chosen)
+    *main, figures, rates = curve_tables(fit, measures, END_AGE)
+    for table in main:
+        run.show_table(table)
+    run.show_table(figures, printed=len(figures.cells) <= PRINTED_ROWS)
+    run.show_table(rates, printed=False)
+    result = fit.drop_dims(AGE).merge(measures, compat="override")
     # Programs may find the other columns by position.
     return result[[*(name for name in result if name != "extrapolated"), "extrapolated"]]
 
 
-def _smoothed(run: Run, fit: xr.Dataset) -> xr.Dataset:
+def _smoothed(run: Run, fit: xr.Dataset, tables: list[xr.DataArray]) -> xr.Dataset:
     """Show smoothed profiles, and return what --out is to hold."""
     _count_flags(run, fit)
     figures = ["penalty", "parameters", "deviance", "df", "dispersion", "converged", "extrapolated"]
-    run.show("Fit", fit[figures], 1)
-    run.show("Smoothed rates", fit["fitted"])
+    standard, penalty = (run.context.params[name] for name in ("standard", "penalty"))
+    run.report(tell_smoothing, fit, tables, standard_given=standard is not None, penalty=penalty)
+    rates, quality = tables_of(fit)
+    run.show_table(rates)
+    run.show_table(quality, printed=len(quality.cells) <= PRINTED_ROWS)
     return fit[["fitted", *figures]].rename(fitted="rates")
 
 
@@ -220,10 +212,10 @@ def fit_schedule(
             **sampling,
         )
     fit = fit.drop_dims([TERM, OTHER_TERM]).compute()
-    result = _smoothed(run, fit) if smooth else _curves(run, fit)
-    if run.context.params["report"] is not None:
-        observed = ms.rates_from_counts(*tables) if population else tables[0]
-        _draw_fits(run, observed, fit["fitted"])
+    estimates = fit.drop_vars(["rates", DRAW]) if sampling else fit
+    result = (
+        _smoothed(run, estimates, tables) if smooth else _curves(run, estimates, tables, limits)
+    )
     if save_fitted is not None:
         run.save(fit["rates" if sampling else "fitted"].rename("rates"), save_fitted)
     run.save(result)
