@@ -9,18 +9,17 @@ import multistate as ms
 from multistate.cli.file_option import Table
 from multistate.cli.lifetable import as_interval
 from multistate.cli.options import words
-from multistate.cli.run import BadInput, Run, at_most_one_of, held, one_of, summed
+from multistate.cli.run import BadInput, Run, at_most_one_of, held, one_of
 from multistate.cli.running import Subcommand, runs
 from multistate.errors import MultistateError
 from multistate.labels.checks import METHODS
-from multistate.labels.names import AGE, DRAW, MATRIX, ORIGIN
-from multistate.lifetable.causes import CAUSE
+from multistate.labels.names import ORIGIN
 from multistate.lifetable.decomposition import SCHEMES
 from multistate.lifetable.expectancy_inputs import NOT_STABLE
+from multistate.report.stories import difference_story as story
 
 MEASURES = {"mortality": "rates", "death_probabilities": "probabilities", "survivors": "survivors"}
 PASSED_ON = ("rates", "probabilities", "interval", "method", "separation", "infant_separation")
-WITHIN = (AGE, CAUSE, *MATRIX)
 
 
 def _compared(_context: Any, _option: Any, text: str | None) -> tuple[str, list[str]] | None:
@@ -39,34 +38,17 @@ def _labels(texts: list[str], dim: str, inputs: dict[str, Any]) -> list[Any]:
     return [known.get(text, text) for text in texts]
 
 
-def _show(run: Run, title: str, data: xr.DataArray) -> None:
-    if DRAW in data.dims:
-        run.show(f"{title}, with 95% intervals", ms.summarize_draws(data))
-    else:
-        run.show(title, data)
-
-
-def _show_parts(run: Run, parts: xr.Dataset, pair: list[str]) -> None:
-    totals = {pair[0]: "first", pair[1]: "second", "difference": "difference"}
-    totals |= {name.replace("_", " "): name for name in map(str, parts) if name.startswith("from_")}
-    years = xr.Dataset({text: summed(parts[name], *WITHIN) for text, name in totals.items()})
-    _show(run, f"Years expected, and {pair[1]} less {pair[0]}", years.to_dataarray("part"))
-    if "from_moves" in parts:
-        _show(run, "From each move", summed(parts["from_moves"], AGE))
-    if {ORIGIN, CAUSE} & {*parts["from_mortality"].dims}:
-        _show(run, "From mortality", summed(parts["from_mortality"], AGE))
-    _show(run, "From each age", parts["by_age"])
-    run.draw("The difference", parts, lambda plot, one: plot.contributions(one), *WITHIN)
-
-
-def _show_slopes(run: Run, slopes: xr.Dataset, *, relative: bool) -> None:
-    _show(run, "Years expected", slopes["expectancy"])
-    rise = "1%" if relative else "0.01"
-    for name, what in (("to_moves", "a move"), ("to_mortality", "mortality")):
-        if name in slopes:
-            title = f"Years gained, to first order, if {what} rises by {rise} at every age"
-            _show(run, title, summed(slopes[name], AGE) / 100)
-    run.draw("Sensitivities", slopes, lambda plot, one: plot.sensitivities(one), *WITHIN)
+def _expectancy(options: dict[str, Any]) -> story.Expectancy:
+    return story.Expectancy(
+        options["state"],
+        options["start_state"],
+        mixed=options["start_distribution"] is not None,
+        from_age=options["from_age"],
+        to_age=options["to_age"],
+        method=options["method"],
+        of_probabilities=options["probabilities"] is not None,
+        separated=any(options[name] is not None for name in ("separation", "infant_separation")),
+    )
 
 
 @click.command("explain-expectancy", cls=Subcommand)
@@ -153,12 +135,17 @@ def explain_expectancy(run: Run, **options: Any) -> None:
         (how["start_state"],) = _labels([options["start_state"]], ORIGIN, how)
     if compare is None:
         run.idle("without --compare", "scheme")
-        result = held(ms.expectancy_sensitivity(relative=options["relative"], **how))
-        _show_slopes(run, result, relative=options["relative"])
+        relative = options["relative"]
+        result = held(ms.expectancy_sensitivity(relative=relative, **how))
+        run.report(story.tell_sensitivities, result, _expectancy(options), relative=relative)
+        for gains in story.sensitivity_tables(result, relative=relative):
+            run.show_table(gains)
     else:
         run.idle("with --compare", "relative")
         dim, pair = compare
         how |= {"compare": {dim: _labels(pair, dim, how)}, "scheme": options["scheme"]}
         result = held(ms.decompose_difference(mortality_measure=measure, **how))
-        _show_parts(run, result, pair)
+        run.report(story.tell_difference, result, pair, _expectancy(options), options["scheme"])
+        for table in story.difference_tables(result, pair):
+            run.show_table(table)
     run.save(result)

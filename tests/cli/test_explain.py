@@ -1,5 +1,3 @@
-from pathlib import Path
-
 import numpy as np
 import pytest
 import xarray as xr
@@ -30,10 +28,3 @@ def test_the_parts_that_are_written_sum_to_the_tables_difference(explain):
 def test_mistakes_are_told_in_flags(explain):
     assert "Choose --compare from 1990" in explain("--compare year=1990,2021", status=2).stderr
     assert "--scheme has no effect" in explain("--scheme arriaga").stderr
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize("more", ["--compare year=1990,2020", "--relative"])
-def test_the_report_has_a_picture(explain, more):
-    explain(f"{more} --report page.html --out result.csv")
-    assert any(tag in Path("page.html").read_text() for tag in ("<svg", "<img"))

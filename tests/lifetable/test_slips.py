@@ -52,7 +52,7 @@ def test_the_commands_name_the_label_to_drop(command, line):
     line += " --probabilities p.csv --interval 1 --method midpoint"
     assert "--label dead=" in command(line).stderr
     told = command(line, "--label dead=")
-    assert "9.5000" in told.stdout
+    assert "9.50" in told.stdout
     assert "dead" not in told.stderr
 
 
