@@ -5,7 +5,6 @@ from typing import Any
 
 import click
 
-import multistate as ms
 from multistate.cli import history_results as results
 from multistate.cli.file_option import Source, Table
 from multistate.cli.history_inputs import check_profiles, read_histories, shape_of, shared_of
@@ -19,7 +18,7 @@ SAMPLING = {"errors", "cluster", "weights"}
 DRAWS = {"draws", "seed"}
 MODEL = {"formula", "profiles", "shared"}
 HAZARD = {"baseline", "shape", "strata", "ties", "cause_specific"}
-FIT = {*MODEL, *SAMPLING, *DRAWS, "save_predicted", "save_covariance"}
+FIT = {*MODEL, *SAMPLING, *DRAWS, "level", "save_predicted", "save_covariance"}
 RATE_MODEL = {*MODEL, *HAZARD, "destination_formula"}
 # The options that bear on each result.
 TAKES = {
@@ -121,7 +120,12 @@ def _bearing(run: Run, what: str, options: dict[str, Any]) -> dict[str, Any]:
     help="So many draws of rates or predictions; for probabilities, bootstrap samples.",
 )
 @click.option("--seed", type=click.IntRange(0), default=0, help="For --draws.")
-@click.option("--level", type=float, default=0.95, help="Of the limits of probabilities.")
+@click.option(
+    "--level",
+    type=float,
+    default=0.95,
+    help="Of the intervals of probabilities, and of hazard or odds ratios.",
+)
 @click.option("--save-predicted", type=OUTPUT, help="Write a regression's predictions here.")
 @click.option("--save-covariance", type=OUTPUT, help="Write a regression's covariance here.")
 @runs
@@ -156,9 +160,8 @@ def life_histories(run: Run, path: Source, what: str, **options: Any) -> None:
         saves: dict[str, Path | None] = {
             name: given.pop(f"save_{name}", None) for name in ("predicted", "covariance")
         }
-        fit = getattr(ms, f"fit_{what}")(episodes, **given)
-        estimates, predicted = results.regression(run, fit)
-        for result, place in zip((predicted, fit["covariance"]), saves.values(), strict=True):
+        estimates, *others = results.regression(run, episodes, what, given)
+        for result, place in zip(others, saves.values(), strict=True):
             if place is not None and result is not None:
                 run.save(result, place)
         run.save(estimates)

@@ -8,45 +8,42 @@ import xarray as xr
 import multistate as ms
 from multistate.cli.run import BadInput, Run
 from multistate.labels.align import by_state, nearest_hint
-from multistate.labels.names import (
-    AGE,
-    DESTINATION,
-    DRAW,
-    MATRIX,
-    MORTALITY,
-    ORIGIN,
-    STATE,
-    listing,
-)
+from multistate.labels.checks import as_level
+from multistate.labels.names import AGE, DESTINATION, MATRIX, MORTALITY, ORIGIN, listing
 from multistate.regression.design_matrix import uses
 from multistate.regression.estimates import OTHER_TERM, TERM
-from multistate.report.figures import age_curves
+from multistate.report.fit_summaries import figure_tables
+from multistate.report.stories import history_story as story
+from multistate.report.stories.covariate_story import (
+    PREDICTIONS,
+    tell_modelled_rates,
+    tell_regression,
+)
+from multistate.report.stories.ratio_story import with_from
+from multistate.report.summaries import LEVEL, tables_of
 
 Options = dict[str, Any]
-PREDICTED = ("exit", "rates", "destination_share", "state_probability", "probabilities")
 
 
-def _show_by_age(run: Run, title: str, values: xr.DataArray) -> None:
-    if DRAW in values.dims:
-        title, values = f"{title}, median of the draws", values.median(DRAW, skipna=False)
-    run.show(title, values)
-    if AGE in values.dims:
-        lines = next((dim for dim in (DESTINATION, STATE, ORIGIN) if dim in values.dims), AGE)
-        name = str(values.name).replace("_", " ")
-        run.draw(title, values, lambda _, one: age_curves(one, name), AGE, lines)
-
-
-def _for_life_tables(run: Run, rates: xr.DataArray, death: str | None) -> xr.DataArray | xr.Dataset:
+def _for_life_tables(rates: xr.DataArray, death: str | None) -> xr.Dataset:
     """The rates; with `death`, those between the living states, and mortality."""
+    apart = {}
     if death is not None:
         living = [state for state in rates[ORIGIN].values if state != death]
-        mortality = by_state(rates.sel({ORIGIN: living, DESTINATION: death}, drop=True))
+        apart[MORTALITY] = by_state(rates.sel({ORIGIN: living, DESTINATION: death}, drop=True))
         rates = rates.sel(dict.fromkeys(MATRIX, living))
-    _show_by_age(run, "Rates", rates := rates.rename("rates").transpose(..., AGE, *MATRIX))
-    if death is None:
-        return rates
-    _show_by_age(run, "Mortality", mortality := mortality.rename(MORTALITY))
-    return xr.Dataset({"rates": rates, MORTALITY: mortality})
+    return xr.Dataset({"rates": rates.transpose(..., AGE, *MATRIX), **apart})
+
+
+def _shown(run: Run, result: xr.Dataset) -> xr.DataArray | xr.Dataset:
+    """Show rates and any mortality, and return what --out is to hold."""
+    run.show_table(
+        story.by_age_table("Rates per person-year", result["rates"], name="rates by age")
+    )
+    if MORTALITY not in result:
+        return result["rates"]
+    run.show("Death rates per person-year", result[MORTALITY], name="death rates")
+    return result
 
 
 def _check_death(run: Run, episodes: pd.DataFrame, death: str | None) -> None:
@@ -70,19 +67,23 @@ def observed_rates(run: Run, episodes: pd.DataFrame, options: Options) -> xr.Dat
     """Moves over person-years. Their draws are those of the log-rate model that equals them."""
     _check_death(run, episodes, death := options.pop("death", None))
     table = ms.tabulate_episodes(episodes, options["ages"], death=death)
-    run.show("Moves", table["moves"].sum(AGE), 0)
-    run.show("Person-years", table["exposure"], 1)
     if "draws" in options:
         model: Options = {"baseline": "piecewise", "cause_specific": True, "profiles": {}}
-        return _for_life_tables(run, ms.fit_exit(episodes, **model | options)["rates"], death)
-    with run.naming(counts="the moves", exposure="the person-years"):
-        rates = ms.rates_from_counts(table["moves"], table["exposure"])
-        if death is None:
-            return _for_life_tables(run, rates, None)
-        mortality = ms.rates_from_counts(table["deaths"], table["exposure"]).rename(MORTALITY)
-    result = xr.Dataset({"rates": _for_life_tables(run, rates, None), MORTALITY: mortality})
-    _show_by_age(run, "Mortality", mortality)
-    return result
+        result = _for_life_tables(ms.fit_exit(episodes, **model | options)["rates"], death)
+    else:
+        with run.naming(counts="the moves", exposure="the person-years"):
+            result = _for_life_tables(ms.rates_from_counts(table["moves"], table["exposure"]), None)
+            if death is not None:
+                result[MORTALITY] = ms.rates_from_counts(table["deaths"], table["exposure"])
+    moves = story.with_deaths(table["moves"], table.get("deaths"), death)
+    rates = story.with_deaths(result["rates"], result.get(MORTALITY), death)
+    told = options | {"death": death}
+    run.report(story.tell_observed_rates, episodes, moves, table["exposure"], rates, told)
+    run.show_table(
+        story.by_age_table("Moves at all ages", moves.sum(AGE), decimals=0, name="moves")
+    )
+    run.show("Person-years", table["exposure"], 1, amounts=True)
+    return _shown(run, result)
 
 
 def modelled_rates(run: Run, episodes: pd.DataFrame, options: Options) -> xr.DataArray | xr.Dataset:
@@ -102,36 +103,54 @@ def modelled_rates(run: Run, episodes: pd.DataFrame, options: Options) -> xr.Dat
         rates = ms.fit_exit(episodes, **options)["rates"]
     else:
         rates = ms.predict_rates(episodes, **options).drop_attrs()
-    return _for_life_tables(run, rates, death)
+    run.report(tell_modelled_rates, episodes, rates, options)
+    return _shown(run, _for_life_tables(rates, death))
 
 
 def probabilities(run: Run, episodes: pd.DataFrame, options: Options) -> xr.Dataset:
     """Aalen-Johansen estimates, with their errors."""
     options.setdefault("errors", "clustered")
     result = ms.aalen_johansen(episodes, **options)
-    _show_by_age(run, "State probabilities", result["state_probability"])
-    run.show("Their standard errors", result["state_probability_se"])
-    run.show("At risk", result["at_risk"], 0)
+    run.report(story.tell_probabilities, episodes, result, options)
+    run.show_table(story.probability_table(result, options.get("level", LEVEL)))
     return result
 
 
 def cumulative_rates(run: Run, episodes: pd.DataFrame, options: Options) -> xr.Dataset:
     """Nelson-Aalen estimates."""
     result = ms.nelson_aalen(episodes, **options)
-    _show_by_age(run, "Cumulative rates", result["cumulative_rate"])
-    run.show("Their standard errors", result["standard_error"])
+    run.report(story.tell_cumulative_rates, episodes, result, options)
+    run.show_table(story.cumulative_table(result))
+    run.show(
+        "Persons at risk just before each age",
+        result["at_risk"],
+        0,
+        exact_ages=True,
+        name="at risk",
+    )
     return result
 
 
-def regression(run: Run, fit: xr.Dataset) -> tuple[xr.Dataset, xr.DataArray | None]:
-    """Show a fit. Returns its estimates, and its predictions if it has any."""
+def regression(
+    run: Run, episodes: pd.DataFrame, what: str, options: Options
+) -> tuple[xr.Dataset, xr.DataArray | None, xr.DataArray]:
+    """Fit and show a regression. Returns its estimates, any predictions, and the covariance."""
+    level = as_level(options.get("level", LEVEL))
+    fit = getattr(ms, f"fit_{what}")(episodes, **{k: x for k, x in options.items() if k != "level"})
+    apart = [name for name in fit if name in PREDICTIONS or OTHER_TERM in fit[name].dims]
+    estimates = fit[[name for name in fit if name not in apart]]
     if fit.sizes[TERM]:
-        run.show("Coefficients", fit[["coefficient", "standard_error"]].transpose(..., TERM))
+        tables = tables_of(estimates, level)
     else:
         run.say("The model has no coefficients.")
-    run.show("Fit", fit[[n for n in ("events", "log_likelihood", "converged") if n in fit]], 1)
-    predicted = next((fit[name] for name in PREDICTED if name in fit), None)
+        run.idle("on a model without coefficients", "level")
+        tables = figure_tables(estimates, level)
+    run.report(
+        tell_regression, episodes, fit, tables[0] if fit.sizes[TERM] else None, what, options
+    )
+    for table in tables:
+        run.show_table(with_from(table))
+    predicted = next((fit[name] for name in PREDICTIONS if name in fit), None)
     if predicted is not None:
-        _show_by_age(run, "Predicted", predicted)
-    apart = [name for name in fit if name in PREDICTED or OTHER_TERM in fit[name].dims]
-    return fit[[name for name in fit if name not in apart]], predicted
+        run.show_table(story.by_age_table(PREDICTIONS[predicted.name], predicted, name="predicted"))
+    return estimates, predicted, fit["covariance"]

@@ -72,7 +72,7 @@ def test_probabilities_of_a_selection(command, lives):
     expected = ms.aalen_johansen(lives[lives.sex == "F"], AGES, errors="clustered")
     for name in ("state_probability", "transition_probability_se"):
         assert_same(ms.read_table("found.csv", value=name), expected[name])
-    assert "<img" in Path("page.html").read_text(encoding="utf-8")
+    assert "<svg" in Path("page.html").read_text(encoding="utf-8")
 
 
 @pytest.mark.parametrize(
