@@ -24,6 +24,8 @@ from multistate.panel.prevalence import observed_mix, prevalence_by_age, times_o
 from multistate.panel.visits import covariates_of
 from multistate.regression.covariances import ERRORS, WEIGHTS
 from multistate.regression.design_matrix import uses
+from multistate.report.stories import panel_story as story
+from multistate.report.summaries import tables_of
 
 UNSELECTABLE = {
     STATE: "Every record counts. Select from the result.",
@@ -182,8 +184,10 @@ def _profiles(model: PanelModel, given: pd.DataFrame | None, options: Options) -
     return named
 
 
-def _fit(run: Run, model: PanelModel, fit: PanelEstimates, options: Options) -> None:
-    """Show and save the estimates, and the check of them."""
+def _fit(
+    run: Run, model: PanelModel, fit: PanelEstimates, options: Options
+) -> tuple[xr.Dataset, xr.Dataset]:
+    """The estimates and the check of them, both saved if that was asked for."""
     result = tables(model, fit)
     for design in model.terms.designs.values():
         report_references(design, model.visits.frame)
@@ -195,23 +199,15 @@ def _fit(run: Run, model: PanelModel, fit: PanelEstimates, options: Options) -> 
         + f"-2 log likelihood {-2 * float(result['log_likelihood']):,.4f}, with "
         f"{int(result['parameters'])} parameters; {'' if result['converged'] else 'NOT '}converged."
     )
-    run.show(
-        "Coefficients of the log rates", estimates := result[["coefficient", "standard_error"]]
-    )
-    if "misclassification" in result:
-        run.show("Misclassification", result[["misclassification", "misclassification_se"]])
     if options["save_coefficients"] is not None:
-        run.save(estimates, options["save_coefficients"])
+        run.save(result[["coefficient", "standard_error"]], options["save_coefficients"])
     ages = times_of(model, AGE if AGE in model.visits.frame else model.clock.time)
     groups = options["prevalence_ages"] or GROUP * np.unique(ages[np.isfinite(ages)] // GROUP)
     check = prevalence_by_age(model, fit, result, groups)
     check = check.isel({AGE_SEEN: check["records"].values > 0})
-    for kind in ("observed", "expected"):
-        title = f"Prevalence among the living after their first record, {kind}"
-        run.show(title, check[f"{kind}_prevalence"], 3)
-    run.draw("Prevalence", check, lambda plot, one: plot.prevalence(one), AGE_SEEN, STATE)
     if options["save_prevalence"] is not None:
         run.save(xr.broadcast(check)[0].rename({AGE_SEEN: AGE}), options["save_prevalence"])
+    return result, story.prevalence_groups(check, groups)
 
 
 def _labelled(data: xr.Dataset, profiles: pd.DataFrame) -> xr.Dataset:
@@ -226,7 +222,7 @@ def _check(run: Run, options: Options) -> None:
     if options["draws"] == 1:
         raise BadInput("--draws 1 gives no interval. Give more, or 0 for none.")
     if not options["draws"]:
-        run.idle("with --draws 0", "seed", "level")
+        run.idle("with --draws 0", "seed")
     if options["start_distribution"] != "observed":
         run.idle("unless --start-distribution is observed", "start_window")
 
@@ -248,7 +244,7 @@ def fit_panel(run: Run, **options: Any) -> None:
       multistate fit-panel survey.csv --transitions all --death dead --formula 'age + sex'
     """
     _check(run, options)
-    run.rename(panel=options["path"], ages="--from-age")
+    run.rename(panel=options["path"], ages="--from-age", start="--start-distribution")
     frames = read_all_records(run, UNSELECTABLE)
     model = _model(run, frames[options["path"]], options)
     profiles = _profiles(model, frames.get(options["profiles"]), options)
@@ -262,28 +258,28 @@ def fit_panel(run: Run, **options: Any) -> None:
         given = given_mix(frames[start], model.space.living)
         start, mix = "given", np.tile(given, (options["draws"] + 1, len(profiles), 1))
 
-    _fit(run, model, fit := PanelEstimates(model, sampling), options)
+    result, check = _fit(run, model, fit := PanelEstimates(model, sampling), options)
     draws, random = options["draws"], np.random.default_rng(options["seed"])
     rates = lives.rates_over(predictor, fit, span, draws, random)
     lives.report_extrapolation(predictor, rates, span)
+    fitted, seen = _labelled(rates.isel({DRAW: 0}, drop=True), profiles), None
     if options["save_rates"] is not None:
-        run.save(_labelled(rates.isel({DRAW: 0}, drop=True), profiles), options["save_rates"])
+        run.save(fitted, options["save_rates"])
     if start == "observed":
         off, window = np.abs(times - span.first), options["start_window"]
         clusters = sampling.clusters if sampling.survey or options["cluster"] else None
         distance = np.where(off <= window, off, np.nan)
         mix, persons = observed_mix(model, distance, profiles, clusters, draws, random)
         shares = {state: (PROFILE, mix[0, :, k]) for k, state in enumerate(model.space.living)}
-        run.show(
-            f"Starting mix: those seen within {window:g} years of {axis} {span.first:g}",
-            _labelled(xr.Dataset(shares | {"persons seen": (PROFILE, persons)}), profiles),
-        )
+        seen = _labelled(xr.Dataset(shares | {"persons seen": (PROFILE, persons)}), profiles)
     years = _labelled(lives.expectancies(rates, mix, options["level"]), profiles)
-    title = f"Years to be lived from {axis} {span.first:g}{'' if last is None else f' to {last:g}'}"
-    title += f", by starting state and for the {start} mix"
-    title += f"; {100 * options['level']:g}% intervals" if draws else ""
-    for name in years[PROFILE].values if PROFILE in years.dims else ():
-        run.show(f"{name}: {title}", years.sel({PROFILE: name}), 2)
-    if PROFILE not in years.dims:
-        run.show(title, years, 2)
+    found = story.Lives(years, fitted, axis, span, start, options["level"])
+    coefficients, *further = tables_of(result, options["level"])
+    run.report(story.tell_panel, model, result, coefficients, check, found, options)
+    for table in (story.expectancy_table(found), coefficients, *further):
+        run.show_table(table)
+    if seen is not None:
+        title = f"Starting mix: those seen within {window:g} years of {axis} {span.first:g}"
+        run.show(title, seen, 3, name="starting mix")
+    run.show_table(story.prevalence_table(check))
     run.save(years)
