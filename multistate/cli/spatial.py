@@ -8,6 +8,8 @@ from multistate.cli.file_option import Source, Table
 from multistate.cli.flow_output import show_briefly
 from multistate.cli.run import BadInput, Run, summed
 from multistate.cli.running import Subcommand, runs
+from multistate.labels.age_matching import Groups
+from multistate.labels.ages import has_numeric_ages
 from multistate.labels.names import AGE
 from multistate.report.stories import structure_story as story, structure_tables as tables
 from multistate.spatial.components import CODINGS
@@ -22,6 +24,18 @@ def _check_view(run: Run, what: str | None, models: tuple[str, ...]) -> None:
     uses = {"population": ("indices", "neutral"), "coding": ("components",), "models": ("models",)}
     if what is not None:
         run.idle(f"with --what {what}", *(name for name in uses if what not in uses[name]))
+
+
+def _compare_ages(run: Run, flows: xr.DataArray, people: xr.DataArray) -> None:
+    """Each is added up over its own ages, which should therefore be the same."""
+    if all(AGE in x.dims and has_numeric_ages(x) for x in (flows, people)):
+        moving, living = (Groups.of(x.sortby(AGE)) for x in (flows, people))
+        if (moving.starts[0], moving.end) != (living.starts[0], living.end):
+            run.warn(
+                f"The flows are for ages {moving.name(0)} to {moving.name(-1)}, but --population "
+                f"is for {living.name(0)} to {living.name(-1)}, and the intensities divide the one "
+                "sum by the other. If these are not the same people, use --select age=FROM..TO."
+            )
 
 
 @click.command(cls=Subcommand)
@@ -59,6 +73,8 @@ def describe(
         return summed(table, AGE) if what is None else table
 
     whole, persons = all_ages(flows), None if people is None else all_ages(people)
+    if people is not None and what is None:
+        _compare_ages(run, flows, people)
     results: dict[str, xr.Dataset] = {}
     run.report(story.tell_table, flows)
     if what in (None, "totals"):

@@ -278,12 +278,12 @@ def stable_population(
         step, rates, deaths, widths, cohort=xr.DataArray(1.0), start=None, names=["person_years"]
     )["person_years"]
     yearly = xr.apply_ufunc(np.log, ratio, dask="allowed") / age_widths(shares)[0]
-    daughters = total(lived * as_destination(bearing), AGE).transpose(..., *MATRIX)
+    born = total(lived * as_destination(bearing), AGE).transpose(..., *MATRIX)
     return xr.Dataset(
         {
             "growth_ratio": ratio,
             "growth_rate": label(yearly, "", units="1/year"),
             "distribution": by_state(population),
-            "net_reproduction": label(daughters, "", units="daughters per woman"),
+            "net_reproduction": label(born, "", units="daughters per woman"),
         }
     )

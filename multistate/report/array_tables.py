@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import xarray as xr
 
@@ -74,7 +75,8 @@ class ArrayTable:
 
     def table(self, rows: int, columns: int) -> Table:
         """The table, or its start if it has more than so many rows or columns."""
-        data, dim, down = self.data, self._across(), self._down()
+        data: Any = self.data
+        dim, down = self._across(), self._down()
         if self.amounts:
             data = with_totals(data, [SEX] if self.exact_ages else [AGE, SEX])
         data = data if self.exact_ages else with_age_names(data)

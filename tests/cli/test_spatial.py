@@ -1,5 +1,8 @@
+import numpy as np
+import xarray as xr
+
 import multistate as ms
-from tests.build import assert_same
+from tests.build import assert_same, random_flows
 
 US = ms.datasets.us_regions()
 
@@ -31,3 +34,13 @@ def test_estimate(command):
         "Give either"
         in command("estimate --offset past.csv --start-population rows.csv", status=2).stderr
     )
+
+
+def test_intensities_warn_of_a_population_of_other_ages(command):
+    flows = random_flows(0, 2, age=[20, 40])
+    people = xr.DataArray(np.full((2, 3), 1e4), {"state": flows.origin.values, "age": [0, 20, 40]})
+    ms.write_table(flows, "flows.csv")
+    ms.write_table(people, "people.csv")
+    line = "describe flows.csv --population people.csv"
+    assert "--population is for 0-19 to 40+" in command(line).stderr
+    assert not command(line, "--select age=20..").stderr

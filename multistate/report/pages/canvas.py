@@ -130,15 +130,15 @@ class Canvas:
             self.x = replace(self.x, ticks=self.x.ticks[first::2])
 
     def across(self, values: Array | float) -> Array:
-        return np.round(self.left + self.x.share(values) * (self.right - self.left), 1)
+        return np.asarray(self.left + self.x.share(values) * (self.right - self.left)).round(1)
 
     def up(self, values: Array | float) -> Array:
-        return np.round(self.bottom - self.y.share(values) * (self.bottom - self.top), 1)
+        return np.asarray(self.bottom - self.y.share(values) * (self.bottom - self.top)).round(1)
 
     def _runs(self, x: Array, *ys: Array) -> list[list[list[str]]]:
         """For each unbroken run of known values, the points of each of `ys`."""
         across, ups = self.across(x), [self.up(y) for y in ys]
-        known = np.isfinite([across, *ups]).all(axis=0)
+        known = np.isfinite(across + sum(ups))
         runs = np.split(np.arange(len(known)), np.flatnonzero(np.diff(known)) + 1)
         return [
             [

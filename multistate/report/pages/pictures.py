@@ -8,12 +8,11 @@ from typing import Any
 from urllib.parse import quote
 
 import numpy as np
-import xarray as xr
 
 from multistate.errors import MultistateError
 from multistate.labels.names import AGE, DRAW
 from multistate.report.pages.parts import Part, View, switches_of, templates
-from multistate.report.totals import with_age_names
+from multistate.report.totals import Data, with_age_names
 from multistate.wording import for_command, wordings
 
 MOST_VIEWS = 9  # Each takes some tenths of a second.
@@ -39,7 +38,7 @@ def _as_svg(draw: Callable[[Any], Any]) -> str:
 
 def picture(
     title: str,
-    data: xr.DataArray | xr.Dataset,
+    data: Data,
     draw: Callable[[Any, Any], Any],
     *own_dims: str,
     notes: Sequence[str] = (),

@@ -41,7 +41,7 @@ def table_part(table: Table | ArrayTable, switch: Collection[str] | None = None)
         rows.setdefault(tuple(key), []).append(row)
     cells = whole.cells.iloc[:, :MOST_COLUMNS]
     bare = len(dims) == index.nlevels
-    cells = cells.reset_index(drop=True) if bare else cells.droplevel(dims)
+    cells = cells.reset_index(drop=True) if bare else cells.droplevel([*dims])
     notes = whole.notes
     if (width := whole.cells.shape[1]) > MOST_COLUMNS:
         notes += (f"The first {MOST_COLUMNS} of {width:,} columns; --out writes all.",)

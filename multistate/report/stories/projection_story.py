@@ -184,7 +184,7 @@ def draw_projection(page: Page, result: xr.Dataset, level: float = 0.95) -> None
     sex = sex_dimension(people)
     end, start = (ages.isel({YEAR: k}, drop=True) for k in (-1, 0))
     title = f"Ages in {last}, and in outline in {first}"
-    page.add(charts.pyramid(title, end, start, sex and str(sex), (last, first)))
+    page.add(charts.pyramid(title, end, start, str(sex) if sex else None, (last, first)))
 
     def table(title: str, data: xr.DataArray | xr.Dataset, rows: str, columns: str = "") -> None:
         made = ArrayTable(title, data, 0, columns=columns or rows, level=level, rows=rows)
