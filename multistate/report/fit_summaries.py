@@ -103,6 +103,8 @@ def figure_tables(result: xr.Dataset, level: float) -> list[Table]:
     }
     if not columns:
         return []
+    if "converged" in columns and "events" in result and (unseen := result["events"] == 0).any():
+        columns["converged"] = Column(result["converged"].broadcast_like(unseen), blank=unseen)
     return [tabulate("fit", "Fit", columns, level, keep=_fitted_pairs(result))]
 
 

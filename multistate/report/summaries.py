@@ -154,6 +154,10 @@ def _titled(table: Table, picked: dict[Hashable, str]) -> Table:
 
 def _in_memory(result: xr.Dataset | xr.DataArray) -> xr.Dataset:
     """What the tables need of `result`, in the shape that they expect."""
+    if result.sizes.get("term") == 0:
+        raise MultistateError(
+            "This fit has no coefficients to show. If no one leaves its `origin`, fit another."
+        )
     if empty := [dim for dim, size in result.sizes.items() if not size]:
         raise LabelError(f"`result` has no labels along {listing(empty)}. Select at least one.")
     if isinstance(result, xr.DataArray):

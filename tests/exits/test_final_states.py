@@ -31,3 +31,10 @@ def test_a_final_state_troubles_neither_another_origin_nor_predictions():
     assert ms.fit_exit(LIVES, origin="A").converged
     rates = ms.fit_exit(LIVES, ages=[0], profiles={}).exit
     np.testing.assert_allclose(rates.squeeze(), [0.2, 0, 0])
+
+
+@pytest.mark.filterwarnings("ignore::multistate.errors.MissingDataWarning")
+def test_the_summary_claims_no_fit_where_there_is_none():
+    assert str(ms.summary(ms.fit_exit(LIVES))["fit"]).count("yes") == 1
+    with pytest.raises(ms.MultistateError, match="no coefficients"):
+        ms.summary(ms.fit_exit(LIVES, origin="dead"))
