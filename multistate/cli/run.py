@@ -16,8 +16,8 @@ from multistate.cli.input_files import InputFiles
 from multistate.cli.messages import in_flags
 from multistate.errors import MultistateError
 from multistate.io.write import SEPARATORS, write_with_tables
+from multistate.labels.names import AGE
 from multistate.report.array_tables import ArrayTable
-from multistate.report.pages import pictures
 from multistate.report.pages.page import Page
 from multistate.report.printer import Table, as_text
 
@@ -175,7 +175,9 @@ class Run:
         """Print a table, or its start."""
         if isinstance(table, ArrayTable):
             table = table.table(PRINTED_ROWS, PRINTED_COLUMNS)
-        self.printing.append(as_text(table, advice="--out writes all.") + "\n")
+        # A life table by single years of age is whole.
+        rows = 2 * PRINTED_ROWS if table.stub[-1:] == [AGE] else PRINTED_ROWS
+        self.printing.append(as_text(table, rows=rows, advice="--out writes all.") + "\n")
 
     def show_table(
         self, table: Table | ArrayTable, *, printed: bool = True, reported: bool = True
@@ -192,10 +194,6 @@ class Run:
     ) -> None:
         """Show an array as a table. `how` holds the options of an `ArrayTable`."""
         self.show_table(ArrayTable(title, data, decimals, **how))
-
-    def draw(self, title: str, data: Any, picture: Callable[[Any, Any], Any], *keep: str) -> None:
-        """Report `picture(multistate.plot, data)`."""
-        self.report(lambda page: page.add(pictures.picture(title, data, picture, *keep)))
 
     def save(self, result: xr.DataArray | xr.Dataset, path: Path | None = None) -> None:
         """Write the whole result to `path`, or to `--out` with the tables that were shown."""

@@ -69,7 +69,9 @@ def test_sullivan_tells_what_it_ignores(command):
     told = command(line, "--between 20,65 --discount 0.03 --out t.csv")
     assert "ignore --between and --discount" in told.stderr
     assert "Time in state between ages 20 and 65, discounted at 0.03 a year" in told.stdout
-    assert f"{16 * (1 - np.exp(-0.05 * 45)):.4f}" in command(line, "--select age=20..64").stdout
+    years = 16 * (1 - np.exp(-0.05 * 45))
+    assert f"{years:.2f}" in command(line, "--select age=20..64 --out part.csv").stdout
+    assert ms.read_table("part.csv", value="years_without")[0] == pytest.approx(years)
 
 
 def test_prevalence_that_stops_early_is_told():

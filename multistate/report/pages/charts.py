@@ -11,7 +11,7 @@ import xarray as xr
 
 from multistate.kernels.matrices.stacks import Array
 from multistate.labels.ages import age_widths
-from multistate.labels.names import AGE, DRAW
+from multistate.labels.names import AGE, DESTINATION, DRAW, ORIGIN, STATE
 from multistate.report.digits import significant
 from multistate.report.pages.canvas import ROW, Canvas, label_axis, number_axis, ratio_axis
 from multistate.report.pages.parts import Part, View, as_label, switches_of
@@ -21,8 +21,9 @@ from multistate.report.totals import with_age_names
 
 Limits = tuple[xr.DataArray, xr.DataArray]
 ONE, INK = "_one_series", "#222222"
-# Thin lines need the palette's darker colours first.
+# Thin lines need the darker colours first. States keep those that they have in every picture.
 STRONG = tuple(PALETTE[k] for k in (0, 4, 2, 1, 7, 6, 5, 8, 3))
+STATES = (STATE, ORIGIN, DESTINATION, "from")
 MOST_ROWS = 60
 
 
@@ -129,8 +130,8 @@ def lines(
     lower, upper = limits or (None, None)
     others = {"lower": lower, "upper": upper, "observed": observed}
     sliced = _sliced(title, data.sortby(x), x, series, notes, level, **others)
-    at = sliced.positions.values.astype(float)
-    span = at
+    palette = PALETTE if series in STATES else STRONG
+    span = at = sliced.positions.values.astype(float)
     if x == AGE and not exact_ages:
         starts, ends = _age_bounds(sliced.positions)
         at, span = (starts + ends) / 2, np.append(starts, ends[-1])
@@ -141,7 +142,7 @@ def lines(
             up = ratio_axis(y_title, *own.values())
         else:
             up = number_axis(y_title, *own.values(), 0.0 if from_zero else None)
-        canvas, colors = Canvas(across, up), _colors(sliced.series, own["values"], STRONG)
+        canvas, colors = Canvas(across, up), _colors(sliced.series, own["values"], palette)
         rest = [k for k in range(len(sliced.series)) if k not in colors]
         for k in (*rest, *reversed(colors)):
             label, color = sliced.series[k], colors.get(k, GREY)
@@ -250,6 +251,7 @@ def dots(
     lower, upper = (with_age_names(limit) for limit in limits) if limits else (None, None)
     sliced = _sliced(title, data, rows, series, notes, level, lower=lower, upper=upper)
     names, count = [as_label(label) for label in sliced.positions.values], len(sliced.series)
+    palette = PALETTE if series in STATES else STRONG
 
     def draw(own: dict[str, Array]) -> Canvas:
         start = 1.0 if ratios else 0.0 if from_zero else None
@@ -257,7 +259,7 @@ def dots(
         canvas = Canvas(axis, replace(label_axis(names), gridded=True), _row_height(len(names)))
         if ratios:
             canvas.line(np.ones(2), np.array([-0.5, len(names) - 0.5]), INK, "No effect", "rule")
-        colors = _colors(sliced.series, own["values"], STRONG)
+        colors = _colors(sliced.series, own["values"], palette)
         for k, label in enumerate(sliced.series):
             # Apart within the row, so that equal values do not hide each other.
             color, shift = (
