@@ -61,6 +61,10 @@ def _doubts(result: xr.Dataset) -> list[str]:
         "rate_fitted": (False, "The rate of repeat moves was assumed, not fitted"),
     }
     notes, fitted = [], _fitted_pairs(result)
+    if "deviance" in result and (empty := result["deviance"].isnull() & fitted).any():
+        where = "." if empty.all() else f": {cells(empty)}."
+        notes.append(f"Nothing was fitted, as the moves are unknown or there are none{where}")
+        fitted = fitted & ~empty
     for name, (value, words) in flags.items():
         if name in result and (found := (result[name] == value) & fitted).any():
             notes.append(words + ("." if found.all() else f": {cells(found)}."))
@@ -153,7 +157,7 @@ def _regression_kind(result: xr.Dataset) -> tuple[str, str, str]:
     if "g2" in result:
         return "Poisson regression of flows", "rate ratio", "level"
     if "persons" in result:
-        return "Rates of transition, from a panel", "hazard ratio", "rate"
+        return "Hazards of transition, from a panel", "hazard ratio", "rate"
     return "Rates of exit", "hazard ratio", "level"
 
 

@@ -309,3 +309,12 @@ def test_one_table_can_be_picked_by_name():
     assert "\n\n".join(str(whole[name]) for name in whole) == str(whole)
     with pytest.raises(ms.LabelError, match="'years by state'"):
         whole["years"]
+
+
+@pytest.mark.filterwarnings("ignore::multistate.MultistateWarning")
+def test_a_profile_with_no_moves_is_not_said_to_have_failed():
+    us = ms.datasets.illustrative_us()
+    moves = us.rates.sum("destination").rename(origin="state") * us.population
+    text = str(ms.summary(ms.smooth_schedule(moves.where(moves.state != "West", 0), us.population)))
+    assert "there are none: state='West'" in text
+    assert "did not converge" not in text
