@@ -10,6 +10,7 @@ import click
 import xarray as xr
 
 import multistate as ms
+from multistate.cli.evidence_basis import Basis, first_age
 from multistate.cli.exposure import own_years
 from multistate.cli.file_option import Source, Table
 from multistate.cli.options import OUTPUT, together
@@ -17,7 +18,7 @@ from multistate.cli.regrouping import Regrouping
 from multistate.cli.route import Route
 from multistate.cli.run import BadInput, Run, at_most_one_of, needed, summed
 from multistate.cli.youngest import Youngest
-from multistate.convert.questions import LAST_MOVE, RESIDENCE
+from multistate.convert.questions import LAST_MOVE, OF_RESIDENTS, RESIDENCE
 from multistate.labels.names import (
     AGE,
     DESTINATION,
@@ -44,7 +45,8 @@ model_options = together(
         "--model",
         type=Table(words=KINDS),
         metavar="|".join([*KINDS, "FILE"]),
-        help="A repeat-migration model to fit ('return' if there is evidence), or a saved one.",
+        help="A model of return and repeat moves: the kind to fit ('return' unless you say), or "
+        "a file from --save-model.",
     ),
     click.option(
         "--prior",
@@ -53,21 +55,26 @@ model_options = together(
         help="Fit from a saved model of another period or place, or from what is typical.",
     ),
     click.option(
-        "--exit-rate", type=Table("exit_rate", number=True), help="Evidence: moves per person-year."
-    ),
-    click.option(
         "--register",
         type=Table("departures", "moves", "count"),
-        help="Evidence: annual moves or departures, with their mean --population.",
+        help="Fit the model to a register: counts of moves out of each state in a year, or in each "
+        "of several. Needs --population for the same years, on which the rates then add up to it.",
+    ),
+    click.option(
+        "--exit-rate",
+        type=Table("exit_rate", "departures", number=True),
+        help="In place of --register: rates of leaving, in moves per person-year. They are met on "
+        "--population, or without it on the census's own people.",
     ),
     click.option(
         "--short",
         type=Table("count", number=True),
-        help="Evidence: transitions, or the share who leave, over a shorter interval.",
+        help="Fit the model to a census table over a shorter interval, or to the share who leave "
+        "in it.",
     ),
     click.option("--short-interval", type=float, default=1.0, help="Years that --short covers."),
     click.option("--repeat-rate", type=float, help="Hold the model's return or high rate at this."),
-    click.option("--save-model", type=OUTPUT, help="Keep the model here."),
+    click.option("--save-model", type=OUTPUT, help="Write the fitted model here, for --model."),
 )
 
 
@@ -75,6 +82,12 @@ def _only_for_weights(persons: xr.DataArray, table: xr.DataArray, moves: xr.Data
     """The detail that the population has so as to weight the table, and the register lacks."""
     lacking = [AGE] if sex_dimension(moves) else [SEX, AGE]
     return [d for d in lacking if d in table.dims and d in persons.dims and d not in moves.coords]
+
+
+def in_detail_of(table: xr.DataArray, persons: xr.DataArray) -> xr.DataArray:
+    """`persons`, added up over what the table does not tell apart."""
+    known = (*table.dims, ORIGIN, STATE)
+    return summed(persons, *(str(dim) for dim in persons.dims if dim not in known))
 
 
 def _with_exits(parameters: xr.Dataset, found: xr.Dataset) -> xr.Dataset:
@@ -104,6 +117,7 @@ class Calibration:
     short_table: xr.DataArray | float | None = None
     prior_model: xr.Dataset | None = None
     at_risk: xr.DataArray | None = None  # A census's people, before any pooling.
+    exposed: xr.DataArray | None = None  # The people behind the evidence, if they are given.
     cohort_exits: xr.DataArray | None = None  # By age at the move, from a fit along cohorts.
 
     @property
@@ -116,6 +130,11 @@ class Calibration:
     def wanted(self) -> bool:
         """Whether there is a model, fitted or saved."""
         return self.fits or self.model is not None
+
+    @property
+    def has_evidence(self) -> bool:
+        """Whether anything shows how many moves the table misses."""
+        return any(x is not None for x in (self.exit_rate, self.register, self.short))
 
     @property
     def by_age(self) -> bool:
@@ -133,8 +152,7 @@ class Calibration:
             )
         if self.model == "factors" and self.prior is not None:
             raise BadInput("--model factors takes no --prior. Leave out one of them.")
-        evidence = any(x is not None for x in (self.exit_rate, self.register, self.short))
-        assumed = route.of_events and self.prior == TYPICAL and not evidence
+        assumed = route.of_events and self.prior == TYPICAL and not self.has_evidence
         if self.fits and not assumed and (route.of_events or route.interval is None):
             raise BadInput(
                 "A model is fitted to transitions or probabilities, with their --interval. Moves "
@@ -174,10 +192,9 @@ class Calibration:
             exposure = summed(persons, *whole) if whole else persons
             rates = ms.rates_from_counts(*groups.of_events(moves, exposure, own=False))
         self.exits = summed(rates, DESTINATION)
-        if YEAR in persons.dims and YEAR not in table.dims:
-            persons = persons.sel({YEAR: moves[YEAR]}) if YEAR in moves.coords else persons
-        known = (*table.dims, ORIGIN, STATE)
-        return summed(persons, *(str(dim) for dim in persons.dims if dim not in known))
+        if YEAR in persons.dims and YEAR in moves.coords:
+            persons = persons.sel({YEAR: moves[YEAR]})
+        return in_detail_of(table, persons)
 
     def read_evidence(self, run: Run, long: xr.DataArray, groups: Regrouping, route: Route) -> None:
         """Read --prior, --exit-rate and --short."""
@@ -196,10 +213,34 @@ class Calibration:
                     table = groups.of_other(table)
                 self.short_table = ms.probabilities_from_counts(table)
 
-    def _compare(
-        self, page: Page, long: xr.DataArray, years: float, model: xr.Dataset, people: Any
-    ) -> None:
+    def _basis(self, run: Run, route: Route, census: Basis, youngest: Youngest) -> Basis:
+        """The table by the ages that the result has, if it is in the measure of the evidence."""
+        if route.of_events or self.question in OF_RESIDENTS:
+            return census
+        population = self.exposed
+        if route.kind == "probabilities":  # It has no people of its own.
+            census, population = Basis(census.table, None), census.people
+        prior = self.prior_model or xr.Dataset()
+        matched = self.has_evidence or self.prior_model is not None or route.result_ages == "move"
+        short = self.exits is None and self.short is not None
+        # A prior by age is by age at the move, unless --short has ages of its own.
+        short &= first_age(self.short_table) is not None or not self.by_age
+        years = self.short_interval if short else 0.0
+        cohorts = AGE in census.table.dims and route.age_at in ("start", "end")
+        if matched and cohorts and 0 <= years < route.years():
+            lent = [x for name, x in prior.items() if name in STORED or not self.has_evidence]
+            firsts = (first_age(x) for x in (self.exits, self.short_table, *lent))
+            first = next((age for age in firsts if age is not None), None)
+            census = census.shortened(route, youngest, years, first)
+        if population is None:
+            return census
+        all_ages = self.exits is not None and first_age(self.exits) is None
+        flag = "--register" if self.register else "--exit-rate"
+        return census.on(run, population, covers=flag if all_ages else None)
+
+    def _compare(self, page: Page, basis: Basis, years: float, model: xr.Dataset) -> None:
         """Report the table's conversion without and with the model, beside the evidence."""
+        long, people = basis.table, basis.people
         if self.short is not None and self.exits is None:
             short = self.short_interval
             plain, fitted = (ms.change_interval(long, years, short, model=m) for m in (None, model))
@@ -208,7 +249,7 @@ class Calibration:
             plain, fitted = (ms.to_rates(long, years, model=m) for m in (None, model))
             # A rule of stay leaves out moves that the model counts.
             exits = None if self.exits is None or self.stay else xr.DataArray(self.exits)
-            compared = Comparison(plain, fitted, exits, people)
+            compared = Comparison(plain, self.with_fitted_exits(fitted), exits, people)
         tell_comparison(page, compared)
 
     def _from_prior(
@@ -231,6 +272,21 @@ class Calibration:
             return {"prior": self.prior}
         return {"prior": self.prior, "draws": self.draws, "seed": self.seed}
 
+    def _say_on_whom(self, run: Run, route: Route) -> None:
+        """Say if rates of leaving are met on other people than their own."""
+        if self.exits is None:
+            return
+        if self.question == LAST_MOVE:
+            run.say(
+                "With last moves, the evidence is met on the people at the census, by their ages "
+                "then. On another population the rates may add up to a few per cent more or less."
+            )
+        elif route.kind == "transitions" and self.exposed is None:
+            run.say(
+                "--exit-rate is met on the census's own people. To meet it on its own, give their "
+                "mean --population, with a table that has its stayers."
+            )
+
     def chosen(
         self,
         run: Run,
@@ -250,6 +306,10 @@ class Calibration:
         evidence: dict[str, Any] = {"exit_rate": self.exits}
         pieces = [piece for piece in (self.exits, self.short_table) if piece is not None]
         years = TYPICAL_YEARS if route.of_events else route.years()
+        basis = self._basis(run, route, Basis(probabilities, population), youngest)
+        if not self.by_age:  # With ages to match, the fit follows the census's cohorts itself.
+            probabilities = basis.table
+        population = basis.people
         if route.of_events:  # What is typical does not depend on the table, but for its labels.
             probabilities = ms.to_probabilities(probabilities, years)
         elif self.question != RESIDENCE or self.stay:
@@ -258,6 +318,9 @@ class Calibration:
             evidence |= {"question": self.question, "stay": self.stay}
         if self.question == LAST_MOVE or (pieces and needs_weights(probabilities, pieces)):
             evidence["population"] = population
+            self._say_on_whom(run, route)
+        elif self.exposed is not None and self.register is None:
+            run.idle("when --exit-rate has all the table's detail", "population")
         if self.short is not None:
             evidence |= {"short": self.short_table, "short_interval": self.short_interval}
         if self.by_age and AGE in probabilities.dims:
@@ -275,12 +338,9 @@ class Calibration:
         parameters: xr.Dataset = found[[name for name in STORED if name in found]]
         if evidence.get("age_method") == "smooth" and AGE in getattr(self.exits, "dims", ()):
             self.cohort_exits = found["exit_rate"].rename({STATE: ORIGIN})
-        # A model by age is by other ages than a census's table, so the two cannot be paired.
-        same_ages = AGE not in parameters.dims or route.age_at in (None, "move")
-        if same_ages and self.question == RESIDENCE and not route.of_events:
-            run.report(self._compare, probabilities, years, parameters, population)
-        alike = [name for name, x in found.items() if {*x.dims} <= {*parameters.dims}]
-        run.show_table(tables_of(found[alike])[0])
+        if self.question == RESIDENCE and not route.of_events:
+            run.report(self._compare, basis, years, parameters)
+        run.show_table(tables_of(found.drop_vars("rates", errors="ignore"))[0])
         prior = self.prior if isinstance(self.prior, str | None) else "saved"
         run.report(explain_model, found, evidence=bool(pieces), prior=prior)
         if self.save_model is not None:

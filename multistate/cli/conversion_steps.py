@@ -8,10 +8,12 @@ import xarray as xr
 import multistate as ms
 from multistate.ages.calendar_years import has_parts_of_years
 from multistate.ages.lexis import without_unborn
-from multistate.cli.calibrate import Calibration
+from multistate.cli.calibrate import Calibration, in_detail_of
+from multistate.cli.census_people import behind_evidence, check_cohorts, of_one_period
 from multistate.cli.conversion import Given, converted, model_for_result
-from multistate.cli.exposure import own_years
+from multistate.cli.exposure import in_register_years, own_years
 from multistate.cli.file_option import Source
+from multistate.cli.lacking import refuse_counts
 from multistate.cli.question_options import Questions
 from multistate.cli.regrouping import Regrouping
 from multistate.cli.route import COUNTS, Route
@@ -21,11 +23,9 @@ from multistate.cli.youngest import Youngest
 from multistate.convert.counts import with_stayers
 from multistate.convert.questions import OF_RESIDENTS
 from multistate.labels.align import as_by_origin, by_state
-from multistate.labels.checks import as_flows
 from multistate.labels.intake import Amount, take_in
-from multistate.labels.names import AGE, DESTINATION, DRAW
+from multistate.labels.names import AGE, DESTINATION, DRAW, YEAR
 from multistate.repeat.priors import TYPICAL
-from multistate.spatial.frame import has_no_stayers
 
 KINDS = ("moves", "rates", "transitions", "probabilities")
 Options = TypeVar("Options")
@@ -76,6 +76,10 @@ def _read(
 ) -> Given:
     """The table and the evidence, in the groups that are wanted."""
     data = groups.by_year(run.read(path, ages=route.of_events or not for_table))
+    if not route.counted:
+        refuse_counts(
+            data, path, route.kind, "--transitions" if for_table else "--from transitions"
+        )
     persons = run.value(population)
     groups = groups.without_selected(data)
     if persons is not None:
@@ -86,6 +90,8 @@ def _read(
             "Add them up with --annual, or give their length, as in --interval 0.25."
         )
     if calibration.register is not None:
+        if for_table and population is not None and YEAR not in data.coords:
+            persons = in_register_years(run, population, calibration.register)
         persons = calibration.read_register(run, data, persons, groups, route.years())
     elif persons is not None:
         persons = own_years(persons, data, path)
@@ -94,11 +100,16 @@ def _read(
         mean = for_table or calibration.register is not None
         return questions.of_residents(route, data, persons, groups, mean=mean)
     if route.kind == "transitions":
-        # The register's mean population is not the census's, which has its own stayers.
-        own = calibration.register and not has_no_stayers(as_flows(data, "transitions")).any()
+        if behind_evidence(calibration, data, persons, for_table):
+            persons = of_one_period(run, persons, data, calibration)
+            calibration.exposed, persons = groups.of_other(in_detail_of(data, persons)), None
+        elif persons is not None:
+            check_cohorts(run, route, path, data, persons, mean=calibration.register is not None)
+            if calibration.register is not None:
+                calibration.exposed = groups.of_other(persons)
         if route.age_at == "end" and route.result_ages == "move" and AGE in data.dims:
-            data = without_unborn(data, route.years()) if own or persons is None else data
-        data, persons = with_stayers(data, None if own else persons), None
+            data = without_unborn(data, route.years()) if persons is None else data
+        data, persons = with_stayers(data, persons), None
         calibration.at_risk = None if groups.states else summed(data, DESTINATION)
     if route.kind == "moves":
         events, exposure = groups.of_events(data, persons, own=True)
@@ -114,8 +125,11 @@ def _read(
     return Given(route, data, None if persons is None else groups.of_other(persons))
 
 
-def _check_ages(run: Run, route: Route, table: xr.DataArray, compared: bool, chain: bool) -> None:
+def _check_ages(
+    run: Run, route: Route, table: xr.DataArray, calibration: Calibration, chain: bool
+) -> None:
     """Guard the ages, and report an interval that nothing uses."""
+    compared = calibration.by_age or calibration.has_evidence
     if AGE not in table.dims:
         if route.to_age_at is not None:
             raise BadInput("--to-age-at takes a table by age. Leave it out.")
@@ -127,7 +141,7 @@ def _check_ages(run: Run, route: Route, table: xr.DataArray, compared: bool, cha
             "the end. Give --age-at end or --age-at start."
         )
     else:
-        route.guard_ages(run, compared=compared)
+        route.guard_ages(run, compared=calibration.by_age)
     cohorts = AGE in table.dims and route.table_ages in ("start", "end")
     timed = route.finds_rates or route.changes_ages() or compared
     if not (timed or route.to_age_at or route.target == "moves" or route.age_at == "move"):
@@ -193,7 +207,7 @@ def run_conversion(
     )
     given.to_stay = questions.to_stay
     questions.settle_ages(route, given.data)
-    _check_ages(run, route, given.data, calibration.by_age, chain)
+    _check_ages(run, route, given.data, calibration, chain)
     if sampling.exact:
         youngest.report()
         return exact_intervals(run, given, sampling), None

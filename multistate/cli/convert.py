@@ -12,12 +12,13 @@ from multistate.ages.lexis import PLANS
 from multistate.cli.calibrate import model_options
 from multistate.cli.conversion_steps import KINDS, run_conversion
 from multistate.cli.file_option import Source, Table
+from multistate.cli.lacking import CENSUS_YEARS, Gathered, ask_for, has_ages, required, which_year
 from multistate.cli.options import age_options, method_option, numbers, repair_option, words
 from multistate.cli.question_options import question_options, result_question_options
-from multistate.cli.route import COUNTS, Route
+from multistate.cli.route import COUNTS, EVENTS, Route
 from multistate.cli.run import Run, held
 from multistate.cli.running import Subcommand, runs
-from multistate.convert.questions import RESIDENCE
+from multistate.convert.questions import BIRTHPLACE, RESIDENCE
 from multistate.labels.checks import as_level
 from multistate.labels.names import AGE, DRAW, MATRIX
 from multistate.report.stories import conversion_story as stories
@@ -52,22 +53,72 @@ def _explain(run: Run, route: Route, by_age: bool, method: str, modelled: bool) 
     run.headline()
 
 
+def _missing(options: dict[str, Any]) -> list[str]:
+    """The options that this conversion cannot do without, whatever its files hold."""
+    kind, target, missing = options["kind"], options["target"], []
+    census = kind is not None and kind not in EVENTS
+    fits = any(options[name] is not None for name in ("exit_rate", "register", "short", "prior"))
+    further = target in (*EVENTS, "frequencies") or options["to_interval"] or options["chain"]
+    if census and (further or fits) and options["interval"] is None:
+        missing.append(f"--interval is needed for this conversion: {CENSUS_YEARS}.")
+    if options["to_interval"] is None and target not in (None, "rates"):
+        if kind == "moves":
+            missing.append("--to-interval is needed for the result; --interval is for the moves.")
+        elif kind == "rates" and options["interval"] is None:
+            missing.append("--interval is needed for this conversion: the years of the result.")
+    if census and options["to_age_at"] and options["age_at"] is None:
+        missing.append("--age-at is needed with --to-age-at.")
+    if options["population"] is None:
+        if options["register"] and census:
+            missing.append("--population is needed to turn --register into rates.")
+        elif kind == "moves" or (kind in ("rates", "probabilities") and target in COUNTS):
+            missing.append("--population is needed for this conversion.")
+    return missing
+
+
+def _missing_for_files(run: Run, path: Source, options: dict[str, Any]) -> list[str]:
+    """What the next run would stop for, or warn of."""
+    if options["kind"] == "moves":
+        return [] if options["over"] else which_year(run, options["population"], path)
+    further = options["target"] in EVENTS or options["to_interval"]
+    stated = options["age_at"] or options["to_age_at"] or options["question"] == BIRTHPLACE
+    if options["kind"] in (None, "rates") or stated or not (further and has_ages(run, path)):
+        return []
+    return ["--age-at should say when the ages are measured: for a census, usually --age-at end."]
+
+
 @click.command(cls=Subcommand)
 @click.argument("path", type=Table())
-@click.option("--from", "kind", type=click.Choice(KINDS), required=True, help="What it holds.")
+@click.option(
+    "--from",
+    "kind",
+    cls=Gathered,
+    type=click.Choice(KINDS),
+    required=True,
+    help="What the table holds: a register's counts are 'moves', and a census's are "
+    "'transitions'. Per person, they are 'rates' and 'probabilities'.",
+)
 @click.option(
     "--to",
     "target",
+    cls=Gathered,
     type=click.Choice([*KINDS, "frequencies"]),
     required=True,
-    help="What to make.",
+    help="What to make, such as yearly 'rates'.",
 )
-@click.option("--interval", type=float, help="Years that the table covers; 1 for moves.")
+@click.option(
+    "--interval",
+    type=float,
+    help="Years that the table covers: 5 for a census that asks about five years ago. For moves "
+    "it is 1 unless you say.",
+)
 @click.option("--to-interval", type=float, help="Years that the result covers, if different.")
 @click.option(
     "--population",
     type=Table("population", "exposure"),
-    help="Persons by state: the mean for moves and --register, else at the start.",
+    help="Persons by state, and perhaps age, sex and year. For moves, --register and --exit-rate, "
+    "the mean population of their years. Otherwise those at the start, who give the stayers of a "
+    "table of migrants only.",
 )
 @click.option(
     "--mortality", type=Table("mortality"), help="Death rates, to go with moves or rates."
@@ -102,15 +153,29 @@ def _explain(run: Run, route: Route, by_age: bool, method: str, modelled: bool) 
 def convert(run: Run, path: Source, **options: Any) -> None:
     """Convert between counts, rates and probabilities, intervals and kinds of age.
 
+    \b
+    Yearly rates from a five-year census, which add up to a register's moves:
+      multistate convert census.csv --from transitions --interval 5 \\
+          --age-at end --to rates --register register.csv \\
+          --population population.csv --out rates.csv
+
+    \b
+    The files' columns, in any order:
+      census.csv      origin, destination, sex, age, count (with the stayers)
+      register.csv    year, state, departures
+      population.csv  year, state, sex, age, population
+
+    \b
+    Rates from a register's moves of 2011, by origin and destination:
+      multistate convert moves.csv --from moves --to rates \\
+          --population population.csv --select year=2011 --out rates.csv
+
     Groups are split and merged first, then the model is
     fitted, then the ages are converted, and last the measure.
     'frequencies' are the shares that move never, once, or return.
-
-    \b
-    Example:
-      multistate convert census.csv --from transitions --interval 5 \\
-          --to probabilities --to-interval 1 --exit-rate register.csv
     """
+    missing = required(run, options) + _missing(options)
+    ask_for(missing, lambda: _missing_for_files(run, path, options))
     result, model = run_conversion(run, path, options)
     result = held(result)
     route = Route(**{field.name: options[field.name] for field in fields(Route)})

@@ -6,9 +6,8 @@ import xarray as xr
 
 from multistate.cli.conversion_steps import run_conversion
 from multistate.cli.exposure import own_years
-from multistate.cli.run import BadInput, Run, needed
-from multistate.convert.questions import BIRTHPLACE, OF_RESIDENTS, RESIDENCE
-from multistate.labels.names import AGE
+from multistate.cli.run import BadInput, Run
+from multistate.convert.questions import OF_RESIDENTS, RESIDENCE
 from multistate.repeat.repeat_models import PARAMETERS
 
 # The options that ask for a conversion, with the values that do not.
@@ -57,11 +56,8 @@ def rates_and_memory(
     if options["model"] == "factors":
         raise BadInput("Conversion factors do not say who goes back. Use --model return.")
     source, census = options[kind], kind in ("transitions", "probabilities")
-    aged = census and AGE in run.read(source, ages=False).dims
-    if aged and options["question"] != BIRTHPLACE:
-        why = "with a census table: its ages are usually at the end of the interval"
-        needed(options["age_at"], "--age-at", why)
-    weighs = kind == "probabilities" and any(options[n] for n in ("exit_rate", "short", "prior"))
+    weighs = kind == "probabilities" and any(options[n] for n in ("short", "prior"))
+    weighs |= census and options["exit_rate"] is not None
     counted = kind == "moves" or options["register"] or options["question"] in OF_RESIDENTS
     people = options["population"] if weighs or counted else None
     wanted = options | FIXED | {"kind": kind, "population": people}

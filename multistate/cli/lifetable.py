@@ -12,6 +12,15 @@ from multistate.ages.lexis import without_unborn
 from multistate.cli.calibrate import model_options
 from multistate.cli.exposure import own_years
 from multistate.cli.file_option import Source, Table
+from multistate.cli.lacking import (
+    CENSUS_AGES,
+    CENSUS_YEARS,
+    ask_for,
+    has_ages,
+    none_of,
+    refuse_counts,
+    which_year,
+)
 from multistate.cli.life_measure_options import (
     check_sullivan,
     measure_options,
@@ -28,13 +37,12 @@ from multistate.cli.run import (
     at_most_one_of,
     check_repair_of_rates,
     held,
-    needed,
-    one_of,
 )
 from multistate.cli.running import Subcommand, runs
 from multistate.cli.youngest import Youngest
+from multistate.convert.questions import BIRTHPLACE
 from multistate.labels.ages import age_widths, by_age
-from multistate.labels.checks import METHODS, as_level, as_positive
+from multistate.labels.checks import METHODS, ROUND_OFF, as_level, as_positive
 from multistate.labels.names import AGE, DRAW
 from multistate.lifetable.dead_states import warn_of_dead_probabilities
 from multistate.projection.accuracy import USUAL_LEVEL
@@ -108,15 +116,14 @@ def _from_census(
     """Transitions or probabilities, as probabilities by age at the move."""
     # Ages are selected once they are at the move, as those of the other inputs are.
     table = run.read(source, ages=False)
+    if youngest.kind == "probabilities":
+        refuse_counts(table, source, "probabilities", "--transitions")
     if youngest.kind == "transitions" or age_at in ("start", "end"):
         warn_of_dead_probabilities(table)  # These conversions may fail before the table can tell.
     if AGE not in table.dims:
         run.idle("on a table with no ages", "age_at")
     elif interval is None:
         run.idle(f"with --interval {GROUPS}", "age_at")
-    elif age_at is None and youngest.kind == "transitions":
-        why = "with a census table: its ages are usually at the end of the interval"
-        needed(age_at, "--age-at", why)
     elif age_at is None:
         run.warn(
             "The ages of --probabilities are taken to be exact, from x to x+n, as in a life table. "
@@ -137,10 +144,41 @@ def _from_census(
     return run.files.select(source, table)
 
 
+def _missing(kind: str | None, options: dict[str, Any]) -> list[str]:
+    """The options that this table cannot do without, whatever its files hold."""
+    missing = [] if kind == "probabilities" else none_of(options, DYING)
+    if kind in ("transitions", "probabilities") and options["interval"] is None:
+        missing.append(f"--interval is needed with --{kind}: {CENSUS_YEARS}.")
+    counted = [name for name in ("moves", "deaths", "register") if options[name] is not None]
+    if counted and options["population"] is None:
+        missing.append(f"--population is needed to turn --{counted[0]} into rates.")
+    return missing
+
+
+def _missing_for_files(run: Run, kind: str | None, options: dict[str, Any]) -> list[str]:
+    """The options that the files' ages and years call for."""
+    census = kind == "transitions" or (kind == "probabilities" and converts(run))
+    stated = options["age_at"] or options["interval"] == GROUPS or options["question"] == BIRTHPLACE
+    ages = [CENSUS_AGES] if census and not stated and has_ages(run, options[str(kind)]) else []
+    return ages + which_year(run, options["population"], options["deaths"], options["moves"])
+
+
+def _given(run: Run, name: str, source: Source) -> xr.DataArray:
+    """An input that is per person already."""
+    table = run.read(source)
+    if name == "rates":
+        refuse_counts(table, source, name, "--transitions")
+    elif name == "death_probabilities" and not table.chunks and table.max() > 1 + ROUND_OFF:
+        raise BadInput(
+            f"{source.name} has probabilities above 1, up to {float(table.max()):,g}. If they are "
+            "per 1,000, divide them by that; if they are counts, use --deaths."
+        )
+    return table
+
+
 def _check(run: Run, kind: str | None, dying: str | None, options: dict[str, Any]) -> None:
     """Refuse or report the options that do not go together."""
     if kind in ("transitions", "probabilities"):
-        needed(options["interval"], "--interval", f"with --{kind}")
         if options["interval"] == GROUPS and options["age_at"] in ("start", "end"):
             raise BadInput(
                 f"--interval {GROUPS} is for probabilities from exact ages. For a census's ages, "
@@ -154,9 +192,7 @@ def _check(run: Run, kind: str | None, dying: str | None, options: dict[str, Any
     else:
         check_repair_of_rates(run, options["method"], options["repair"])
         run.idle("where no ages are converted", "age_method")
-    if counted := [name for name in (kind, dying) if name in ("moves", "deaths")]:
-        needed(options["population"], "--population", f"to turn --{counted[0]} into rates")
-    elif not converts(run):
+    if not (kind == "moves" or dying == "deaths" or converts(run)):
         run.idle("without --moves or --deaths", "population")
     if (flag := converts(run)) is None:
         run.idle("without --draws", "seed", "level")
@@ -188,25 +224,38 @@ def _note_wide_groups(run: Run, mortality: xr.DataArray) -> None:
 
 @click.command("life-table", cls=Subcommand)
 @click.option(
-    "--moves", type=Table("moves", "count"), help="Annual moves by origin, destination and age."
+    "--moves",
+    type=Table("moves", "count"),
+    help="A register's counts: moves in a year, by origin, destination and age.",
 )
-@click.option("--rates", type=Table("rates"), help="Rates, in place of --moves.")
+@click.option("--rates", type=Table("rates"), help="In place of --moves: moves per person-year.")
 @click.option(
-    "--transitions", type=Table("transitions", "count"), help="A census table, in place of --moves."
+    "--transitions",
+    type=Table("transitions", "count"),
+    help="In place of --moves: a census's counts of persons by origin, destination and age, with "
+    "the stayers. Needs --interval and --age-at.",
 )
 @click.option(
-    "--probabilities", type=Table("probabilities"), help="Probabilities, in place of --moves."
+    "--probabilities",
+    type=Table("probabilities"),
+    help="In place of --transitions: that table as shares of each origin's people.",
 )
 @click.option(
     "--interval",
     callback=as_interval,
     metavar=f"YEARS|{GROUPS}",
-    help=f"What transitions or probabilities cover; '{GROUPS}' if each spans its age group.",
+    help="Years that the census table covers: 5 if it asks about five years ago. Or "
+    f"'{GROUPS}', if each probability spans its age group.",
 )
 @click.option(
-    "--population", type=Table("population", "exposure"), help="Mean population by state and age."
+    "--population",
+    type=Table("population", "exposure"),
+    help="The mean population by state, age and perhaps sex, to divide counts by. If it has "
+    "several years and the counts have none, pick theirs with --select year=YEAR.",
 )
-@click.option("--deaths", type=Table("deaths"), help="Annual deaths by state and age.")
+@click.option(
+    "--deaths", type=Table("deaths"), help="Counts of deaths in one year, by state and age."
+)
 @click.option(
     "--mortality", type=Table("mortality", "mx"), help="Death rates, in place of --deaths."
 )
@@ -219,7 +268,8 @@ def _note_wide_groups(run: Run, mortality: xr.DataArray) -> None:
 @click.option(
     "--separation",
     type=Table("separation", "ax", number=True, words=("graduated",)),
-    help="a(x), the years lived in each group by those who die in it.",
+    help="a(x), the years lived in each group by those who die in it. 'graduated' finds them from "
+    "the rise of mortality, and is best for five-year groups.",
 )
 @click.option(
     "--extend-to",
@@ -263,14 +313,26 @@ def life_table(run: Run, **options: Any) -> None:
     """Build a multistate life table, or with no migration an ordinary one.
 
     \b
-    Example:
-      multistate life-table --moves moves.csv --population population.csv \\
-          --deaths deaths.csv --out table.csv
+    From a five-year census, and the deaths of 2011:
+      multistate life-table --transitions census.csv --interval 5 \\
+          --age-at end --deaths deaths.csv --population population.csv \\
+          --select year=2011 --separation graduated --out table.xlsx
+
+    \b
+    The files' columns, in any order:
+      census.csv      origin, destination, sex, age, count (with the stayers)
+      deaths.csv      state, sex, age, deaths
+      population.csv  year, state, sex, age, population
+
+    \b
+    From a register's moves by origin, destination and age:
+      multistate life-table --moves moves.csv --deaths deaths.csv \\
+          --population population.csv --select year=2011 --out table.xlsx
     """
     kind = at_most_one_of(**{name: options[name] for name in MOVING})
-    dying = (at_most_one_of if kind == "probabilities" else one_of)(
-        **{n: options[n] for n in DYING}
-    )
+    dying = at_most_one_of(**{name: options[name] for name in DYING})
+    for_files = partial(_missing_for_files, run, kind, options)
+    ask_for(_missing(kind, options), for_files)
     if options["variables"] is not None:
         options["variables"] = list(dict.fromkeys([*options["variables"], "life_expectancy"]))
     _check(run, kind, dying, options)
@@ -279,11 +341,12 @@ def life_table(run: Run, **options: Any) -> None:
         if kind != "probabilities" or dying is not None:
             raise BadInput("--method midpoint is for --probabilities that include the deaths.")
         run.idle("with --method midpoint", "repair")
+    ask_for(for_files())
 
     def read(name: str | None) -> Any:
         if name in ("moves", "deaths"):
             return _per_person(run, options[name], options["population"])
-        return None if name is None else run.read(options[name])
+        return None if name is None else _given(run, name, options[name])
 
     run.rename(**dict.fromkeys([*MOVING, "data"], options.get(str(kind))))
     run.rename(mortality=options.get(str(dying)))

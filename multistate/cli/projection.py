@@ -9,7 +9,7 @@ import xarray as xr
 import multistate as ms
 from multistate.cli import projection_options as flags, projection_results as results
 from multistate.cli.base_levels import base_levels, shown_and_dropped
-from multistate.cli.projection_inputs import arguments_of
+from multistate.cli.projection_inputs import arguments_of, ask_for_missing
 from multistate.cli.run import Run, held, needed
 from multistate.cli.running import Subcommand, runs
 from multistate.cli.scenarios import Scenario, in_each_scenario
@@ -38,11 +38,39 @@ def project(
     """Project a population by state and age.
 
     \b
-    Example:
-      multistate project --population population.csv --rates rates.csv --deaths deaths.csv \\
-          --births births.csv --start 2020 --steps 6 --out projection.csv \\
-          --paths total_fertility=2030:1.6,2050:1.7
+    From a five-year census, and one year's deaths and births:
+      multistate project --population population.csv --start 2011 --steps 6 \\
+          --transitions census.csv --age-at end --youngest extrapolate \\
+          --deaths deaths.csv --births births.csv --out projection.xlsx
+
+    \b
+    The files' columns, in any order:
+      population.csv  year, state, sex, age, population
+      census.csv      origin, destination, sex, age, count (with the stayers)
+      deaths.csv      state, sex, age, deaths
+      births.csv      state, age (the mother's), births
+      overseas.csv    state, sex, age, immigrants, emigrants
+
+    \b
+    Scenarios go in a file. Its first keys are flags, and each scenario says
+    what differs from them. Run `multistate project --config projection.toml`:
+      population = "population.csv"
+      start = 2011
+      steps = 6
+      transitions = "census.csv"
+      age_at = "end"
+      youngest = "extrapolate"
+      deaths = "deaths.csv"
+      births = "births.csv"
+      immigration = "overseas.csv:immigrants"
+      emigrants = "overseas.csv:emigrants"
+      [scenario.low]
+      paths.total_fertility = {2026 = 1.6}
+      [scenario.medium]
+      [scenario.high]
+      paths.total_fertility = {2026 = 2.2}
     """
+    ask_for_missing(run, options, [each.changes for each in scenario])
     as_count(options["steps"], "steps")
     level, details = as_level(options["level"]), details or []
     run.refuse_matrix("a population")

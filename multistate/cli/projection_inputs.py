@@ -1,12 +1,14 @@
 """The options of `multistate project`, as the arguments of `project_population`."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import xarray as xr
 
 import multistate as ms
+from multistate.cli.evidence_basis import first_age
 from multistate.cli.file_option import Source
+from multistate.cli.lacking import CENSUS_AGES, ask_for, flag_of, none_of, refuse_counts, required
 from multistate.cli.named_arrays import NamedArrays
 from multistate.cli.projection_counts import Counts, are_girls
 from multistate.cli.run import BadInput, Run, at_most_one_of, needed, one_of
@@ -35,11 +37,33 @@ AS_GIVEN = (
     *("totals", "by_cohort", "net_migration", "fixed_emigrants", "arrivals", "infant_separation"),
     *("child_state", "special", "single_years"),
 )
+NO_MOVES = (
+    f"Give exactly one of {', '.join(map(flag_of, INTERNAL))}; or --net-migration; or, if no one "
+    "moves, --no-migration."
+)
 Options = Mapping[str, Any]
 
 
-def _flag(name: str) -> str:
-    return f"--{name.replace('_', '-')}"
+def ask_for_missing(run: Run, base: Options, changes: Sequence[Options]) -> None:
+    """Name at once what neither the base nor any scenario gives."""
+    given = dict(base)
+    for own in changes:
+        given |= {name: value for name, value in own.items() if value}
+    missing = required(run, base)
+    if not any(given[name] for name in (*INTERNAL, *EXTERNAL, "no_migration")):
+        missing.append(NO_MOVES)
+    pool = next((name for name in POOLS if given[name]), None)
+    if pool and given["arrivals"] is None:
+        missing.append(f"--arrivals is needed with {flag_of(pool)}, to say where people go.")
+    missing += none_of(given, VITAL["mortality"]) + none_of(given, VITAL["fertility"])
+
+    def for_files() -> list[str]:
+        """A table that starts at birth does not show when its ages are measured."""
+        source = given["transitions"] or given["probabilities"]
+        unknown = source and not given["age_at"] and first_age(run.files.table(source)) == 0
+        return [CENSUS_AGES] if unknown else []
+
+    ask_for(missing, for_files)
 
 
 def _route(run: Run, options: Options) -> str | None:
@@ -47,16 +71,13 @@ def _route(run: Run, options: Options) -> str | None:
     route = at_most_one_of(**{name: options[name] for name in INTERNAL})
     outside = [name for name in EXTERNAL if options[name] is not None]
     if options["no_migration"] and route:
-        raise BadInput(f"--no-migration and {_flag(route)} conflict. Leave out one.")
+        raise BadInput(f"--no-migration and {flag_of(route)} conflict. Leave out one.")
     if options["no_migration"] and outside:
-        run.warn(f"--no-migration has no effect: {_flag(outside[0])} still counts.")
+        run.warn(f"--no-migration has no effect: {flag_of(outside[0])} still counts.")
     if not (route or outside or options["no_migration"]):
-        raise BadInput(
-            f"Give exactly one of {', '.join(map(_flag, INTERNAL))}; or --net-migration; or, if no "
-            "one moves, --no-migration."
-        )
+        raise BadInput(NO_MOVES)
     if route in POOLS:
-        needed(options["arrivals"], "--arrivals", f"with {_flag(route)}, to say where people go")
+        needed(options["arrivals"], "--arrivals", f"with {flag_of(route)}, to say where people go")
     elif options["arrivals"] is not None:
         raise BadInput("--arrivals goes with --departures or --fixed-departures.")
     return route
@@ -71,9 +92,10 @@ def _chosen(run: Run, options: Options) -> dict[str, str]:
         chosen[argument] = pick(**{name: options[name] for name in names})
     for argument, name in chosen.items() if options["by_cohort"] else ():
         if name not in (None, *TABLES, *VITAL):
-            way = _flag(argument) if argument in VITAL else "--probabilities or --transitions"
+            way = flag_of(argument) if argument in VITAL else "--probabilities or --transitions"
             raise BadInput(
-                f"--by-cohort takes no {_flag(str(name))}. Give each cohort's own figures as {way}."
+                f"--by-cohort takes no {flag_of(str(name))}. Give each cohort's own figures "
+                f"as {way}."
             )
     return {argument: name for argument, name in chosen.items() if name is not None}
 
@@ -99,6 +121,7 @@ def _census(run: Run, source: Source, name: str, *, single_years: bool) -> xr.Da
     with run.naming(transitions=source, rates=source):
         if name == "transitions":
             return ms.probabilities_from_counts(table) if single_years else table
+        refuse_counts(table, source, name, "--transitions")
         if table.max() > 1:  # The library would take them for counts.
             return as_conditional(table, "rates", SURVIVORS)
     return table
@@ -109,7 +132,7 @@ def _census_ages(run: Run, options: Options, route: str | None) -> dict[str, Any
     used = {"age_at": route in TABLES or options["by_cohort"], "youngest": route in TABLES}
     values = {name: run.value(options[name]) for name in used}
     for name in (name for name in used if values[name] is not None and not used[name]):
-        run.warn(f"{_flag(name)} has no effect without --transitions or --probabilities.")
+        run.warn(f"{flag_of(name)} has no effect without --transitions or --probabilities.")
     if route == "transitions" and isinstance(values["youngest"], xr.DataArray):
         with run.naming(transitions="--youngest"):
             values["youngest"] = ms.probabilities_from_counts(values["youngest"])
@@ -150,6 +173,8 @@ def arguments_of(run: Run, options: Options) -> dict[str, Any]:
             arguments[argument] = _census(run, source, name, single_years=options["single_years"])
         else:
             arguments[argument] = counts.rates(source) if name in COUNTED else run.read(source)
+        if name == "rates":
+            refuse_counts(arguments[argument], source, name, "--transitions")
     run.rename(**{argument: options[name] for argument, name in chosen.items()})
     run.rename(probabilities=options[route] if route in TABLES else None)
     if are_girls(run, options[chosen["fertility"]]):

@@ -4,6 +4,7 @@ import click
 
 from multistate.ages.lexis import PLANS
 from multistate.cli.file_option import Table
+from multistate.cli.lacking import Gathered
 from multistate.cli.named_values import Named, with_configured
 from multistate.cli.options import OUTPUT, method_option, numbers, together, words
 from multistate.cli.scenarios import picked_scenarios
@@ -19,12 +20,19 @@ base_options = together(
     click.option(
         "--population",
         type=Table("population"),
+        cls=Gathered,
         required=True,
-        help="By state, age and perhaps sex.",
+        help="Persons by state, age and perhaps sex. If it has several years, that of --start is "
+        "projected.",
     ),
-    click.option("--start", type=int, required=True, help="The first year."),
+    click.option("--start", type=int, cls=Gathered, required=True, help="The base year."),
     click.option(
-        "--steps", type=int, required=True, help="How many, each as long as an age group."
+        "--steps",
+        type=int,
+        cls=Gathered,
+        required=True,
+        help="How many steps to take, each as long as an age group: with five-year groups, 6 "
+        "make 30 years.",
     ),
     click.option(
         "--single-years", is_flag=True, help="Split wider age groups; a step is then a year."
@@ -43,11 +51,15 @@ base_options = together(
     ),
 )
 internal_options = together(
-    click.option("--rates", type=Table("rates", "count"), help="Migration rates."),
+    click.option(
+        "--rates",
+        type=Table("rates", "count"),
+        help="Moves per person-year, by origin, destination and age.",
+    ),
     click.option(
         "--moves",
         type=Table("moves", "count"),
-        help="In place of --rates: annual moves, by year or in the first.",
+        help="In place of --rates: a register's counts of moves, in the base year or by year.",
     ),
     click.option(
         "--flows",
@@ -57,18 +69,24 @@ internal_options = together(
     click.option(
         "--transitions",
         type=Table("transitions", "count"),
-        help="In place of --rates: a census table over one step, with stayers.",
+        help="In place of --rates: a census's counts of persons by origin, destination and age, "
+        "with the stayers. Its interval must be one step.",
     ),
     click.option(
         "--probabilities",
         type=Table("probabilities"),
         help="In place of --rates: that table as probabilities.",
     ),
-    click.option("--age-at", type=click.Choice(PLANS), help="When the table's ages are measured."),
+    click.option(
+        "--age-at",
+        type=click.Choice(PLANS),
+        help="When the census's ages are measured: usually at the 'end' of its interval.",
+    ),
     click.option(
         "--youngest",
         type=Table(words=("copy", "extrapolate")),
-        help="For those born in the step, if the table lacks them.",
+        help="The migration of those born in a step, whom a census lacks: 'extrapolate' from the "
+        "next two age groups, 'copy' the next, or their own table.",
     ),
     click.option(
         "--by-cohort",
@@ -78,7 +96,7 @@ internal_options = together(
     click.option(
         "--departures",
         type=Table("departures", "count"),
-        help="In place of --rates: annual moves out of each state, by year or in the first.",
+        help="In place of --rates: moves out of each state, in the base year or by year.",
     ),
     click.option(
         "--fixed-departures",
@@ -98,7 +116,7 @@ external_options = together(
     click.option(
         "--immigration",
         type=Table("immigration", "immigrants"),
-        help="Arrivals from abroad, a year.",
+        help="Persons who arrive from abroad in a year, by state and age.",
     ),
     click.option(
         "--emigration", type=Table("emigration", "count"), help="Rates of leaving for abroad."
@@ -106,7 +124,7 @@ external_options = together(
     click.option(
         "--emigrants",
         type=Table("emigrants", "count"),
-        help="In place of --emigration: the number, by year or in the first.",
+        help="In place of --emigration: persons who leave for abroad, in the base year or by year.",
     ),
     click.option(
         "--fixed-emigrants",
@@ -124,7 +142,7 @@ vital_options = together(
     click.option(
         "--deaths",
         type=Table("deaths", "count"),
-        help="In place of --mortality: deaths, by year or in the first.",
+        help="In place of --mortality: counts of deaths, in the base year or by year.",
     ),
     click.option(
         "--infant-separation",
@@ -135,7 +153,8 @@ vital_options = together(
     click.option(
         "--births",
         type=Table("births", "count"),
-        help="In place of --fertility: births, by year or in the first.",
+        help="In place of --fertility: counts of births by the mother's age, in the base year or "
+        "by year.",
     ),
     click.option(
         "--sex-ratio",
@@ -159,7 +178,8 @@ assumption_options = together(
         type=Named(KINDS, ANCHORS),
         multiple=True,
         callback=with_configured,
-        help=f"Levels at anchor years, of {', '.join(KINDS)}. May repeat.",
+        help=f"Levels to reach by given years, of {', '.join(KINDS)}: as in "
+        "total_fertility=2030:1.6,2050:1.7. May repeat.",
     ),
     click.option(
         "--constraints",

@@ -23,7 +23,9 @@ def _shorten(
 ) -> bool:
     """Give `aged` the ages of its `evidence`, in place. Returns whether that took `youngest`."""
     first, years = aged[evidence][AGE].values[0], intervals[evidence]
-    if "population" in aged and np.array_equal(aged["population"][AGE], aged["probabilities"][AGE]):
+    people = aged["population"][AGE] if "population" in aged else []
+    # People who have the table's ages, and not those of the evidence, are the census's own.
+    if np.array_equal(people, aged["probabilities"][AGE]) and people[0] != first:
         intervals = intervals | {"population": intervals["probabilities"]}
     # Values given for the youngest are over the long interval, and suit no other input.
     rule = youngest if isinstance(youngest, str) else "copy"
@@ -42,16 +44,18 @@ def _shorten(
     return took["probabilities"]
 
 
-def _require_same_ages(aged: dict[str, xr.DataArray]) -> None:
+def _require_same_ages(aged: dict[str, xr.DataArray], age_at: str | None) -> None:
     """A wide group's mean rate is no evidence on each of its parts, so none is spread over them."""
     for (name, data), (other, theirs) in pairwise(aged.items()):
         ages, others = data[AGE].values, theirs[AGE].values
         if len(ages) != len(others) or not np.allclose(ages, others):
             way = either("`regroup_counts` or `regroup_rates`", "--ages")
+            last = "if a census's ages are at the end, say so with `age_at`"
+            last = last if age_at is None else "give both for the same range of ages"
             raise LabelError(
                 f"The ages of `{name}` ({listing(ages, 5)}) and `{other}` ({listing(others, 5)}) "
                 f"differ at {listing(np.setxor1d(ages, others), 5)}. Merge the narrower groups "
-                f"with {way}; and if a census's ages are at the end, say so with `age_at`."
+                f"with {way}; and {last}."
             )
 
 
@@ -70,15 +74,21 @@ def at_ages_of_evidence(
     youngest: xr.DataArray | str | None,
     age_method: str = "average",
 ) -> dict[str, xr.DataArray]:
-    """The inputs by age at the move, or with `short` alone by the ages of its cohorts."""
+    """The inputs by age at the move, or with `short` alone by the ages of its cohorts.
+
+    Evidence of all ages is about the people of `population`, so their ages stand for its own.
+    """
     choice(age_at, (*PLANS, None), "age_at")
     choice(age_method, AGE_METHODS, "age_method")
     aged = {name: by_age(data, name) for name, data in arrays.items() if AGE in data.dims}
     evidence = next((name for name in ("exit_rate", "short") if name in aged), None)
+    if evidence is None and "population" in aged and age_at in ("start", "end"):
+        shortest = min((intervals[x] for x in ("exit_rate", "short") if x in arrays), default=0.0)
+        evidence, intervals = "population", intervals | {"population": shortest}
     took_youngest = False
     if evidence is None or "probabilities" not in aged:
         if age_at is not None:
-            warn("`age_at` has no effect unless the table and the evidence are both by age.")
+            warn("`age_at` has no effect, as no cohorts are matched with other ages. Leave it out.")
     elif age_at is None:
         warn(
             f"`probabilities` is compared with `{evidence}` as if both were by age at the move. "
@@ -91,5 +101,5 @@ def at_ages_of_evidence(
         report_idle_method(age_method, age_at)
     if youngest is not None and not took_youngest:
         warn("`youngest` has no effect, as the fit needs no younger group. Leave it out.")
-    _require_same_ages(aged)
+    _require_same_ages(aged, age_at)
     return arrays | aged

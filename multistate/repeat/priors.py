@@ -256,7 +256,10 @@ def _with_usable_rate(prior: Prior, matched: Matched) -> Prior:
     table = matched.probabilities
     if prior.exits is None:
         return prior
-    if AGE in prior.exits.dims and not prior.exits.indexes[AGE].equals(table.indexes[AGE]):
+    ages = prior.exits.indexes.get(AGE)
+    if ages is not None and AGE not in prior.fitted_dims:
+        ages = ages[ages >= table.indexes[AGE].min()]  # A census lacks the youngest.
+    if ages is not None and not ages.equals(table.indexes[AGE]):
         way = "If its share is by age at the move and the table is not, give `age_at`."
         way = way if AGE in prior.fitted_dims else ""
         return prior.shares_only("`prior` has other age groups than `probabilities`", way)

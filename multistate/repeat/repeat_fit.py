@@ -63,7 +63,8 @@ def fit_repeat_migration(
         Probabilities over a shorter interval, and its years: a whole matrix, or just the
         probability of leaving, by `state` or as one national figure.
     population
-        Weights for the states, ages or sexes that the evidence does not tell apart.
+        The people behind the evidence, such as a register's mean population. They weight the
+        states, ages or sexes that it does not tell apart, so the evidence is met on them.
     model
         "return": `return_share` of the moves from home are undone at `return_rate`.
         "mover-stayer": a class that moves at `high_rate` makes `high_move_share` of the moves,
@@ -72,9 +73,9 @@ def fit_repeat_migration(
         Holds `return_rate` or `high_rate` at this value. It takes both kinds of evidence to fit
         it; with one it is assumed to be 0.69 a year, with a warning.
     age_at, youngest
-        For evidence by age: when the ages of `probabilities` and `short` are measured, as in
-        `change_age_plan`. The model is then by age at the move, as `exit_rate` is; with `short`
-        alone, it is by that table's ages. A `prior` by age needs them too.
+        When the ages of `probabilities` and `short` are measured, as in `change_age_plan`. The
+        fit is then by age at the move, as `exit_rate` and `population` are; with `short` alone,
+        it is by that table's ages. A `prior` by age needs them too.
     prior
         A model for another period or population, or "typical". Evidence is then optional.
         A model's repeat moves per person-year are carried to this table, and scaled to meet any

@@ -33,7 +33,7 @@ def test_bad_input_is_one_message(command):
     ms.write_table(CENSUS, "census.csv")
     before = Path("census.csv").read_bytes()
     for options, message in {
-        "census.csv --from probabilities": "do not sum to 1",
+        "census.csv --from probabilities": "use --from transitions",
         "absent.csv --from transitions": "absent.csv",
         "census.csv --from moves": "--population is needed",
         "census.csv --from transitions --out census.csv": "also an input",
