@@ -45,6 +45,10 @@ DISPERSED = 1.25  # As for the fits' own warning.
 HEADINGS = {"aic": "AIC", "bic": "BIC", "g2": "G2", "r2": "R2", "r2_total": "R2 of all origins"}
 PREDICTED = ("exit", "rates", "mortality", "destination_share", "state_probability")
 NOT_PARAMETERS = {*FIGURES, "fitted", "residuals", "rates", "covariance", "r2_by_origin"}
+FITTED_PARAMETERS = (
+    *("return_share", "return_rate", "high_move_share", "high_rate"),
+    *("rate_factor", "probability_factor"),
+)
 CALIBRATED = (
     *("return_share", "return_rate", "high_move_share", "high_rate", "high_share", "low_rate"),
     *("exit_rate", "rate_factor", "probability_factor", "interval", "short_interval"),
@@ -325,9 +329,15 @@ def smoothing_tables(result: xr.Dataset, level: float) -> list[Table]:
 
 def calibration_tables(result: xr.Dataset, level: float) -> list[Table]:
     """Of a model of repeat migration, or of conversion factors."""
-    columns = {in_words(name): Column(result[name]) for name in CALIBRATED if name in result}
+    fitted = {dim for name in FITTED_PARAMETERS if name in result for dim in result[name].dims}
+    given = [name for name in CALIBRATED if name in result]
+    # What follows from the parameters may be by every age and sex of the table.
+    finer = [name for name in given if not {*result[name].dims} <= {*fitted, STATE}]
+    columns = {in_words(name): Column(result[name]) for name in given if name not in finer}
     title = "Conversion factors, observed over Markov"
     if "return_share" in result or "high_move_share" in result:
         title = "Return model" if "return_share" in result else "Mover-stayer model"
     main = tabulate("parameters", title, columns, level, notes=_doubts(result))
-    return [main, *variable_tables(result, ["rates"], level)]
+    # The exit rates are the sums of the rates, and a failure to converge is in the notes.
+    derived = [name for name in finer if name not in ("exit_rate", "converged")]
+    return [main, *variable_tables(result, [*derived, "rates"], level)]
