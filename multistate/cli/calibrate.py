@@ -283,8 +283,9 @@ class Calibration:
             )
         elif route.kind == "transitions" and self.exposed is None:
             run.say(
-                "--exit-rate is met on the census's own people. To meet it on its own, give their "
-                "mean --population, with a table that has its stayers."
+                "--exit-rate is met on the census's own people, and may be missed by a few per "
+                "cent on its own. To meet it on those, give their mean --population, with a "
+                "table that has its stayers."
             )
 
     def chosen(

@@ -1,6 +1,6 @@
 """The steps of a conversion, from its options to its result."""
 
-from dataclasses import fields
+from dataclasses import fields, replace
 from typing import Any, TypeVar
 
 import xarray as xr
@@ -100,13 +100,14 @@ def _read(
         mean = for_table or calibration.register is not None
         return questions.of_residents(route, data, persons, groups, mean=mean)
     if route.kind == "transitions":
+        own_ages = replace(groups, ages=None)  # The evidence's people may start younger.
         if behind_evidence(calibration, data, persons, for_table):
             persons = of_one_period(run, persons, data, calibration)
-            calibration.exposed, persons = groups.of_other(in_detail_of(data, persons)), None
+            calibration.exposed, persons = own_ages.of_other(in_detail_of(data, persons)), None
         elif persons is not None:
             check_cohorts(run, route, path, data, persons, mean=calibration.register is not None)
             if calibration.register is not None:
-                calibration.exposed = groups.of_other(persons)
+                calibration.exposed = own_ages.of_other(persons)
         if route.age_at == "end" and route.result_ages == "move" and AGE in data.dims:
             data = without_unborn(data, route.years()) if persons is None else data
         data, persons = with_stayers(data, persons), None

@@ -52,6 +52,12 @@ def test_a_population_in_other_groups_than_the_census(command):
     assert_met(PEOPLE.sum("sex") / 2)
 
 
+def test_merged_ages_meet_the_register_too(command):
+    world.write()
+    command(TO_RATES, REGISTER, "--ages 5,10,20")
+    assert_met(ms.regroup_counts(PEOPLE, ages=[0, 5, 10, 20]))
+
+
 def test_a_register_of_more_ages_than_the_census_is_reported(command):
     world.write(census=CENSUS.sel(age=slice(10, None)), register=1.5 * world.REGISTER)
     assert "ages that the table lacks" in command(TO_RATES, REGISTER).stderr
