@@ -55,16 +55,16 @@ model_options = together(
         help="Fit from a saved model of another period or place, or from what is typical.",
     ),
     click.option(
-        "--register",
-        type=Table("departures", "moves", "count"),
-        help="Fit the model to a register: counts of moves out of each state in a year, or in each "
-        "of several. Needs --population for the same years, on which the rates then add up to it.",
-    ),
-    click.option(
         "--exit-rate",
         type=Table("exit_rate", "departures", number=True),
         help="In place of --register: rates of leaving, in moves per person-year. They are met on "
         "--population, or without it on the census's own people.",
+    ),
+    click.option(
+        "--register",
+        type=Table("departures", "moves", "count"),
+        help="Fit the model to a register: counts of moves out of each state in a year, or in each "
+        "of several. Needs --population for the same years, on which the rates then add up to it.",
     ),
     click.option(
         "--short",

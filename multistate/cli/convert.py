@@ -153,8 +153,11 @@ def _missing_for_files(run: Run, path: Source, options: dict[str, Any]) -> list[
 def convert(run: Run, path: Source, **options: Any) -> None:
     """Convert between counts, rates and probabilities, intervals and kinds of age.
 
+    The example gives yearly rates from a five-year census, which add up to a register's
+    moves.
+
     \b
-    Yearly rates from a five-year census, which add up to a register's moves:
+    Example:
       multistate convert census.csv --from transitions --interval 5 \\
           --age-at end --to rates --register register.csv \\
           --population population.csv --out rates.csv

@@ -312,8 +312,10 @@ def _note_wide_groups(run: Run, mortality: xr.DataArray) -> None:
 def life_table(run: Run, **options: Any) -> None:
     """Build a multistate life table, or with no migration an ordinary one.
 
+    The example takes a five-year census, and the deaths of 2011.
+
     \b
-    From a five-year census, and the deaths of 2011:
+    Example:
       multistate life-table --transitions census.csv --interval 5 \\
           --age-at end --deaths deaths.csv --population population.csv \\
           --select year=2011 --separation graduated --out table.xlsx

@@ -37,8 +37,10 @@ def project(
 ) -> None:
     """Project a population by state and age.
 
+    The example takes a five-year census, and one year's deaths and births.
+
     \b
-    From a five-year census, and one year's deaths and births:
+    Example:
       multistate project --population population.csv --start 2011 --steps 6 \\
           --transitions census.csv --age-at end --youngest extrapolate \\
           --deaths deaths.csv --births births.csv --out projection.xlsx
