@@ -23,7 +23,7 @@ def _shorten(
 ) -> bool:
     """Give `aged` the ages of its `evidence`, in place. Returns whether that took `youngest`."""
     first, years = aged[evidence][AGE].values[0], intervals[evidence]
-    people = aged["population"][AGE] if "population" in aged else []
+    people = aged["population"][AGE].values if "population" in aged else np.empty(0)
     # People who have the table's ages, and not those of the evidence, are the census's own.
     if np.array_equal(people, aged["probabilities"][AGE]) and people[0] != first:
         intervals = intervals | {"population": intervals["probabilities"]}
@@ -81,7 +81,7 @@ def at_ages_of_evidence(
     choice(age_at, (*PLANS, None), "age_at")
     choice(age_method, AGE_METHODS, "age_method")
     aged = {name: by_age(data, name) for name, data in arrays.items() if AGE in data.dims}
-    evidence = next((name for name in ("exit_rate", "short") if name in aged), None)
+    evidence: str | None = next((name for name in ("exit_rate", "short") if name in aged), None)
     if evidence is None and "population" in aged and age_at in ("start", "end"):
         shortest = min((intervals[x] for x in ("exit_rate", "short") if x in arrays), default=0.0)
         evidence, intervals = "population", intervals | {"population": shortest}
