@@ -1,5 +1,6 @@
 """The README's blocks and the example scripts run. The site's build runs the manual's pages."""
 
+import ast
 import re
 import runpy
 import shutil
@@ -13,6 +14,7 @@ import multistate as ms
 from docs_build.block_runner import ExampleError, run_blocks, surprises
 from docs_build.code_blocks import code_blocks
 from docs_build.commands_hook import commands_reference
+from docs_build.formulas_hook import formula_faults, unmarked_formulas
 from docs_build.network_hook import remote_loads
 from multistate.cli import main
 
@@ -125,6 +127,52 @@ def test_the_build_notices_what_needs_the_network(tmp_path, name, text, loads):
     (tmp_path / "guides").mkdir()
     (tmp_path / "guides" / name).write_text(text, encoding="utf-8")
     assert len(list(remote_loads(tmp_path))) == loads
+
+
+@pytest.mark.parametrize(
+    ("latex", "mathml", "faults"),
+    [
+        (r"\begin{aligned} a &= b \end{aligned}", "<mi>a</mi><mi>&</mi><mo>&#x0003D;</mo>", 1),
+        (r"a \\ b", '<mi>a</mi><mspace linebreak="newline" /><mi>b</mi>', 1),
+        (r"\alpa", r"<mi>\alpa</mi>", 1),
+        (r"\frac{a}{b", "<mfrac><mi>a</mi><mi>b</mi></mfrac>", 1),
+        (r"\begin{split} a &= \{b \end{split}", "<mtd><mi>a</mi></mtd><mo>&#x0003D;</mo>", 0),
+    ],
+)
+def test_the_build_notices_a_broken_formula(latex, mathml, faults):
+    assert len(list(formula_faults(latex, mathml))) == faults
+
+
+def test_the_build_notices_a_formula_left_as_text():
+    fine = r'<p><span class="arithmatex">\(\mu\)</span> and <code>".*$"</code></p>'
+    assert unmarked_formulas(f"{fine}\n<p>$ x $</p>") == ["<p>$ x $</p>"]
+
+
+def citations(text):
+    """The surnames and the year of each "Author (year)" and "(Author year)"."""
+    name = r"[A-Z][a-z]\w+"
+    authors = rf"{name}(?: Nations)?(?:(?:, {name})* and {name})?"
+    work = r"(?:'s method|' Manual VI)?"
+    found = re.findall(rf"({authors}){work} \(?([12]\d{{3}})[);]", text)
+    return {(tuple(re.split(", | and ", names)), year) for names, year in found}
+
+
+def test_the_reports_cite_only_works_in_the_references():
+    text = (DOCS / "references.md").read_text(encoding="utf-8")
+    listed = {
+        (tuple(re.split(", | and ", re.sub(r",( ?-?[A-Z]\.)+", "", authors))), year)
+        for authors, year in re.findall(r"^(.+?) \((\d{4})\)\.", text, re.MULTILINE)
+    }
+    cited = set()
+    for path in (ROOT / "multistate/report/stories").glob("*.py"):
+        nodes = ast.walk(ast.parse(path.read_text(encoding="utf-8")))
+        strings = [n for n in nodes if isinstance(n, ast.Constant) and isinstance(n.value, str)]
+        # A citation may run on from one string into the next.
+        strings.sort(key=lambda node: (node.lineno, node.col_offset))
+        cited |= citations(" ".join(node.value.strip() for node in strings))
+    assert (("Raymer", "Bonaguidi", "Valentini"), "2005") in cited
+    assert (("Kalbfleisch", "Lawless"), "1985") in cited
+    assert cited - listed == set()
 
 
 @pytest.mark.slow
