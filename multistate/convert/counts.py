@@ -213,7 +213,20 @@ def with_stayers(transitions: xr.DataArray, population: xr.DataArray | None) -> 
     table = as_flows(transitions, "transitions")
     if population is None:
         return checked(_check_stayers, table, whole=MATRIX)
-    table, population = with_base(table, population, ("transitions", "population"))
+    try:
+        table, population = with_base(table, population, ("transitions", "population"))
+    except LabelError:
+        first, own = _first_age(table), _first_age(xr.DataArray(population))
+        if not first > own:
+            raise
+        # The usual advice, to select the same ages, would pair different cohorts.
+        raise LabelError(
+            f"The ages of `transitions` start at {first:g}, and those of `population` at {own:g}. "
+            "Both must be the same people, by their age at the same date. If the table's ages are "
+            "at the census and the population's at the start, add the interval to the "
+            "population's, and take out those who die before the census. If both are at the same "
+            "date, leave out the population's younger ages."
+        ) from None
     migrants = without_stayers(checked(_check_population, table, population, whole=MATRIX))
     staying = (population - total(migrants, DESTINATION)).clip(min=0)
     return migrants.where(~on_diagonal(table), staying)

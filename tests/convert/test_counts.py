@@ -2,7 +2,15 @@ import numpy as np
 import pytest
 
 import multistate as ms
-from tests.build import assert_same, generator_of, matrix, per_state, random_rates, shuffled
+from tests.build import (
+    assert_same,
+    generator_of,
+    matrix,
+    per_state,
+    random_flows,
+    random_rates,
+    shuffled,
+)
 
 TABLE = matrix([[90, 10], [10, 40]])
 PEOPLE = per_state([100, 50])
@@ -91,3 +99,10 @@ def test_a_census_is_not_taken_for_moves():
     census = matrix([[[90, 10], [30, 170]]] * 2, age=[5, 10])
     with pytest.raises(ms.LabelError, match="as a census is"):
         ms.rates_from_counts(census, per_state([[100, 200]] * 3, age=[0, 5, 10]))
+
+
+def test_migrants_by_age_at_the_census_are_not_told_to_take_the_same_ages_at_the_start():
+    migrants = random_flows(0, 2, age=[5, 10])
+    people = per_state([[1e4, 1e4]] * 3, age=[0, 5, 10])
+    with pytest.raises(ms.LabelError, match="add the interval to the population's"):
+        ms.probabilities_from_counts(migrants, people)

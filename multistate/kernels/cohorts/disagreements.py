@@ -63,7 +63,7 @@ def _against_rest(
         cells = block[:count] == k
         same = bool(rest[cells].all())
         if same or (sums[1][k] > sums[0][k] and min(SIGNS[controls[one].kind]) >= 0):
-            found.append(Disagreement(one, cells, sums[0][k], sums[1][k], same))
+            found.append(Disagreement(one, cells, float(sums[0][k]), float(sums[1][k]), same))
     return found
 
 
