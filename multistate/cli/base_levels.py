@@ -9,6 +9,7 @@ from multistate.cli.run import Run
 from multistate.errors import MultistateWarning
 from multistate.labels.checks import as_loss_rates, as_per_state
 from multistate.labels.names import SCENARIO
+from multistate.labels.sexes import sex_dimension
 from multistate.projection.census_table import by_age_at_end
 from multistate.projection.infant_deaths import separation_by_step
 from multistate.projection.inputs import base_population, by_step
@@ -55,7 +56,10 @@ def shown_and_dropped(run: Run, result: xr.Dataset) -> xr.Dataset:
     levels = result[list(LEVELS)].rename({name: name.removeprefix("base_") for name in LEVELS})
     if SCENARIO in levels.dims and levels.min(SCENARIO).equals(levels.max(SCENARIO)):
         levels = levels.isel({SCENARIO: 0})
-    run.show(
-        "The base rates, over all states and sexes, before any paths", levels, 2, name="base rates"
-    )
+    if levels.min(END).equals(levels.max(END)):
+        levels = levels.isel({END: 0})
+    one_sex = sex_dimension(result["population"]) is None
+    notes = ["If the fertility given counts only daughters, so does its total."] * one_sex
+    title = "The base rates, over all states and sexes, before any paths"
+    run.show(title, levels, 2, name="base rates", notes=notes)
     return result.drop_dims(END)

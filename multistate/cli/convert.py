@@ -22,7 +22,8 @@ from multistate.convert.questions import BIRTHPLACE, RESIDENCE
 from multistate.labels.checks import as_level
 from multistate.labels.names import AGE, DRAW, MATRIX
 from multistate.report.stories import conversion_story as stories
-from multistate.report.stories.flow_story import tell_flows
+from multistate.report.stories.flow_story import count_decimals, tell_flows
+from multistate.report.summaries import LEVEL
 
 
 def _report(run: Run, route: Route, result: xr.DataArray | xr.Dataset, question: str) -> None:
@@ -184,11 +185,13 @@ def convert(run: Run, path: Source, **options: Any) -> None:
     route = Route(**{field.name: options[field.name] for field in fields(Route)})
     _report(run, route, result, options["to_question"] or options["question"])
     _explain(run, route, AGE in result.dims, options["method"], model is not None)
-    counts, level = route.target in COUNTS, as_level(options["level"])
-    title, decimals = route.target.capitalize(), 1 if counts else 6
-    run.show(
-        title, result, decimals, amounts=counts and isinstance(result, xr.DataArray), level=level
-    )
+    level = as_level(options["level"]) if DRAW in result.dims else LEVEL
+    if route.target in COUNTS and isinstance(result, xr.DataArray):
+        run.show(
+            route.target.capitalize(), result, count_decimals(result), amounts=True, level=level
+        )
+    else:
+        run.show(route.target.capitalize(), result, 6, level=level)
     if options["draws"] and isinstance(result, xr.DataArray) and DRAW in result.dims:
         result = ms.summarize_draws(result, level=level)
     run.save(result)

@@ -367,7 +367,7 @@ def life_table(run: Run, **options: Any) -> None:
         given = _from_census(run, options[str(kind)], years, *ages)
         table = ms.life_table_from_probabilities(given, years, repair=options["repair"], **how)
     table = held(table)
-    level = as_level(options["level"])
+    level = as_level(options["level"]) if DRAW in table.dims else USUAL_LEVEL
     show_life_table(run, table, level)
     show_measures(run, table, level)
     if options["prevalence"] is not None:

@@ -221,6 +221,8 @@ def regression_tables(result: xr.Dataset, level: float) -> list[Table]:
     title, ratio, base = _regression_kind(result)
     logs = result["coefficient"]
     keep = _off_diagonal(logs) & ~(unseen := _without_estimates(result))
+    if "persons" in result:  # In a panel, each move may have a formula of its own.
+        keep = keep & logs.notnull()
     shown = logs.where(keep, 0)  # What is left out needs no note on NaN.
     columns, notes = _ratio_columns(shown, result["standard_error"].where(keep, 1), ratio, level)
     if "events" in result:
