@@ -192,9 +192,6 @@ def test_a_frequency_weight_is_not_taken_for_a_lone_person():
     )
     rows["group"] = np.where(rows.stop < 2, "few", "many")
     weighted = rows.assign(weight=np.where(rows.stop == 1, 10, 1)).iloc[9:]
-    ours = ms.fit_exit(weighted, "group", errors="clustered", weights="frequency")
-    assert_same(
-        ours.standard_error,
-        ms.fit_exit(rows, "group", errors="clustered").standard_error,
-        rtol=1e-6,
-    )
+    how = {"origin": "A", "errors": "clustered"}
+    ours = ms.fit_exit(weighted, "group", weights="frequency", **how)
+    assert_same(ours.standard_error, ms.fit_exit(rows, "group", **how).standard_error, rtol=1e-6)
