@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 import multistate as ms
+from multistate.exits.episode_times import _are_dated
 from multistate.exits.episodes import COLUMNS
 
 TIMES = ["birth", "start", "stop"]
@@ -177,3 +178,7 @@ def test_the_table_is_not_changed():
     before = rows.copy()
     ms.nelson_aalen(rows, MONTHS)
     pd.testing.assert_frame_equal(rows, before, check_exact=True)
+
+
+def test_ages_are_not_taken_for_dates_because_they_pass_the_birth():
+    assert not _are_dated(np.array([[0.0, 20], [60, 70]]), np.array([45.0, 50]))

@@ -3,6 +3,7 @@
 import numpy as np
 
 from multistate.kernels.cohorts import cohort_accounts as accounts
+from multistate.kernels.cohorts.contributions import clock_slopes
 from multistate.kernels.cohorts.mortality_levels import early_deaths
 
 
@@ -28,3 +29,8 @@ def test_deaths_at_birth_keep_the_survivors_and_years_of_a_separation():
     np.testing.assert_allclose((1 - at_birth) * np.exp(-5 * rate), [1 - dying, np.exp(-0.1)])
     years = (1 - at_birth) * -np.expm1(-5 * rate) / rate
     np.testing.assert_allclose(years[0], dying / 0.02)
+
+
+def test_the_clock_of_a_group_without_deaths_has_a_slope():
+    slopes = clock_slopes(np.array([0.0, 0.1]), np.zeros(2), clock=lambda rates, _: 1 + 3 * rates)
+    np.testing.assert_allclose(slopes[1], 3, rtol=1e-6)

@@ -11,7 +11,7 @@ def test_persistence_is_the_mean_product_of_pairs_over_the_mean_square():
     assert reports.persistence(errors, corridor) == pytest.approx((3 + 1) / 2 / 3)
 
 
-@pytest.mark.parametrize(("chance", "ratio"), [(1.0, 6.5 / 2.5), (0.0, 6 / 2)])
+@pytest.mark.parametrize(("chance", "ratio"), [(1.0, 6.5 / 2.5), (0.0, 6 / 2), (0.5, 6.25 / 2.25)])
 def test_counts_get_a_half_each_and_exact_reports_keep_their_ratio(chance, ratio):
     pair, ends, inverse = np.array([[6.0], [2.0]]), np.array([[0], [1]]), np.diag([1.0, 0.0])
     logs, _, converged = reports._log_factors(pair, ends, np.ones(1), inverse, chance)

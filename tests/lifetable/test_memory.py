@@ -239,3 +239,17 @@ def test_command_from_a_register_and_from_a_census(command):
         "life-table --probabilities census.csv --interval 5 --model model.csv", status=2
     )
     assert "--mortality or --deaths" in result.stderr
+
+
+def test_no_one_is_born_away_from_home():
+    # Those aged 20 include visitors, who soon go home. The newborn do not.
+    rates, model = matrix([[0, 0.02], [0.02, 0]]), RETURN.assign(return_share=0.4)
+
+    def leaving(first):
+        table = ms.life_table(rates.expand_dims(age=[first, first + 5]), 0.01, model=model)
+        return table.probabilities.values[0, 0, 1] / np.exp(-0.05)
+
+    settled = ms.to_probabilities(rates, 5, model=model).values[0, 1]
+    assert leaving(20) == pytest.approx(settled, rel=0.01)
+    assert leaving(1) == pytest.approx(leaving(20))
+    assert leaving(0) != pytest.approx(settled, rel=0.01)

@@ -194,3 +194,9 @@ def test_linear_survivors_of_a_census_die_at_the_rates_of_where_they_live():
     # With years of 2.5 (start + end), deaths are those years times each state's rate.
     deaths = 2.5 * (np.eye(2) + alive.values) @ dying.values
     np.testing.assert_allclose(1 - alive.sum("destination"), deaths)
+
+
+def test_few_deaths_in_printed_probabilities_are_not_taken_for_rounding():
+    young, old = [[0.9, 0.0999], [0.1, 0.8999]], [[0.4, 0.1], [0.1, 0.4]]
+    table = ms.life_table_from_probabilities(matrix([young, old], age=[0, 5]), 5)
+    np.testing.assert_allclose(table.survivors.sel(age=5), young, rtol=1e-5)

@@ -100,3 +100,9 @@ def test_the_first_record_must_be_a_possible_first_state():
             misclassified=[("ill", "well")],
             first_state={"well": 1.0},
         )
+
+
+def test_a_covariate_that_rises_with_time_is_noticed_in_any_unit():
+    days = PANEL.assign(days=(365.25 * PANEL.t).round())
+    with pytest.warns(AssumptionWarning, match="'days' rises with time"):
+        fit(days, "days", ages=[70], profiles={"days": 0})

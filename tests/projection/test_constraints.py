@@ -299,3 +299,11 @@ def test_net_migration_counts_the_losses_of_a_given_net():
 def test_a_selected_age_is_one_group_of_the_population():
     result = project({"deaths": xr.DataArray(9e3).assign_coords(age=85)}, details=["ages"])
     assert_allclose(yearly(result.deaths_by_age.sel(age=85)), 9e3)
+
+
+def test_a_net_is_met_by_scaling_its_losses_against_its_gains():
+    net = PEOPLE / 1000 * by("state", {"A": 1, "B": -1, "C": -1})
+    result = project({"net_migration": -100}, net_migration=net, immigration=None, emigration=None)
+    # The plus-minus method: gains are multiplied by a factor, and losses divided by it.
+    factors = yearly(result.net_migration, "state") / net.sum(["age", "sex"])
+    assert_allclose(factors[0] * factors[1:], 1, rtol=1e-6)

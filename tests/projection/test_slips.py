@@ -6,6 +6,7 @@ import xarray as xr
 
 import multistate as ms
 from multistate.errors import AssumptionWarning, LabelError, RepairWarning
+from multistate.projection.blank_flows import _blank
 from multistate.projection.step_inputs import warn_if_death_chances
 
 AGES = xr.DataArray(np.arange(0, 90, 5), {"age": np.arange(0, 90, 5)})
@@ -133,3 +134,10 @@ def test_probabilities_of_dying_are_noticed_up_to_each_bound(ages):
     dying[-1] = 0.6
     with pytest.warns(ms.MultistateWarning, match="probabilities over five years"):
         warn_if_death_chances(dying)
+
+
+def test_a_margin_is_blank_if_it_is_large_in_the_years_that_it_has_moves():
+    moves = xr.DataArray([1e3, 0, 0, 0], {"year": range(2000, 2004)})
+    blank, usual = _blank(moves)
+    assert blank.values.tolist() == [False, True, True, True]
+    assert not usual

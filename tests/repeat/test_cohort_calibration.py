@@ -76,3 +76,15 @@ def test_a_method_with_no_ages_is_reported():
     exits = xr.DataArray([0.03] * 3, {"state": census.origin.values})
     with pytest.warns(ms.MultistateWarning, match="`age_method` has no effect"):
         ms.fit_repeat_migration(census, 5, exit_rate=exits, repeat_rate=0.7, age_method="smooth")
+
+
+def test_the_ages_need_not_start_at_birth():
+    groups = {"width": 5, "last": 60}
+    census, exits = (
+        ms.probabilities_from_counts(lives().census(**groups)),
+        lives().exit_rate(**groups),
+    )
+    how = {"repeat_rate": 0.7, "age_at": "end", "age_method": "smooth"}
+    adults = {"age": slice(10, None)}
+    fit = ms.fit_repeat_migration(census.sel(adults), 5, exit_rate=exits.sel(adults), **how)
+    np.testing.assert_allclose(fit.return_share.sel(age=slice(20, None)), 0.2, atol=0.03)

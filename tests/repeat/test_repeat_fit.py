@@ -209,3 +209,10 @@ def test_a_model_by_wide_ages_serves_narrower_ones():
     )
     expected = ms.to_probabilities(rates, 5, model=narrow)
     assert_same(ms.to_probabilities(rates, 5, model=wide), expected)
+
+
+def test_factors_say_which_evidence_they_lack():
+    one = matrix([[0.97, 0.03], [0.02, 0.98]])
+    five = matrix([[0.9, 0.1], [0.07, 0.93]])
+    with pytest.raises(ms.MultistateError, match="Make them with `exit_rate`"):
+        ms.to_rates(five, 5, model=ms.conversion_factors(five, 5, short=one))

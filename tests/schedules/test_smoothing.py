@@ -213,3 +213,15 @@ def test_the_evidence_is_refined_along_the_penalties():
     logs = np.log(penalised_splines.PENALTIES)
     fine = relational_fits.LOGS
     np.testing.assert_allclose(logs**3 @ relational_fits._refinement(), fine**3, atol=1e-9)
+
+
+def test_a_curve_as_the_standard_is_averaged_over_each_group():
+    moves, people = (x[[0, 1, 4, 5, 7]] for x in by_age(MOVES, PEOPLE))
+    moves, people = (x.assign_coords(age_width=("age", np.full(5, 5.0))) for x in (moves, people))
+    shape = (
+        ms.schedule_rates(ms.STANDARD_SCHEDULE, range(0, 45, 5)).sel(age=moves.age.values).values
+    )
+    fit = ms.smooth_schedule(moves, people, ms.STANDARD_SCHEDULE, penalty=1e9)
+    np.testing.assert_allclose(
+        fit.fitted, shape * sum(moves.values) / (shape @ people.values), rtol=1e-6
+    )

@@ -5,6 +5,8 @@ from hypothesis import given, strategies as st
 
 import multistate as ms
 from multistate.kernels.margins import contingency
+from multistate.kernels.margins.scaling import out_of_reach
+from multistate.spatial.reconcile import _disagreement
 from tests.build import assert_same, matrix, names, random_flows, seeds, shuffled
 
 AGES = [0, 5, 10]
@@ -289,3 +291,24 @@ def test_an_empty_origin_among_many_stayers_is_refused(kept):
     offset[3] = 0
     with pytest.raises(ms.MultistateError, match="o table can meet.*origin=3"):
         ms.fit_margins(margins, offset=offset)
+
+
+def test_rounding_explains_half_a_person_for_each_entry():
+    table = xr.DataArray(np.full((4, 2), 101.0), {"age": [0, 5, 10, 15], "origin": ["A", "B"]})
+
+    # Each age sums two entries of each margin, so the two may be 2 apart.
+    def disagreement(gap):
+        other = table.rename(origin="destination") + np.array([gap, 0])
+        return _disagreement(table, other, [], 0.001)
+
+    assert disagreement(2) == 2
+    with pytest.raises(ms.MultistateError, match="more than rounding"):
+        disagreement(3)
+
+
+def test_only_the_margins_that_conflict_are_out_of_reach():
+    live, shape = np.array([[1, 0, 0], [0, 1, 1], [0, 1, 1]], bool), (3, 3)
+    margins = [contingency.Margin.over([axis], shape) for axis in (0, 1)]
+    assert not out_of_reach(live, margins, np.array([5.0, 5, 5, 5, 4, 6])).any()
+    short = out_of_reach(live, margins, np.array([7.0, 5, 5, 5, 5, 7]))
+    assert short.tolist() == [True, False, False, False, True, True]

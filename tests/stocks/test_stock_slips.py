@@ -111,3 +111,9 @@ def test_a_state_may_have_no_natives():
     people = {"start_population": start.sum("birthplace"), "end_population": end.sum("birthplace")}
     derived = estimate(start * abroad, end * abroad, **people)
     np.testing.assert_allclose(derived.flows, estimate(start, end).flows, rtol=1e-6)
+
+
+def test_an_age_on_one_side_alone_is_reported():
+    with pytest.warns(ms.AssumptionWarning, match="for age 20 alone"):
+        labelled = estimate(START.assign_coords(age=20), END)
+    np.testing.assert_allclose(labelled.flows, estimate(START, END).flows)

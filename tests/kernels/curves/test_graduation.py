@@ -36,3 +36,9 @@ def test_losses_alone_are_split_as_counts_are():
     totals = np.array([10.0, 40, 90, 50, 20, 10])
     found = graduation.split_signed(-totals, WIDTHS, 10)
     np.testing.assert_allclose(found, -split_groups(totals, WIDTHS, 10))
+
+
+def test_a_curve_that_is_alike_from_both_ends_stays_so():
+    rates = np.array([0.01, 0.02, 0.08, 0.08, 0.02, 0.01])
+    found = graduation.graduate_mortality(rates, np.ones(30), WIDTHS, 50)
+    np.testing.assert_allclose(found, found[::-1])
