@@ -45,12 +45,20 @@ def _report(run: Run, route: Route, result: xr.DataArray | xr.Dataset, question:
         run.report(stories.tell_intensities, values, None if target == "rates" else years)
 
 
-def _explain(run: Run, route: Route, by_age: bool, method: str, modelled: bool) -> None:
+def _explain(run: Run, route: Route, options: dict[str, Any], by_age: bool, modelled: bool) -> None:
     years = route.interval, route.to_interval or route.interval
     ages = (route.table_ages, route.result_ages) if by_age else (None, None)
-    acting = method if route.finds_rates or route.applies_rates else None
+    acting = options["method"] if route.finds_rates or route.applies_rates else None
     kinds = route.kind, route.target
-    run.report(stories.explain_conversion, kinds, years, ages, method=acting, modelled=modelled)
+    run.report(
+        stories.explain_conversion,
+        kinds,
+        years,
+        ages,
+        method=acting,
+        modelled=modelled,
+        steps=stories.further_steps(options),
+    )
     run.headline()
 
 
@@ -184,7 +192,7 @@ def convert(run: Run, path: Source, **options: Any) -> None:
     result = held(result)
     route = Route(**{field.name: options[field.name] for field in fields(Route)})
     _report(run, route, result, options["to_question"] or options["question"])
-    _explain(run, route, AGE in result.dims, options["method"], model is not None)
+    _explain(run, route, options, AGE in result.dims, model is not None)
     level = as_level(options["level"]) if DRAW in result.dims else LEVEL
     if route.target in COUNTS and isinstance(result, xr.DataArray):
         run.show(

@@ -15,7 +15,8 @@ from multistate.cli.running import Subcommand, runs
 from multistate.cli.scenarios import Scenario, in_each_scenario
 from multistate.labels.checks import as_count, as_level
 from multistate.labels.names import DRAW, YEAR
-from multistate.report.stories.projection_story import explain_projection, tell_projection
+from multistate.report.stories.projection_method import explain_projection, tell_assumptions
+from multistate.report.stories.projection_story import tell_projection
 
 
 def _projected(run: Run, details: list[str], options: dict[str, Any]) -> xr.Dataset:
@@ -91,12 +92,14 @@ def project(
 
     result = shown_and_dropped(run, result)
     results.show_projection(run, result, level)
-    given = {name for own in settings for name, value in own.items() if value}
-    paths = {entry.name: None for own in settings for entry in own.get("paths") or ()}
-    every = "constraints" in given or {"all", "assumptions"} & {*details}
+    each = {one.name: one.applied_to(options) for one in scenario} or {"": options}
+    assumed = [results.assumptions_of(name, own) for name, own in each.items()]
+    paths = {anchor.name for one in assumed for anchor in one.paths}
+    every = any(one.constraints for one in assumed) or {"all", "assumptions"} & {*details}
     results.show_assumptions(run, result, level, None if every else paths)
     results.show_indicators(run, result["population"], options["working_ages"], level)
-    run.report(explain_projection, result, given, list(paths))
+    run.report(tell_assumptions, result, assumed)
+    run.report(explain_projection, result, assumed)
     run.report(tell_projection, result, level)
     run.headline()
     run.save(result["population"])

@@ -10,7 +10,7 @@ from multistate.labels.names import AGE, DESTINATION, DRAW, ORIGIN, SCENARIO, SE
 from multistate.report.digits import Style, fixed, significant
 from multistate.report.printer import Table
 from multistate.report.tabulation import Column, across, in_words, tabulate
-from multistate.report.totals import TOTALS, Data, with_age_names, with_totals
+from multistate.report.totals import Data, is_total, with_age_names, with_totals
 
 MOST_CELLS = 600_000
 
@@ -65,7 +65,7 @@ class ArrayTable:
         """The dimensions of the rows, outermost first. A matrix stays together."""
         dims = [str(dim) for dim in self.data.dims if dim not in (DRAW, self._across())]
         rank = {SCENARIO: -2, SEX: -1, ORIGIN: 1, DESTINATION: 2, STATE: 2}
-        summed = self.amounts or (AGE in dims and self.data[AGE].values[0] in TOTALS)
+        summed = self.amounts or (AGE in dims and is_total(self.data[AGE].values[0]))
         rank[AGE] = 0 if summed or self._across() == DESTINATION else 3
         return sorted(dims, key=lambda dim: (dim == self.rows, rank.get(dim, 0)))
 

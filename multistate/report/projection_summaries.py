@@ -86,9 +86,11 @@ def projection_tables(result: xr.Dataset, level: float) -> list[Table]:
         tables.append(tabulate("ages", title, columns, level, down=DOWN))
     if achieved := [name for name in ASSUMPTIONS if name in result]:
         columns = {in_words(name): Column(x) for name, x in _steps(result, achieved).items()}
-        tables.append(
-            tabulate("assumptions", "Assumptions, as achieved", columns, level, down=DOWN)
+        title, notes = (
+            "Assumptions, as achieved",
+            ["Net migration leaves out moves between states."],
         )
+        tables.append(tabulate("assumptions", title, columns, level, down=DOWN, notes=notes))
     return tables
 
 

@@ -15,7 +15,17 @@ from multistate.report.tabulation import unlike
 Data = TypeVar("Data", xr.DataArray, xr.Dataset)
 ALL_AGES, GIVEN_AGES = "All ages", "All given ages"
 BOTH_SEXES, ALL_REGIONS = "Both sexes", "All regions"
-TOTALS = (ALL_AGES, GIVEN_AGES, BOTH_SEXES, ALL_REGIONS)
+
+
+def is_total(label: object) -> bool:
+    """Whether this is how `with_totals` labels a sum; in brackets, if a user had that label."""
+    text = str(label).strip("()")
+    return text.startswith(ALL_AGES) or text in (GIVEN_AGES, BOTH_SEXES, ALL_REGIONS)
+
+
+def is_whole(label: object) -> bool:
+    """Whether this is a total that leaves no one out."""
+    return str(label).strip("()") in (ALL_AGES, BOTH_SEXES, ALL_REGIONS)
 
 
 def _by_numeric_age(data: xr.DataArray | xr.Dataset) -> bool:
@@ -37,8 +47,12 @@ def all_ages_label(data: xr.DataArray | xr.Dataset) -> str:
         return GIVEN_AGES
     ages = data[AGE].sortby(AGE)
     ends = ages.values + age_widths(ages, gaps=True)
-    whole = ages.values[0] <= 0 and np.allclose(ends, [*ages.values[1:], np.inf])
-    return ALL_AGES if whole else GIVEN_AGES
+    if not np.allclose(ends[:-1], ages.values[1:]):
+        return GIVEN_AGES
+    first = float(ages[0])
+    if np.isfinite(ends[-1]):
+        return f"{ALL_AGES} from {first:g} to under {ends[-1]:g}"
+    return ALL_AGES + f" from {first:g}" * (first > 0)
 
 
 def _with_total(data: Data, dim: Hashable, label: str) -> Data:

@@ -134,6 +134,8 @@ def test_a_part_with_no_total_names_what_it_shows(reader):
         reader.choose(Sex=sex)
         view = reader.view("Rates")
         assert (view.caption, view.column("population")[0]) == (f"Sex: {shown}", rate)
+        warned = [note.text for note in reader.all(".lacking") if note.is_displayed()]
+        assert warned == [f"This has no view for “{sex}”. It shows:"] * (sex != shown)
 
 
 def test_on_paper_a_wide_table_keeps_every_column(reader):

@@ -24,8 +24,8 @@ def view_of(part, **chosen):
     ("ages", "widths", "label"),
     [
         ([0, 5], None, "All ages"),
-        ([5, 10], None, "All given ages"),
-        ([0, 5], [5, 5], "All given ages"),
+        ([5, 10], None, "All ages from 5"),
+        ([0, 5], [5, 5], "All ages from 0 to under 10"),
         ([0, 10], [5, np.inf], "All given ages"),
     ],
 )

@@ -28,6 +28,7 @@ class Page:
     selections: list[str] = field(default_factory=list)
     sentences: list[str] = field(default_factory=list)
     figures: dict[str, str] = field(default_factory=dict)
+    scenarios: dict[str, str] = field(default_factory=dict)  # What sets each apart.
     lead: Part | None = None
     details: list[Part | str] = field(default_factory=list)
     method: list[str] = field(default_factory=list)

@@ -12,7 +12,7 @@ import xarray as xr
 
 from multistate.labels.names import ORIGIN, SCENARIO, SEX, STATE, YEAR
 from multistate.report.printer import one_line
-from multistate.report.totals import TOTALS
+from multistate.report.totals import is_total
 
 View = tuple[int, ...]
 # The switches that the whole page shares. Any other stands beside its own part.
@@ -65,7 +65,7 @@ class Switch:
     def caption(self, place: int) -> str:
         label = self.labels[place]
         name = "Origin" if self.dim == ORIGIN else self.name
-        return label if label in TOTALS else f"{name}: {label}"
+        return label if is_total(label) and not place else f"{name}: {label}"
 
 
 @dataclass(frozen=True)
@@ -127,7 +127,7 @@ def shared_switches(parts: Sequence[Part]) -> list[Switch]:
             if is_shared(switch, part):
                 found[switch.name] |= dict.fromkeys(switch.labels)
     return [
-        Switch(dims[name], tuple(sorted(labels, key=lambda label: label not in TOTALS)))
+        Switch(dims[name], tuple(sorted(labels, key=lambda label: not is_total(label))))
         for name, labels in found.items()
         if labels
     ]

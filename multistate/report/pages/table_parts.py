@@ -11,7 +11,7 @@ from multistate.labels.names import SCENARIO, SEX
 from multistate.report.array_tables import MOST_CELLS, ArrayTable
 from multistate.report.pages.parts import Part, Switch, View, as_label, templates
 from multistate.report.printer import Table
-from multistate.report.totals import TOTALS
+from multistate.report.totals import is_total
 
 SHORT = 30  # The rows that need no switch.
 MOST_ROWS, MOST_COLUMNS = 400, 64
@@ -24,7 +24,7 @@ def _switched(index: pd.Index) -> list[str]:
     for name in list(labels)[:-1]:
         rows = math.prod(len(labels[other]) for other in labels if other not in chosen)
         long = min(rows, len(index)) > SHORT
-        if long or labels[name][0] in TOTALS or (name in (SEX, SCENARIO) and rows > SHORT / 2):
+        if long or is_total(labels[name][0]) or (name in (SEX, SCENARIO) and rows > SHORT / 2):
             chosen.append(name)
     return chosen
 

@@ -12,7 +12,7 @@ from multistate.report.array_tables import ArrayTable
 from multistate.report.pages.parts import as_label
 from multistate.report.stories.flow_story import between_regions, default_view, headline
 from multistate.report.stories.phrases import central, joined
-from multistate.report.totals import GIVEN_AGES, TOTALS, with_age_names, with_totals
+from multistate.report.totals import is_whole, with_age_names, with_totals
 
 FLOW = "flow"
 SHORT_ROWS, MOST_COLUMNS, MOST_FLOWS = 24, 10, 10
@@ -28,7 +28,7 @@ def _one_view(table: ArrayTable, own: list[str], others: list[str]) -> ArrayTabl
     else:
         shown, view = default_view(data if AGE in own else with_age_names(data), *own)
     firsts = [data[dim].values[0] for dim in others]
-    totals = [label.lower() for label in firsts if label in TOTALS and label != GIVEN_AGES]
+    totals = [label.lower() for label in firsts if is_whole(label)]
     title = ", ".join(filter(None, [table.title, view[2:-1], *totals]))
     notes = [f"Each {joined(others)} is in --report, and in a workbook from --out."] * bool(others)
     return replace(table, title=title, data=shown, notes=[*table.notes, *notes])

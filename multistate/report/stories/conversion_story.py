@@ -1,5 +1,8 @@
 """What a report says of converted counts, rates and probabilities."""
 
+from collections.abc import Mapping, Sequence
+from typing import Any
+
 import numpy as np
 import xarray as xr
 
@@ -11,7 +14,15 @@ from multistate.report.pages.page import Page
 from multistate.report.pages.pictures import picture
 from multistate.report.palette import PALETTE
 from multistate.report.stories.flow_story import MOST_PICTURED, between_regions, default_view
-from multistate.report.stories.phrases import central, extreme, number, percent, persons, where
+from multistate.report.stories.phrases import (
+    central,
+    extreme,
+    joined,
+    number,
+    percent,
+    persons,
+    where,
+)
 from multistate.report.totals import with_age_names, with_totals
 
 KINDS = {
@@ -72,7 +83,7 @@ def _over_all_ages(page: Page, rates: xr.DataArray, leaving: xr.DataArray) -> No
             amount = f"between {amount} ({where(least)}) and {number(high, 2)} ({where(most)})"
         page.answer(f"Added up {span}, the rates of leaving come to {amount}.")
     note = "The gross migraproduction rate: the moves of one who always had that origin's rates."
-    title = f"All ages: moves per person {span}"
+    title = f"Moves per person, added up {span}"
     if (rows := next((dim for dim in (ORIGIN, STATE) if dim in lifetime.dims), None)) is not None:
         page.add(charts.bars(title, lifetime, rows, "Moves out, per person", notes=[note]))
     if {*MATRIX} <= {*rates.dims}:
@@ -158,6 +169,27 @@ def tell_shares(page: Page, shares: xr.DataArray, question: str) -> None:
         page.add(charts.bars(title, 100 * shares, STATE, "Per cent"), lead=True)
 
 
+def further_steps(options: Mapping[str, Any]) -> list[str]:
+    """A sentence for each of the command's options that regroups, selects or samples."""
+    merged = [text.replace("=", " from ", 1).replace(",", ", ") for text in options["merge"]]
+    starts = [f"{age:g}" for age in options["ages"] or ()]
+    steps = {
+        "annual": "Moves by month or quarter were added into years.",
+        "split_ages": "The age groups were split smoothly into single years.",
+        "merge": f"Regions were merged: {'; '.join(merged)}. Moves within one no longer count.",
+        "ages": f"Ages were merged into groups that start at {joined(starts, 30)}.",
+        "over": f"People were pooled over {joined(options['over'] or ())}.",
+        "chain": "One-year chances were multiplied together along each cohort's ages.",
+        "mortality": "People may also die within the interval, at the given rates.",
+        "stay": f"The given moves count only stays of {options['stay']:g} years or more.",
+        "to_stay": f"The result counts only stays of {options['to_stay']:g} years or more.",
+        "exact": "The intervals are exact ones for chance in the counts, and for nothing else.",
+        "draws": f"Intervals come from {options['draws']} draws, of the counts as chance might "
+        "have made them or of the model. They show no errors of coverage or reporting.",
+    }
+    return [sentence for name, sentence in steps.items() if options[name]]
+
+
 def explain_conversion(
     page: Page,
     kinds: tuple[str, str],
@@ -166,15 +198,21 @@ def explain_conversion(
     *,
     method: str | None,
     modelled: bool,
+    steps: Sequence[str] = (),
 ) -> None:
-    """Each pair is of the table and of the result. `method` is how rates act, if they do."""
+    """Each pair is of the table and of the result. `method` is how rates act, if they do.
+
+    `steps` are sentences on what else was done.
+    """
     given, made = (
         KINDS[kind] + (f", over {years_in_words(span)}" if span and kind != "rates" else "")
         for kind, span in zip(kinds, years, strict=True)
     )
     page.title = KINDS[kinds[1]].capitalize()
     page.explain(
-        f"The table holds {given}. It was converted to {made}.",
+        f"The table holds {given}.",
+        f"It was converted to {made}." * (made != given),
+        *steps,
         "Rates are taken to be constant over the interval, so that the chances are their matrix "
         "exponential." * (method == "exponential"),
         "Moves are taken to be spread evenly over the interval." * (method == "linear"),

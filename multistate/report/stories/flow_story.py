@@ -31,7 +31,7 @@ from multistate.report.stories.phrases import (
     persons,
     where,
 )
-from multistate.report.totals import GIVEN_AGES, TOTALS, Data, with_totals
+from multistate.report.totals import Data, is_total, is_whole, with_totals
 
 MOST_BARS, MOST_UNRANKED = 25, 12
 MOST_PICTURED = 120  # The regions of a picture with a cell or an arc for each.
@@ -56,8 +56,9 @@ def default_view(data: Data, *own_dims: str) -> tuple[Data, str]:
     if AGE in labels and data[AGE].dtype.kind in "iuf":  # One group, left by a selection.
         labels[AGE] = _age_group(data[AGE])
     labels |= {str(dim): as_label(data[dim].values[place]) for dim, place in places.items()}
-    named = where({d: x for d, x in labels.items() if x not in TOTALS and d != AGE_WIDTH})
-    named = ", ".join(filter(None, [named, "the given ages" * (GIVEN_AGES in labels.values())]))
+    named = where({d: x for d, x in labels.items() if not is_total(x) and d != AGE_WIDTH})
+    ages = [x.lower() for x in labels.values() if is_total(x) and not is_whole(x)]
+    named = ", ".join(filter(None, [named, *ages]))
     shown = data.isel(places).drop_vars([*labels, AGE_WIDTH], errors="ignore")
     return shown, f" ({named})" if named else ""
 
@@ -111,6 +112,8 @@ def answer_flows(
         return page.answer(f"The flows between the {count_regions(flows)} are unknown{view}.")
     if unknown:
         sentences.append(f"That leaves out {counted(unknown, 'flow')} of unknown size.")
+        if shown.size < flows.size:
+            sentences.append("If one age or sex of a flow is unknown, all of it is left out.")
     if size > 0:
         route = f"{pair[ORIGIN]} to {pair[DESTINATION]}"
         which, share = "largest known" if unknown else "largest", percent(size / total)

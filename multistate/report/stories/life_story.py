@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from multistate.labels.ages import age_widths
-from multistate.labels.names import AGE, DESTINATION, DRAW, ORIGIN, STATE, other_dims
+from multistate.labels.names import AGE, DESTINATION, DRAW, ORIGIN, SEX, STATE, YEAR, other_dims
 from multistate.report.array_tables import MOST_CELLS, ArrayTable, first_labels
 from multistate.report.pages import charts
 from multistate.report.pages.page import Page
@@ -110,17 +110,25 @@ def _answer(page: Page, table: xr.Dataset) -> None:
         at_home = first.where(first[ORIGIN] == first[DESTINATION], 0).sum(DESTINATION, skipna=False)
         share = central(at_home / whole)
         sentences += [
-            "Each figure is for those who start in a region, wherever they go on to live.",
-            f"The share of those years lived in the region of origin {_range(share, percent)}.",
+            "Each figure is by where people start, wherever they go on to be.",
+            f"The share of those years spent where they started {_range(share, percent)}.",
         ]
         for word, side in (("Least", False), ("Most", True)):
             value, labels = extreme(share, highest=side)
-            figures[f"{word} of life in the region of origin: {where(labels)}"] = percent(value)
+            figures[f"{word} time spent where they started: {where(labels)}"] = percent(value)
     if "years_without" in table:
         free = central(table["years_without"].dropna(AGE, how="all").isel({AGE: 0}))
         age = float(free[AGE])
         sentences.append(
             f"At age {age:g}, the time to be lived without the condition {_range(free, _years)}."
+        )
+    if "between" in table.attrs and "time_in_state" in table:
+        within = table["time_in_state"].isel({AGE: 0}, drop=True)
+        within = within.sum(DESTINATION, skipna=False) if DESTINATION in within.dims else within
+        discounted = ", discounted," * ("discount" in table.attrs)
+        sentences.append(
+            f"The time to be lived between ages {table.attrs['between']}{discounted} "
+            f"{_range(central(within), _years)}."
         )
     if unknown := int(life.isnull().sum()):
         sentences.append(f"{counted(unknown, 'figure')} cannot be told, as an input is unknown.")
@@ -133,14 +141,14 @@ def _draw_multistate(page: Page, table: xr.Dataset) -> None:
         home = first[ORIGIN] == first[DESTINATION]
         parts = [first.where(side, 0).sum(DESTINATION, skipna=False) for side in (home, ~home)]
         first = xr.concat(parts, DESTINATION).assign_coords(
-            {DESTINATION: ["In the region of origin", "Outside it"]}
+            {DESTINATION: ["At the origin", "Elsewhere"]}
         )
-    title = f"{expectancy_name(table)}: where the years are lived, by region of origin"
+    title = f"{expectancy_name(table)}: where the years are spent, by origin"
     page.add(charts.bars(title, first, ORIGIN, "Years", series=DESTINATION), lead=True)
     if "survivors" in table and table["survivors"].size <= MOST_DRAWN:
         alive = table["survivors"].compute()
         alive = 100 * alive / alive.isel({AGE: 0}, drop=True).sum(DESTINATION, skipna=False)
-        title = "Where those who start in a region live at each age"
+        title = "Where those who start in one origin are at each age"
         page.add(charts.areas(title, alive, AGE, "Per cent of the cohort", series=DESTINATION))
 
 
@@ -166,13 +174,22 @@ def _draw_ordinary(page: Page, table: xr.Dataset, level: float) -> None:
 
 def tell_life_table(page: Page, table: xr.Dataset, level: float = 0.95) -> None:
     """How long people live and where, and then the detail."""
-    page.title = "Multiregional life table" if DESTINATION in table.dims else "Life table"
+    page.title = "Multistate life table" if DESTINATION in table.dims else "Life table"
     _answer(page, table)
     draw_life_table(page, table, level)
 
 
 def draw_life_table(page: Page, table: xr.Dataset, level: float = 0.95) -> None:
     """Its charts, and the whole table."""
+    first = _first(table)
+    if first.sizes.get(YEAR, 1) > 2 and first[YEAR].dtype.kind in "iuf":
+        whole = first.sum(DESTINATION, skipna=False) if DESTINATION in first.dims else first
+        series = SEX if SEX in whole.dims else ORIGIN if ORIGIN in whole.dims else STATE
+        title = f"{expectancy_name(table)}, by year"
+        trend = charts.lines(
+            title, whole, YEAR, "Years", series=series, level=level, from_zero=False
+        )
+        page.add(trend, lead=True)
     if DESTINATION in table.dims:
         _draw_multistate(page, table)
     else:
@@ -189,9 +206,9 @@ def explain_life_table(page: Page, table: xr.Dataset, options: Mapping[str, Any]
     regions = table.sizes.get(DESTINATION)
     if regions:
         page.explain(
-            f"A multiregional life table (Rogers 1975) follows a cohort from each of "
-            f"{counted(regions, 'region')} through life, as if the rates of dying and moving of "
-            "one period held throughout. People die at the rates of the region that they live in.",
+            f"A multistate life table (Rogers 1975) follows a cohort from each of {regions} "
+            "regions or states through life, as if the rates of dying and moving of "
+            "one period held throughout. People die at the rates of the one that they are in.",
             "It describes that period, and is no forecast.",
         )
     else:
@@ -208,11 +225,11 @@ def explain_life_table(page: Page, table: xr.Dataset, options: Mapping[str, Any]
         *(sentence for name, sentence in (DYING | MOVING).items() if name in given),
         spread,
         "Kannisto's curve carries mortality on to the oldest ages." * ("extend_to" in given),
-        "The next move depends only on age and the present region, not on where a person has "
-        "lived. People do go back, so the years in the region of origin are understated."
+        "The next move depends only on age and the present state, not on where a person has "
+        "been. Where people tend to go back, the years at the origin are then understated."
         * bool(regions and not remembers),
-        "Sullivan's method (1971) divides the years lived at each age by the share who have the "
-        "condition." * ("prevalence" in given),
+        "Sullivan's method (1971) splits the years lived at each age into those with and without "
+        "the condition, by the share who have it." * ("prevalence" in given),
     )
     if DRAW in table.dims:
         page.explain(

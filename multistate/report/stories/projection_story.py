@@ -1,7 +1,5 @@
 """What a report says of a population projection."""
 
-from collections.abc import Collection
-
 import numpy as np
 import xarray as xr
 
@@ -13,31 +11,13 @@ from multistate.report.pages.page import Page
 from multistate.report.pages.parts import as_label, default_place
 from multistate.report.projection_summaries import ACCOUNTS
 from multistate.report.stories.flow_story import default_view
-from multistate.report.stories.phrases import central, counted, extreme, joined, percent, persons
+from multistate.report.stories.phrases import central, extreme, joined, percent, persons
 from multistate.report.tabulation import per_cent
 from multistate.report.totals import ALL_AGES, Data, all_ages_label, with_totals
 
 OLD_AGE = 65
 MOST_YEARS = 8  # As the columns of a table.
 MOST_VALUES = 30_000_000  # By region, age and draw, in memory.
-MOVING = {
-    "transitions": "People move between regions as they did in a census's interval.",
-    "probabilities": "People move between regions by the given chances of living in each later.",
-    "rates": "People move between regions at yearly rates, by where they come from and go to.",
-    "moves": "Counts of moves give yearly rates, at which people move between the regions.",
-    "flows": "The numbers who move between the regions are given.",
-    "departures": "People leave each region at yearly rates, and are shared among the others.",
-    "fixed_departures": "Given numbers leave each region, and are shared among the others.",
-    "immigration": "Immigrants are added in given numbers.",
-    "emigration": "People emigrate at given rates.",
-    "emigrants": "Counts of emigrants give the rates at which people emigrate.",
-    "fixed_emigrants": "Emigrants are taken away in given numbers.",
-    "net_migration": "Net migration is added in given numbers.",
-    "special": "A special population, such as students or soldiers, is set apart and does not age.",
-    "totals": "The result is adjusted to given totals.",
-    "constraints": "The result is held to given totals.",
-}
-PATHS = {"net_migration": "net migration", "mobility": "the level of moves between regions"}
 
 
 def some_years(data: Data, most: int) -> Data:
@@ -62,9 +42,9 @@ def _answer_size(page: Page, nation: xr.DataArray, view: str, level: float) -> s
     if SCENARIO not in nation.dims:
         change = float(central(end) / central(start)) - 1
         page.figures |= {
-            f"Population in {first}": persons(central(start)),
-            f"Population in {last}": persons(central(end)),
-            f"Change, {first} to {last}": percent(change, signed=True),
+            f"Population in {first}{view}": persons(central(start)),
+            f"Population in {last}{view}": persons(central(end)),
+            f"Change, {first} to {last}{view}": percent(change, signed=True),
         }
         return (
             f"The population{view} goes from {persons(central(start))} in {first} to "
@@ -73,10 +53,11 @@ def _answer_size(page: Page, nation: xr.DataArray, view: str, level: float) -> s
     names = [as_label(name) for name in nation[SCENARIO].values]
     starts = list(dict.fromkeys(map(persons, central(start).values)))
     ends = [end.isel({SCENARIO: k}) for k in range(len(names))]
-    page.figures |= {f"Population in {first}": starts[0]} if len(starts) == 1 else {}
+    page.figures |= {f"Population in {first}{view}": starts[0]} if len(starts) == 1 else {}
     if len(names) <= 5:
         page.figures |= {
-            f"In {last}: {name}": persons(central(x)) for name, x in zip(names, ends, strict=True)
+            f"In {last}{view}: {name}": persons(central(x))
+            for name, x in zip(names, ends, strict=True)
         }
         reached = joined(
             f"{_size(x, level)} in the “{name}” scenario"
@@ -97,8 +78,8 @@ def _answer_regions(change: xr.DataArray) -> str:
     if percent(low) == percent(high):
         return ""
     return (
-        f"The regions’ change ranges from {percent(low, signed=True)} in {least[STATE]} to "
-        f"{percent(high, signed=True)} in {most[STATE]}."
+        f"The regions’ change ranges from {percent(low, signed=True)} ({least[STATE]}) to "
+        f"{percent(high, signed=True)} ({most[STATE]})."
     )
 
 
@@ -195,33 +176,3 @@ def draw_projection(page: Page, result: xr.Dataset, level: float = 0.95) -> None
         table("Population by region", some_years(totals, MOST_YEARS), STATE, YEAR)
     table("Components of change, in the step that starts in each year", _components(result), YEAR)
     table("Population by age", with_totals(ages), AGE, YEAR)
-
-
-def explain_projection(
-    page: Page, result: xr.Dataset, given: Collection[str], paths: Collection[str]
-) -> None:
-    """The method. `given` names the inputs that were used, and `paths` the assumed trends."""
-    people, years = result["population"], result[YEAR].values
-    step, regions = float(years[1] - years[0]), people.sizes.get(STATE, 1)
-    page.explain(
-        "This is a cohort-component projection"
-        + f" of {counted(regions, 'region')} together (Rogers 1975)" * (regions > 1)
-        + f", in {counted(len(years) - 1, 'step')} of {step:g} year{'s' * (step != 1)}.",
-        "In each step everyone grows older, some die, and children are born, at rates by age.",
-        *(sentence for name, sentence in MOVING.items() if name in given),
-    )
-    trends = joined(PATHS.get(name, name.replace("_", " ")) for name in paths)
-    page.explain(
-        f"Assumed trends set {trends}; the settings under Inputs give them." * bool(paths),
-        f"{'Other inputs' if paths else 'The inputs'} that are not given by year stay as they are.",
-        "Each scenario is a projection of its own, and the sentences above cover all of them."
-        * (people.sizes.get(SCENARIO, 1) > 1),
-        "A projection shows what follows from its assumptions; it does not say how likely they are."
-        * (DRAW not in people.dims),
-    )
-    if DRAW in people.dims:
-        page.explain(
-            f"The projection was made {people.sizes[DRAW]:,} times, each with its own draw of the "
-            "uncertain inputs. Intervals come from those draws, and show no other uncertainty. "
-            "Medians and the limits of intervals do not add up over regions or ages."
-        )

@@ -40,8 +40,8 @@ def test_years_at_home_and_survivors_by_region_and_sex():
 
 def test_many_regions_are_drawn_as_home_and_outside():
     bars = told(table_of([f"R{k}" for k in range(12)])).view("Life expectancy at age 0: where")
-    assert bars.plotted("x", "R0, In the region of origin", "area").max() == pytest.approx(25, 1e-3)
-    assert bars.plotted("x", "R0, Outside it", "area").max() == pytest.approx(50, 1e-3)
+    assert bars.plotted("x", "R0, At the origin", "area").max() == pytest.approx(25, 1e-3)
+    assert bars.plotted("x", "R0, Elsewhere", "area").max() == pytest.approx(50, 1e-3)
 
 
 def test_an_ordinary_table_has_a_line_for_each_sex():

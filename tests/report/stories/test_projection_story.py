@@ -1,9 +1,12 @@
+from pathlib import Path
+
 import numpy as np
 import pytest
 import xarray as xr
 
+import multistate as ms
 from multistate.report.pages.page import Page
-from multistate.report.stories.projection_story import explain_projection, tell_projection
+from multistate.report.stories.projection_story import tell_projection
 from tests.report.futures import GROWTH, future
 from tests.report.reading_pages import Report
 
@@ -28,7 +31,7 @@ def test_the_answer_has_every_scenario_and_the_central_one_in_detail(report):
     for name, growth in GROWTH.items():
         assert f"{nation(growth, 20):,.0f} in the “{name}” scenario" in answer
     assert "In the “medium” scenario" in answer
-    assert f"from +0.0% in North to {1.01**40 - 1:+.1%} in East" in answer
+    assert f"from +0.0% (North) to {1.01**40 - 1:+.1%} (East)" in answer
     assert "from 33.3% to 33.3%" in answer
 
 
@@ -93,11 +96,44 @@ def test_odd_results_are_told_truly(change, words):
         assert words in told(change(future())).section("answer")
 
 
-def test_the_method_names_what_was_used():
-    explain_projection(page := Page(""), future(), {"transitions", "immigration"}, ["mobility"])
-    method = " ".join(page.method)
-    assert "3 regions together (Rogers 1975), in 2 steps of 10 years" in method
-    assert ("census" in method, "Immigrants" in method, "emigrate" in method) == (True, True, False)
+def test_a_region_with_the_name_of_the_total_does_not_take_its_place():
+    report = told(future(["North", "All regions"]))
+    assert "The population is 27,000 in 2020" in report.section("answer")
+    assert '<option value="(All regions)" selected>' in report.markup
+    assert report.view("Population by year", Region="All regions").column("low")[0] == 18_000
+
+
+def test_the_method_and_the_scenarios_are_told_as_they_were_run(command):
+    us = ms.datasets.illustrative_us()
+    names = ("population", "rates", "mortality", "fertility")
+    for name in names:
+        ms.write_table(us[name], f"{name}.csv")
+    ms.write_table(us.population.expand_dims(year=[1990]), "seen.csv")
+    Path("run.toml").write_text(
+        "".join(f'{name} = "{name}.csv"\n' for name in names)
+        + "start = 1985\nsteps = 1\n[scenario.low]\npaths.total_fertility = {1990 = 0.9}\n"
+        + "[scenario.closed]\nno_migration = true\n"
+    )
+    line = "project --config run.toml --report page.html"
+    command(line, "--constraints population=1990:220e6 --observed seen.csv --working-ages 20,70")
+    report = Report("page.html")
+    assert report.section("scenarios").endswith(
+        "base The base inputs, with no trend of its own. low Total fertility is 0.9 in 1990. "
+        "closed No migration."
+    )
+    assert "come from and go to (in “base” and “low”)." in report.section("method")
+    assert "by constraint, population is 220 million in 1990" in report.section("method")
+    assert "Holding the result to given totals adds 10." in report.section("answer")
+    assert f"{220e6 / us.population.sum().item() - 1:.1%} above the observed" in (
+        report.section("answer")
+    )
+    west = us.population.sel(state="West")
+    ratio = 100 * west.sel(age=slice(70, None)).sum() / west.sel(age=slice(20, 65)).sum()
+    shown = report.view("Median age", Region="West").column("old per 100")[0]
+    assert shown == pytest.approx(ratio.item(), abs=0.005)
+    assert "net migration from outside" not in report.markup
+    command(line, "--scenario closed")
+    assert "People move" not in Report("page.html").section("method")
 
 
 @pytest.mark.slow

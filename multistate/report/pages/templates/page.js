@@ -12,15 +12,26 @@ function viewsOf(part) {
   return unpacked.get(part);
 }
 
-// A part that lacks the chosen label, such as a total, shows its default and names it.
-function chosenView(part) {
+// A part that lacks the chosen label, such as a total, shows its default.
+function choices(part) {
   return Array.from(part.querySelectorAll("[data-switch]"), (own) => {
     const select = "shared" in own.dataset
       ? document.querySelector("nav").querySelector(`[name="${own.dataset.switch}"]`)
       : own.querySelector("select");
-    const place = select ? JSON.parse(own.dataset.labels).indexOf(select.value) : -1;
-    return place < 0 ? own.dataset.default : place;
-  }).join();
+    const place = select ? JSON.parse(own.dataset.labels).indexOf(select.value) : 0;
+    return place < 0 ? { place: own.dataset.default, lacking: select.value } : { place };
+  });
+}
+
+function chosenView(part) {
+  return choices(part).map((choice) => choice.place).join();
+}
+
+function sayWhatIsLacking(part) {
+  const labels = choices(part).flatMap((choice) => choice.lacking ?? []);
+  const note = part.querySelector(".lacking");
+  note.hidden = !labels.length;
+  note.textContent = `This has no view for “${labels.join("” or “")}”. It shows:`;
 }
 
 async function update(part) {
@@ -66,6 +77,7 @@ if ("DecompressionStream" in window) {
   const parts = Array.from(document.querySelectorAll(".part:has(template)"));
   const refresh = async () => {
     document.body.setAttribute("aria-busy", "true");
+    parts.forEach(sayWhatIsLacking);
     await Promise.all(parts.filter((part) => part.dataset.view !== chosenView(part)).map(update));
     document.body.removeAttribute("aria-busy");
   };
