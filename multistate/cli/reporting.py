@@ -10,6 +10,7 @@ import numpy as np
 from multistate.cli.config import CONFIG
 from multistate.cli.run import Run
 from multistate.errors import MultistateWarning
+from multistate.labels.names import YEAR
 from multistate.relay import muted
 from multistate.report.pages.page import Page
 from multistate.report.pages.provenance import Input, checksum
@@ -54,7 +55,9 @@ def write_report(run: Run, path: Path) -> None:
     words = ["multistate", str(context.command.name), *context.meta.get(TYPED, ())]
     page = Page(purpose, shlex.join(words), _defaults(run), _inputs(run), run.warnings)
     page.notes += run.said
-    page.selections += [rule.typed for rule in run.files.rules if rule.name == "select"]
+    # The year of one input is a matter of method, and does not narrow the answer.
+    picks = [x for x in run.files.rules if x.name == "select" and not (x.sources and x.key == YEAR)]
+    page.selections += [rule.typed for rule in picks]
     # The run has warned of its results, and the page only sums them up.
     with muted(MultistateWarning), np.errstate(all="ignore"):
         for tell in run.for_page:

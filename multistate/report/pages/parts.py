@@ -17,7 +17,7 @@ from multistate.report.totals import is_total
 View = tuple[int, ...]
 # The switches that the whole page shares. Any other stands beside its own part.
 SHARED = {STATE: "Region", ORIGIN: "Region", SEX: "Sex", SCENARIO: "Scenario"}
-CENTRAL = ("base", "baseline", "reference", "main", "principal", "central", "medium", "middle")
+CENTRAL = ("medium", "middle", "central", "main", "principal", "reference", "baseline", "base")
 
 
 @functools.cache
