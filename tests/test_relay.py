@@ -134,10 +134,8 @@ CALLS = {
     "backtest": lambda: ms.backtest_flows(random_flows(0, 3, year=range(5))),
     "logarithm": lambda: ms.to_rates(matrix([[1e-25, 1], [0, 1]]), 5),
     "logit": lambda: ms.fit_destination(histories(), "x", weights="frequency", profiles={"x": "p"}),
-    "cox": lambda: ms.fit_exit(histories(), "x", origin="a", weights="frequency", baseline="cox"),
-    "gompertz": lambda: ms.fit_exit(
-        histories(), "x", origin="a", weights="frequency", baseline="gompertz"
-    ),
+    "cox": lambda: ms.fit_exit(histories(), "x", weights="frequency", baseline="cox"),
+    "gompertz": lambda: ms.fit_exit(histories(), "x", weights="frequency", baseline="gompertz"),
 }
 
 

@@ -211,7 +211,7 @@ class ExitModels:
             )
 
     def report_never_left(self) -> None:
-        """Say why some origins have no coefficients."""
+        """Say why no origin has coefficients."""
         states, at_risk = self.episodes.states, np.unique(self.episodes.origin)
         idle = [i for i in self.chosen if i not in self.left]
         entered, stayed = ([states[i] for i in idle if (i in at_risk) == x] for x in (False, True))
@@ -219,12 +219,11 @@ class ExitModels:
         causes += [f"No one leaves {listing(stayed)}"] * bool(stayed)
         if not causes:
             return
-        flag = "says only that no search failed" if self.left else "is false"
         way = either("`origin`", "--origin")
         warn(
             f"{'. '.join(causes)}. So there is no exit to fit there: the rate is taken as 0, no "
-            f"coefficient is known, and 'converged' {flag}. That is right for a final state, such "
-            f"as death. Otherwise check the episodes, or name another state as {way}.",
+            f"coefficient is known, and 'converged' is false. That is right for a final state, "
+            f"such as death. Otherwise check the episodes, or name another state as {way}.",
             MissingDataWarning,
         )
 

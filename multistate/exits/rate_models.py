@@ -184,9 +184,8 @@ def fit_exit(
     models = ExitModels(coded, origins(coded, origin), options, wanted)
     result = checked(models.result(drawn_together(models.spreads, count, random), count))
     models.report_terms()
-    if profiles is None or not models.left:  # Among predictions, a rate of 0 speaks for itself.
+    if not models.left:  # Beside fitted origins, a final state is usual and needs no warning.
         models.report_never_left()
-    if not models.left:
         result["converged"] = xr.zeros_like(result["converged"])
     result = finished(result, origin, profiles, count)
     if profiles is not None:

@@ -1,4 +1,4 @@
-"""An origin that no one leaves has no model, and the fit says so."""
+"""An origin that no one leaves has no model. A fit of nothing else says so."""
 
 import numpy as np
 import pandas as pd
@@ -13,9 +13,8 @@ LIVES = pd.DataFrame(
 )
 
 
-def test_origins_without_a_model_are_explained():
-    with pytest.warns(MissingDataWarning, match="No episode starts in 'dead'. No one leaves 'B'"):
-        fit = ms.fit_exit(LIVES)
+def test_final_states_beside_a_fitted_one_have_no_coefficients():
+    fit = ms.fit_exit(LIVES)
     assert fit.origin.values.tolist() == ["A", "B", "dead"]
     np.testing.assert_allclose(fit.coefficient.squeeze(), [np.log(2 / 10), np.nan, np.nan])
     assert fit.converged.all()
