@@ -94,6 +94,7 @@ def test_probabilities_of_a_selection(command, lives):
         ("state", "--age 30", {"age": 30}),
     ],
 )
+@pytest.mark.filterwarnings("ignore::multistate.MissingDataWarning")  # The diagonal is NaN.
 def test_regressions(command, lives, what, flags, options):
     line = f"life-histories lives.csv --what {what} --formula sex {flags}"
     command(line, "--out fit.csv --save-covariance covariance.csv")

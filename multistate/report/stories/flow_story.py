@@ -52,12 +52,14 @@ def _age_group(age: xr.DataArray) -> str:
 def default_view(data: Data, *own_dims: str) -> tuple[Data, str]:
     """What the page shows first of all but `own_dims`, and words such as " (year 2020)" for it."""
     places = {d: default_place(d, data[d].values) for d in data.dims if d not in (*own_dims, DRAW)}
-    labels = {str(k): as_label(c.values[()]) for k, c in data.coords.items() if not c.dims}
+    labels: dict[str, str] = {
+        str(k): as_label(c.values[()]) for k, c in data.coords.items() if not c.dims
+    }
     if AGE in labels and data[AGE].dtype.kind in "iuf":  # One group, left by a selection.
         labels[AGE] = _age_group(data[AGE])
     labels |= {str(dim): as_label(data[dim].values[place]) for dim, place in places.items()}
     named = where({d: x for d, x in labels.items() if not is_total(x) and d != AGE_WIDTH})
-    ages = [x.lower() for x in labels.values() if is_total(x) and not is_whole(x)]
+    ages: list[str] = [x.lower() for x in labels.values() if is_total(x) and not is_whole(x)]
     named = ", ".join(filter(None, [named, *ages]))
     shown = data.isel(places).drop_vars([*labels, AGE_WIDTH], errors="ignore")
     return shown, f" ({named})" if named else ""
