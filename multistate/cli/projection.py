@@ -9,10 +9,12 @@ import xarray as xr
 import multistate as ms
 from multistate.cli import projection_options as flags, projection_results as results
 from multistate.cli.base_levels import base_levels, shown_and_dropped
+from multistate.cli.projection_counts import blame_counts
 from multistate.cli.projection_inputs import arguments_of, ask_for_missing
 from multistate.cli.run import Run, held, needed
 from multistate.cli.running import Subcommand, runs
 from multistate.cli.scenarios import Scenario, in_each_scenario
+from multistate.errors import LabelError, MultistateError
 from multistate.labels.checks import as_count, as_level
 from multistate.labels.names import DRAW, YEAR
 from multistate.report.stories.projection_method import explain_projection, tell_assumptions
@@ -21,7 +23,12 @@ from multistate.report.stories.projection_story import tell_projection
 
 def _projected(run: Run, details: list[str], options: dict[str, Any]) -> xr.Dataset:
     arguments = arguments_of(run, options)
-    result = held(ms.project_population(**arguments, details=details))
+    try:
+        result = held(ms.project_population(**arguments, details=details))
+    except MultistateError as error:
+        if not (isinstance(error, LabelError) or options["by_cohort"]):
+            blame_counts(run, options)
+        raise
     return result.assign(base_levels(arguments, result[YEAR]))
 
 
@@ -38,13 +45,15 @@ def project(
 ) -> None:
     """Project a population by state and age.
 
-    The example takes a five-year census, and one year's deaths and births.
+    The example takes a five-year census, and the deaths and births of 2011.
+    They are divided by the population of 2011, and that of 2013 is projected.
 
     \b
     Example:
-      multistate project --population population.csv --start 2011 --steps 6 \\
+      multistate project --population population.csv --start 2013 --steps 6 \\
           --transitions census.csv --age-at end --youngest extrapolate \\
-          --deaths deaths.csv --births births.csv --out projection.xlsx
+          --deaths deaths.csv --births births.csv --counts-year 2011 \\
+          --out projection.xlsx
 
     \b
     The files' columns, in any order:
@@ -58,18 +67,21 @@ def project(
     Scenarios go in a file. Its first keys are flags, and each scenario says
     what differs from them. Run `multistate project --config projection.toml`:
       population = "population.csv"
-      start = 2011
+      start = 2013
       steps = 6
       transitions = "census.csv"
       age_at = "end"
       youngest = "extrapolate"
       deaths = "deaths.csv"
       births = "births.csv"
+      counts_year = 2011
       immigration = "overseas.csv:immigrants"
       emigrants = "overseas.csv:emigrants"
       [scenario.low]
       paths.total_fertility = {2026 = 1.6}
       [scenario.medium]
+      # Empty, so the first keys as they are. If no scenario is empty, "base"
+      # is added; --scenario low,medium,high leaves it out.
       [scenario.high]
       paths.total_fertility = {2026 = 2.2}
     """

@@ -1,42 +1,38 @@
 """A projection's rates, from counts of annual events."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
 import multistate as ms
-from multistate.cli.exposure import own_years
 from multistate.cli.file_option import Source
 from multistate.cli.messages import RATES_FOR
+from multistate.cli.projection_years import Years
 from multistate.cli.run import BadInput, Run
 from multistate.convert.counts import refuse_census
 from multistate.labels.ages import age_widths, by_age
-from multistate.labels.names import AGE, YEAR, listing
+from multistate.labels.names import AGE
 from multistate.labels.sexes import FEMALE, sex_dimension
+from multistate.labels.units import COUNTED
 from multistate.projection.step_ages import fertility_from_births
 
+NO_RATE = 20  # A year. One small group may have such a rate, but not beside many above 1.
 
-def _at_risk(
-    run: Run, people: xr.DataArray, counts: xr.DataArray, source: Source, start: int
-) -> xr.DataArray:
-    """The population that annual counts come from: of their own years, or else of the first."""
-    if YEAR in people.dims:
-        return (
-            own_years(people, counts, source) if YEAR in counts.coords else people.sel(year=start)
-        )
-    years = counts[YEAR].values.ravel() if YEAR in counts.coords else [start]
-    if len(years) > 1:
-        raise BadInput(
-            f"{source.name} has the years {listing(years)}, and --population only one. Give each "
-            f"year's population; or hold the first year's rates with --select year={start}."
-        )
-    if years[0] != start:
-        run.warn(
-            f"{source.name} is for {years[0]}, and is divided by the population of {start}. Add "
-            f"{years[0]} to --population if it differs."
-        )
-    return people.drop_vars(YEAR, errors="ignore")
+
+def blame_counts(run: Run, options: Mapping[str, Any]) -> None:
+    """Once a projection has failed, name any counts that were given in place of vital rates."""
+    for name, counted in COUNTED.items():
+        if (source := options[name]) is None:
+            continue
+        rates = run.read(source)
+        if (most := float(rates.max())) > NO_RATE and 4 * (rates > 1).sum() > (rates > 0).sum():
+            raise BadInput(
+                f"{source.name} reaches {most:,.0f}, and so cannot hold rates. If they are counts, "
+                f"use {counted}; if they are per cent or per 1,000, divide them."
+            )
 
 
 def _split(people: xr.DataArray) -> xr.DataArray:
@@ -49,22 +45,16 @@ def _split(people: xr.DataArray) -> xr.DataArray:
 
 @dataclass
 class Counts:
-    """Divides events by `people`. In `single_years`, finer counts than theirs keep their detail."""
+    """Divides events by people. In `single_years`, finer counts than theirs keep their detail."""
 
     run: Run
-    people: xr.DataArray
-    start: int
+    years: Years
     female: str | None
     single_years: bool
 
     def rates(self, source: Source) -> xr.DataArray:
         """Rates from annual moves, deaths, births or emigrants. Those of one year are held."""
-        run, counts = self.run, self.run.read(source)
-        if counts.sizes.get(YEAR) == 1:
-            counts = counts.squeeze(YEAR)
-        exposure = _at_risk(run, self.people, counts, source, self.start)
-        if YEAR not in counts.dims:
-            counts, exposure = (x.drop_vars(YEAR, errors="ignore") for x in (counts, exposure))
+        run, counts, exposure = self.run, self.years.held(source), self.years.at_risk(source)
         if self.single_years:
             with run.naming(counts="--population"):
                 exposure = _split(exposure)

@@ -11,6 +11,7 @@ from multistate.cli.file_option import Source
 from multistate.cli.lacking import CENSUS_AGES, ask_for, flag_of, none_of, refuse_counts, required
 from multistate.cli.named_arrays import NamedArrays
 from multistate.cli.projection_counts import Counts, are_girls
+from multistate.cli.projection_years import Years
 from multistate.cli.run import BadInput, Run, at_most_one_of, needed, one_of
 from multistate.labels.align import by_state
 from multistate.labels.checks import as_conditional, report_unused
@@ -37,6 +38,7 @@ AS_GIVEN = (
     *("totals", "by_cohort", "net_migration", "fixed_emigrants", "arrivals", "infant_separation"),
     *("child_state", "special", "single_years"),
 )
+BY_ANCHOR = ("totals", "special")  # A single year of these is a date, and not a level to hold.
 NO_MOVES = (
     f"Give exactly one of {', '.join(map(flag_of, INTERNAL))}; or --net-migration; or, if no one "
     "moves, --no-migration."
@@ -113,12 +115,17 @@ def _population(run: Run, source: Source, start: int) -> xr.DataArray:
     return people
 
 
-def _census(run: Run, source: Source, name: str, *, single_years: bool) -> xr.DataArray:
+def _value(years: Years, options: Options, name: str) -> Any:
+    """An option, or its table."""
+    option = options[name]
+    holding = isinstance(option, Source) and name not in BY_ANCHOR
+    return years.held(option) if holding else years.run.value(option)
+
+
+def _census(years: Years, source: Source, name: str, *, single_years: bool) -> xr.DataArray:
     """A census table. That of one period is held."""
-    table = run.read(source)
-    table = table.squeeze(YEAR) if table.sizes.get(YEAR) == 1 else table
-    table = table if YEAR in table.dims else table.drop_vars(YEAR, errors="ignore")
-    with run.naming(transitions=source, rates=source):
+    table = years.held(source)
+    with years.run.naming(transitions=source, rates=source):
         if name == "transitions":
             return ms.probabilities_from_counts(table) if single_years else table
         refuse_counts(table, source, name, "--transitions")
@@ -127,10 +134,10 @@ def _census(run: Run, source: Source, name: str, *, single_years: bool) -> xr.Da
     return table
 
 
-def _census_ages(run: Run, options: Options, route: str | None) -> dict[str, Any]:
+def _census_ages(years: Years, options: Options, route: str | None) -> dict[str, Any]:
     """--age-at and --youngest, where they apply."""
     used = {"age_at": route in TABLES or options["by_cohort"], "youngest": route in TABLES}
-    values = {name: run.value(options[name]) for name in used}
+    run, values = years.run, {name: _value(years, options, name) for name in used}
     for name in (name for name in used if values[name] is not None and not used[name]):
         run.warn(f"{flag_of(name)} has no effect without --transitions or --probabilities.")
     if route == "transitions" and isinstance(values["youngest"], xr.DataArray):
@@ -165,14 +172,15 @@ def arguments_of(run: Run, options: Options) -> dict[str, Any]:
     chosen = _chosen(run, options)
     route = chosen.get("rates", chosen.get("departures"))
     people = _population(run, options["population"], options["start"])
-    counts = Counts(run, people, options["start"], options["female"], options["single_years"])
+    years = Years(run, people, options["start"], options["counts_year"])
+    counts = Counts(run, years, options["female"], options["single_years"])
     arguments: dict[str, Any] = {"population": people, "rates": None}
     for argument, name in chosen.items():
         source = options[name]
         if name in TABLES:
-            arguments[argument] = _census(run, source, name, single_years=options["single_years"])
+            arguments[argument] = _census(years, source, name, single_years=counts.single_years)
         else:
-            arguments[argument] = counts.rates(source) if name in COUNTED else run.read(source)
+            arguments[argument] = counts.rates(source) if name in COUNTED else years.held(source)
         if name == "rates":
             refuse_counts(arguments[argument], source, name, "--transitions")
     run.rename(**{argument: options[name] for argument, name in chosen.items()})
@@ -188,6 +196,7 @@ def arguments_of(run: Run, options: Options) -> dict[str, Any]:
             "No one moves between the states, unless --immigration and emigration count them. "
             "If they do not, add --rates."
         )
-    arguments |= {name: run.value(options[name]) for name in AS_GIVEN}
-    arguments |= _census_ages(run, options, route) | _assumptions(run, options, people)
+    arguments |= {name: _value(years, options, name) for name in AS_GIVEN}
+    arguments |= _census_ages(years, options, route) | _assumptions(run, options, people)
+    years.tell()
     return arguments | {"measure": MEASURES.get(str(route), "rates")}

@@ -27,6 +27,13 @@ base_options = together(
     ),
     click.option("--start", type=int, cls=Gathered, required=True, help="The base year."),
     click.option(
+        "--counts-year",
+        type=int,
+        metavar="YEAR",
+        help="The year of the deaths, births, emigrants, moves or departures whose files have "
+        "none. Its population divides them; by default that of --start does.",
+    ),
+    click.option(
         "--steps",
         type=int,
         cls=Gathered,
@@ -59,7 +66,7 @@ internal_options = together(
     click.option(
         "--moves",
         type=Table("moves", "count"),
-        help="In place of --rates: a register's counts of moves, in the base year or by year.",
+        help="In place of --rates: a register's counts of moves, in one year or by year.",
     ),
     click.option(
         "--flows",
@@ -96,7 +103,7 @@ internal_options = together(
     click.option(
         "--departures",
         type=Table("departures", "count"),
-        help="In place of --rates: moves out of each state, in the base year or by year.",
+        help="In place of --rates: moves out of each state, in one year or by year.",
     ),
     click.option(
         "--fixed-departures",
@@ -124,7 +131,7 @@ external_options = together(
     click.option(
         "--emigrants",
         type=Table("emigrants", "count"),
-        help="In place of --emigration: persons who leave for abroad, in the base year or by year.",
+        help="In place of --emigration: persons who leave for abroad, in one year or by year.",
     ),
     click.option(
         "--fixed-emigrants",
@@ -142,7 +149,7 @@ vital_options = together(
     click.option(
         "--deaths",
         type=Table("deaths", "count"),
-        help="In place of --mortality: counts of deaths, in the base year or by year.",
+        help="In place of --mortality: counts of deaths, in one year or by year.",
     ),
     click.option(
         "--infant-separation",
@@ -153,7 +160,7 @@ vital_options = together(
     click.option(
         "--births",
         type=Table("births", "count"),
-        help="In place of --fertility: counts of births by the mother's age, in the base year or "
+        help="In place of --fertility: counts of births by the mother's age, in one year or "
         "by year.",
     ),
     click.option(

@@ -1,5 +1,6 @@
 """A projection's scenarios: tables of --config that say how each differs from the base."""
 
+import shlex
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -148,6 +149,16 @@ def _report_overruled(run: Run, base: Options, options: Options) -> None:
                 run.warn(f"{flag} sets the base, and is overridden here.")
 
 
+def _tell_of_base(run: Run, scenarios: Sequence[Scenario]) -> None:
+    """Say so if there is one scenario more than the user wrote or asked for."""
+    tables = run.context.meta[SCENARIOS][0]
+    if len(scenarios) > len(tables) and not run.given("scenario"):
+        run.say(
+            f'The scenario "{BASE}" is added: it runs the first keys of --config as they are. To '
+            f"leave it out, add --scenario {shlex.quote(','.join(tables))}."
+        )
+
+
 def _like(result: xr.Dataset, first: xr.Dataset) -> xr.Dataset:
     """`result` with its labels in the order of the first scenario's."""
     if SCENARIO in result.dims:
@@ -188,6 +199,7 @@ def in_each_scenario(
 ) -> xr.Dataset:
     """`project(options)` along `scenario`. A warning is told once, with all that gave it."""
     run.read(base["population"])  # This reads all files, whose messages are for no one scenario.
+    _tell_of_base(run, scenarios)
     results: dict[str, xr.Dataset] = {}
     told: dict[str, list[str]] = {}
     try:

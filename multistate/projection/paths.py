@@ -186,11 +186,29 @@ def _check_pattern(wanted: xr.DataArray, gross: xr.DataArray) -> None:
         "`paths['net_migration']` has no migrants to scale",
         "Give their pattern by state, age and sex as `net_migration` or `immigration`.",
     )
-    wanted, gross = by_state(wanted), by_state(gross)
-    if (few := (abs(wanted) > 0) & (abs(wanted) < gross / 500)).sum() > 0.9 * wanted.count():
+
+
+def _tiny_anchor(path: xr.DataArray, level: xr.DataArray, gross: xr.DataArray) -> xr.DataArray:
+    """The largest of the anchors that look like thousands, if many do; otherwise 0.
+
+    The steps' values would hide them, as those start from the base's level.
+    """
+    limit = np.maximum(gross / 500, abs(level) / 200)
+    limit, size = align(level=limit.mean({YEAR} & {*limit.dims}), paths=abs(path))
+    tiny = (size > 0) & (size < limit)
+    within = [dim for dim in (YEAR, *CELLS) if dim in tiny.dims]
+    many = 4 * tiny.sum(within) > (size > 0).broadcast_like(tiny).sum(within)
+    return size.where(tiny & many, 0.0).max(within)
+
+
+def _report_tiny(_: xr.DataArray, anchor: xr.DataArray, base: xr.DataArray) -> None:
+    tiny = anchor > 0
+    tiny = tiny & (tiny.mean(DRAW) > 0.5) if DRAW in tiny.dims else tiny
+    if tiny.any():
         warn(
-            f"`paths['net_migration']` is tiny beside the migrants given ({cells(few, wanted)}). "
-            "It should be persons a year, not thousands or a rate."
+            f"`paths['net_migration']` has a value of {float(anchor.where(tiny).max()):,g}, which "
+            f"is tiny beside the migrants given, who come to {float(base.where(tiny).max()):,.0f}. "
+            "It should be persons a year, not thousands or a rate. For none, give 0."
         )
 
 
@@ -254,8 +272,11 @@ def with_net_migration(
     level = sum((SIGNS[name] * added(data) for name, data in numbers.items()), zero)
     wanted = on_steps(path, years, level)
     level, wanted, free = align(level=level, paths=wanted, free=path.isnull().all(YEAR))
-    wanted = checked(_check_pattern, wanted.where(~free), sum(sums.values(), zero))
-    wanted = checked(_report_far, wanted, level, sum(sums.values(), zero))
+    gross = sum(sums.values(), zero)
+    wanted = checked(_check_pattern, wanted.where(~free), gross)
+    base = level.where(~free).sum({*CELLS} & {*wanted.dims})
+    wanted = checked(_report_tiny, wanted, _tiny_anchor(path, level, gross), base)
+    wanted = checked(_report_far, wanted, level, gross)
     wanted = with_errors(wanted, errors, years, added=True)
     leaving = sums.get("fixed_emigrants", zero) + sums.get("expected_emigrants", zero)
     both_ways = (sums.get("immigration", zero) > 0) & (leaving > 0)

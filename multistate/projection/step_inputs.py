@@ -34,6 +34,7 @@ from multistate.projection.step_ages import (
     at_all_ages,
     step_template,
 )
+from multistate.wording import either
 
 COHORT, BOUND = "_cohort", "_bound"
 
@@ -156,19 +157,25 @@ def warn_if_death_rates(dying: xr.DataArray, width: float) -> None:
 
 
 def warn_if_death_chances(mortality: xr.DataArray) -> None:
-    """Five-year probabilities in place of rates: the old die as nowhere that children survive."""
+    """Several years' deaths or probabilities: the old die as nowhere that children survive."""
     if not has_numeric_ages(mortality) or mortality.sizes[AGE] < 8:
         return
     mortality = by_age(mortality, "mortality")
-    before, oldest = mortality[AGE].values[-2:]
-    if oldest - before < 4 or not 75 <= oldest <= 90 or not mortality.max() < 1:
-        return  # A table that goes further, or ends in 1, is told by its shape.
-    last, children = mortality.isel({AGE: -1}), mortality.isel({AGE: 1})
-    if ((last > (0.55 if oldest > 85 else 0.4)) & (children < 0.003)).mean() > 0.5:
+    ages, most = mortality[AGE].values, float(mortality.max())
+    if ages[-1] < 75 or most == 1 or (ages[-1] > 90 and most < 1):
+        return  # Probabilities that go further, or end in 1, are told by their shape.
+    age = ages[-1] if ages[-1] <= 90 else ages[ages <= 88].max(initial=ages[0])
+    old, children = mortality.sel({AGE: age}), mortality.isel({AGE: 1})
+    if ((old > (0.55 if age > 88 else 0.4)) & (children < 0.003)).mean() > 0.5:
+        chances = (
+            " If it holds probabilities over five years, give deaths per person-year"
+            + either(", or set `by_cohort`", ", or use --mortality with --by-cohort")
+            + " for those of cohorts."
+        )
         warn(
-            f"By `mortality`, those aged {oldest:g} have only {1 / float(last.median()):.1f} years "
-            "left, though few children die. If it holds probabilities over five years, give "
-            "deaths per person-year, or set `by_cohort` for those of cohorts."
+            f"By `mortality`, those aged {age:g} have only {1 / float(old.median()):.1f} years "
+            "left, though few children die. Are these several years' deaths? If so, divide them "
+            "by the number of years." + chances * (most < 1)
         )
 
 

@@ -48,7 +48,7 @@ FLAGS_OF = {
         |--special deaths.csv|--details ages|--paths total_fertility=2005:2|--scenario low
         |--constraints births=5000|--history total_fertility=totals.csv|--draws 3|--seed 1
         |--level 0.5|--observed totals.csv|--save-errors saved.csv|--save-indicators saved.csv
-        |--working-ages 10,30""",
+        |--working-ages 10,30|--counts-year 2000""",
     "project-flows": """--year 2010|--components D|--trend damped|--match O|--total 50
         |--value O=shares.csv|--window 1|--damping 0.9|--level 0.8|--backtest""",
     "describe": "--population more.csv|--coding effect|--model O,D|--what indices",
