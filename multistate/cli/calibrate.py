@@ -11,7 +11,12 @@ import xarray as xr
 
 import multistate as ms
 from multistate.cli.evidence_basis import Basis, first_age
-from multistate.cli.exposure import own_years
+from multistate.cli.exposure import (
+    for_whole_register,
+    own_years,
+    refuse_other_people,
+    warn_of_other_years,
+)
 from multistate.cli.file_option import Source, Table
 from multistate.cli.options import OUTPUT, together
 from multistate.cli.regrouping import Regrouping
@@ -178,7 +183,10 @@ class Calibration:
                 "With --merge, --register must be by origin and destination, since moves within "
                 "the new regions no longer count."
             )
+        refuse_other_people(persons, moves, self.register)
+        persons = for_whole_register(run, persons, moves, table)
         if YEAR in moves.dims and YEAR not in table.dims:
+            warn_of_other_years(run, persons, moves, self.register)
             run.say(f"--register is averaged over the years {listing(moves[YEAR].values)}.")
             persons = own_years(persons, moves, self.register)
             moves, persons = (

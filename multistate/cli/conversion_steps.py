@@ -11,7 +11,7 @@ from multistate.ages.lexis import without_unborn
 from multistate.cli.calibrate import Calibration, in_detail_of
 from multistate.cli.census_people import behind_evidence, check_cohorts, of_one_period
 from multistate.cli.conversion import Given, converted, model_for_result
-from multistate.cli.exposure import in_register_years, own_years
+from multistate.cli.exposure import in_register_years, own_years, refuse_other_people
 from multistate.cli.file_option import Source
 from multistate.cli.lacking import refuse_counts
 from multistate.cli.question_options import Questions
@@ -94,6 +94,8 @@ def _read(
             persons = in_register_years(run, population, calibration.register)
         persons = calibration.read_register(run, data, persons, groups, route.years())
     elif persons is not None:
+        if route.kind == "moves" and DESTINATION in data.dims:  # Boys' births do go over women.
+            refuse_other_people(persons, data, path)
         persons = own_years(persons, data, path)
     calibration.read_evidence(run, data, groups, route)
     if questions.question in OF_RESIDENTS:

@@ -62,6 +62,17 @@ def _explain(run: Run, route: Route, options: dict[str, Any], by_age: bool, mode
     run.headline()
 
 
+def _say_how_to_use(run: Run, options: dict[str, Any], model: xr.Dataset) -> None:
+    """Caution that a census's calibrated rates mislead whatever forgets who is due to go back."""
+    saved = options["save_model"] or getattr(options["model"], "path", "FILE, from --save-model")
+    with_model = f"; or give `life-table` these rates with --model {saved}"
+    run.say(
+        "These rates count return and repeat moves, so a life table or projection from them alone "
+        "shifts too many people. Give `life-table` and `project` the census table itself"
+        f"{'' if 'rate_factor' in model else with_model}."
+    )
+
+
 def _missing(options: dict[str, Any]) -> list[str]:
     """The options that this conversion cannot do without, whatever its files hold."""
     kind, target, missing = options["kind"], options["target"], []
@@ -200,6 +211,8 @@ def convert(run: Run, path: Source, **options: Any) -> None:
         )
     else:
         run.show(route.target.capitalize(), result, 6, level=level)
+    if model is not None and route.target == "rates" and route.finds_rates:
+        _say_how_to_use(run, options, model)
     if options["draws"] and isinstance(result, xr.DataArray) and DRAW in result.dims:
         result = ms.summarize_draws(result, level=level)
     run.save(result)

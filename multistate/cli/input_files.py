@@ -31,6 +31,8 @@ AMOUNTS = (
 # These say whom an estimate is for, though they need not be in the detail of its margins.
 PATTERNS = ("--offset", "--fixed", "--age-profile")
 CHILDREN = ("--births", "--fertility")
+# These go with the --population of their own years, if they say which those are.
+OF_POPULATION = ("--moves", "--deaths", "--register", "--exit-rate", "--births", "--emigrants")
 
 
 def _is_amount(source: Source, dim: str) -> bool:
@@ -182,6 +184,16 @@ class InputFiles:
                     f"{other.name}. Use --select age={last:g}..{end} for the same ages in both."
                 )
 
+    def _takes_own_years(self, source: Source) -> bool:
+        """Whether `source` needs --population in its own years, and no undated counts need one."""
+        events = [
+            other
+            for other in self.sources
+            if other.flag in OF_POPULATION or (not other.flag and "moves" in other.usual[:1])
+        ]
+        counts = (self.tables[other][0] for other in events if other.flag != "--exit-rate")
+        return source in events and all(YEAR in table.coords for table in counts)
+
     def _picked(
         self, source: Source, table: xr.DataArray, dim: Hashable, texts: list[str]
     ) -> xr.DataArray:
@@ -189,13 +201,21 @@ class InputFiles:
         try:
             return picked(table, dim, texts, source.name)
         except LabelError as error:
-            scoped = []
+            scoped, own = [], dim == YEAR and self._takes_own_years(source)
+            people = [other for other in self.sources if own and other.flag == "--population"]
             for other in self.sources if dim == YEAR else ():
+                if other in people:
+                    continue
                 theirs = self.tables[other][0]
                 if YEAR in theirs.coords and self._selections(other, theirs).get(YEAR) == texts:
                     with suppress(LabelError):
                         picked(theirs, dim, texts, other.name)
                         scoped.append(f"--select {other.prefix}:year={','.join(texts)}")
+            if not scoped and any(YEAR in self.tables[other][0].dims for other in people):
+                raise LabelError(
+                    f"{error} Leave out the selection: {source.name} goes with the --population "
+                    "of its own years."
+                ) from error
             if not scoped:
                 raise
             way = f"If that is meant for the other inputs alone, use {' '.join(scoped)}."

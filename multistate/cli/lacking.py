@@ -1,7 +1,7 @@
 """What a run lacks or has in the wrong place, named all at once and not one run at a time."""
 
-from collections.abc import Callable, Iterable, Mapping
-from contextlib import suppress
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager, suppress
 from typing import Any
 
 import click
@@ -9,7 +9,7 @@ import xarray as xr
 
 from multistate.cli.file_option import Source
 from multistate.cli.run import BadInput, Run
-from multistate.errors import MultistateError
+from multistate.errors import LabelError, MultistateError
 from multistate.labels.align import on_diagonal
 from multistate.labels.names import AGE, MATRIX, YEAR, listing
 
@@ -95,3 +95,18 @@ def refuse_counts(table: xr.DataArray, source: Source, kind: str, way: str) -> N
         f"{source.name} looks like counts, not {kind}: it reaches {float(table.max()):,.0f}. For "
         f"persons by residence at two dates, as from a census, use {way}."
     )
+
+
+@contextmanager
+def doubting_interval(run: Run, options: Options) -> Iterator[None]:
+    """Where the library would advise the --age-at end that was given, point to --interval."""
+    try:
+        yield
+    except LabelError as error:
+        problem, advised, _ = run.worded(error).partition(" A census's ages are at the end")
+        if not advised or options["age_at"] != "end":
+            raise
+        raise BadInput(
+            f"{problem} Or is --interval {options['interval']:g} too short? A census that asks "
+            "about five years ago starts at age 5, and takes --interval 5."
+        ) from error

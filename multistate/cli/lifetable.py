@@ -10,12 +10,13 @@ import xarray as xr
 import multistate as ms
 from multistate.ages.lexis import without_unborn
 from multistate.cli.calibrate import model_options
-from multistate.cli.exposure import own_years
+from multistate.cli.exposure import own_years, refuse_one_sex_for_both, refuse_other_people
 from multistate.cli.file_option import Source, Table
 from multistate.cli.lacking import (
     CENSUS_AGES,
     CENSUS_YEARS,
     ask_for,
+    doubting_interval,
     has_ages,
     none_of,
     refuse_counts,
@@ -100,9 +101,10 @@ def show_life_table(run: Run, table: xr.Dataset, level: float = USUAL_LEVEL) -> 
 
 
 def _per_person(run: Run, source: Source, population: Source) -> xr.DataArray:
-    counts = run.read(source)
+    counts, persons = run.read(source), run.read(population)
+    refuse_other_people(persons, counts, source)
     with run.naming(counts=source, exposure=population, ready_rates=RATES_FOR[source.flag]):
-        return ms.rates_from_counts(counts, own_years(run.read(population), counts, source))
+        return ms.rates_from_counts(counts, own_years(persons, counts, source))
 
 
 def _from_census(
@@ -344,6 +346,8 @@ def life_table(run: Run, **options: Any) -> None:
             raise BadInput("--method midpoint is for --probabilities that include the deaths.")
         run.idle("with --method midpoint", "repair")
     ask_for(for_files())
+    if dying == "deaths":
+        refuse_one_sex_for_both(run, options["deaths"], options.get(str(kind)))
 
     def read(name: str | None) -> Any:
         if name in ("moves", "deaths"):
@@ -354,18 +358,19 @@ def life_table(run: Run, **options: Any) -> None:
     run.rename(mortality=options.get(str(dying)))
     how = {name: run.value(options[name]) for name in PASSED_ON}
     how |= {"mortality": read(dying), "mortality_measure": DYING.get(str(dying), "rates")}
-    if converts(run):
-        rates, memory = rates_and_memory(run, str(kind), options)
-        table = ms.life_table(rates, repair=options["repair"] and "exponential", **how, **memory)
-    elif options["interval"] is None:
-        repair = options["repair"] and "exponential"
-        table = ms.life_table(read(kind), repair=repair, **how)
-    else:
-        years = None if options["interval"] == GROUPS else options["interval"]
-        youngest = Youngest(run, options["youngest"], str(kind))
-        ages = options["age_at"], youngest, options["age_method"]
-        given = _from_census(run, options[str(kind)], years, *ages)
-        table = ms.life_table_from_probabilities(given, years, repair=options["repair"], **how)
+    repair = options["repair"] and "exponential"
+    with doubting_interval(run, options):
+        if converts(run):
+            rates, memory = rates_and_memory(run, str(kind), options)
+            table = ms.life_table(rates, repair=repair, **how, **memory)
+        elif options["interval"] is None:
+            table = ms.life_table(read(kind), repair=repair, **how)
+        else:
+            years = None if options["interval"] == GROUPS else options["interval"]
+            youngest = Youngest(run, options["youngest"], str(kind))
+            ages = options["age_at"], youngest, options["age_method"]
+            given = _from_census(run, options[str(kind)], years, *ages)
+            table = ms.life_table_from_probabilities(given, years, repair=options["repair"], **how)
     table = held(table)
     level = as_level(options["level"]) if DRAW in table.dims else USUAL_LEVEL
     show_life_table(run, table, level)

@@ -12,13 +12,24 @@ from multistate.errors import warn
 from multistate.kernels.matrices.stacks import Array, diagonal
 from multistate.labels.ages import age_widths, by_age, has_numeric_ages
 from multistate.labels.align import stayers, total
-from multistate.labels.names import AGE, DESTINATION, MATRIX, cells, labels_of, other_dims
+from multistate.labels.names import (
+    AGE,
+    DESTINATION,
+    MATRIX,
+    MORTALITY,
+    cells,
+    labels_of,
+    other_dims,
+)
 from multistate.wording import either
 
 HIGH_RATE = 0.5  # A year. The most mobile small areas lose about half that.
 MOST_CHILDREN = 8.7  # No national population has had more,
 HIGH_FERTILITY = 0.45  # nor as many births a year at any age.
 OLDEST_LIFE = 100  # The mean age at death in an open group; or 12 years into a later one.
+OLD_AGES = (75, 80, 85, 90)
+FEWEST_YEARS_LEFT = (4, 3, 2.5, 1.8)  # At those ages, wherever
+FEW_CHILD_DEATHS = 0.003  # no more die a year at ages 5 to 14.
 SAMPLE_CELLS = 100_000
 GOLDEN_RATIO = (5**0.5 - 1) / 2  # Its multiples fall evenly along every dimension.
 
@@ -113,14 +124,46 @@ def _like_probabilities(rates: xr.DataArray) -> bool:
     return bool((high or (values[..., -1] == 1).all()) and rates.max() <= 1)
 
 
+def _warn_if_several_years(mortality: xr.DataArray) -> None:
+    """Deaths of several years over one year's people: the old die as nowhere that children live."""
+    mortality = by_age(mortality, MORTALITY)
+    ages, values = labels_of(mortality, AGE).astype(float), _ages_last(mortality)
+    old = ages[ages <= OLD_AGES[-1]].max(initial=0)
+    children, before = (ages >= 5) & (ages < 15), (ages >= old - 10) & (ages < old)
+    if old < OLD_AGES[0] or not (children.any() and before.any()):
+        return
+    rates = np.maximum(values[..., ages >= old], 1e-9)
+    left = 1 / rates[..., -1]
+    for position, width in reversed(list(enumerate(np.diff(ages[ages >= old])))):
+        dying = -np.expm1(-width * rates[..., position])
+        left = dying / rates[..., position] + (1 - dying) * left
+    suspect = left < np.interp(old, OLD_AGES, FEWEST_YEARS_LEFT)
+    suspect &= values[..., children].mean(axis=-1) < FEW_CHILD_DEATHS
+    # A small area's few oldest may all die in a year. Its ten years before them are then as usual.
+    suspect &= values[..., before].mean(axis=-1) > 0.12 * math.exp(0.1 * (old - 85))
+    if suspect.mean() > 0.5:
+        warn(
+            f"By `mortality`, those aged {old:g} have only {np.nanmedian(left):.1f} years left, "
+            "though few children die. If it holds the deaths of several years, divide them by the "
+            "number of years; if probabilities over five years, give deaths per person-year."
+        )
+
+
 def warn_unless_loss_rates(rates: xr.DataArray, name: str) -> None:
     """Per cent, per 1,000, counts or a life table's q(x) in place of mortality or emigration."""
     if str(rates.name).casefold() in ("qx", "nqx", "death_probability") and rates.max() <= 1:
         way = either("mortality_measure='probabilities' in `life_table`", "--death-probabilities")
         warn(f"`{name}` is named {rates.name!r}, as a life table's q(x) is. If it is, use {way}.")
         return
-    if (peaks := _peaks(rates)).max() <= HIGH_RATE:
+    if (peaks := _peaks(rates)).max() <= 1 / max(FEWEST_YEARS_LEFT):
         return
+    told = not peaks.max() <= HIGH_RATE and _told_of_units(rates, peaks, name)
+    if not told and name == MORTALITY and has_numeric_ages(rates):
+        _warn_if_several_years(rates)
+
+
+def _told_of_units(rates: xr.DataArray, peaks: Array, name: str) -> bool:
+    """Warn if high rates of loss are in another unit or measure, and say whether they are."""
     limit = xr.DataArray(HIGH_RATE)
     if has_numeric_ages(rates):
         ages = labels_of(rates, AGE)
@@ -129,13 +172,13 @@ def warn_unless_loss_rates(rates: xr.DataArray, name: str) -> None:
                 "mortality_measure='probabilities' in `life_table`", "--death-probabilities"
             )
             warn(f"`{name}` rises towards 1, as a life table's q(x) does. If it is, use {way}.")
-            return
+            return True
         highest = np.select([ages >= 100, ages >= 80, ages < 1], [10, 2, 1], HIGH_RATE)
         if (peaks <= highest).all():
-            return
+            return False
         limit = xr.DataArray(highest, {AGE: ages})
     if not (high := rates > limit).any():
-        return
+        return False
     if AGE in high.dims:
         whole = high.sum(AGE) >= max(3, high.sizes[AGE] / 5)
         # One state may truly be deadly, as a last illness is, but not by this much.
@@ -145,6 +188,8 @@ def warn_unless_loss_rates(rates: xr.DataArray, name: str) -> None:
     if suspect or _in_a_whole_slice(whole):
         where = f" ({cells(whole)})" if whole.any() and not _mostly(whole) else ""
         warn(f"`{name}` reaches {float(rates.max()):,.3g} per person-year{where}. {_units(name)}")
+        return True
+    return False
 
 
 def like_death_rates(dying: xr.DataArray, spans: Array) -> xr.DataArray:

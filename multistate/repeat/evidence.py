@@ -36,6 +36,8 @@ from multistate.wording import either
 
 NEVER_POOLED = (DRAW, YEAR, SCENARIO)
 MOST_MOVES = 50  # A year: beyond any `repeat_rate` that people could have.
+# Moves over those that a five-year table shows: about 1.3 to 2.4 in five countries' median regions.
+MOST_TIMES = 5
 
 
 @dataclass(frozen=True)
@@ -230,3 +232,15 @@ def refuse_too_few(matched: Matched, years: float, least: xr.DataArray, slack: f
         "Check that both cover the same people and boundaries, and that rates are per year."
         + " Beside an age peak, set `age_method` to 'smooth'." * (AGE in given.dims),
     )
+
+
+def warn_of_too_many(matched: Matched, markov: xr.DataArray) -> None:
+    """Warn if most exit rates are as far above the table's `markov` ones as several years' are."""
+    times = matched.leaving[0.0] / markov.where(markov > 0)
+    limit = MOST_TIMES * max(matched.interval / 5, 1)  # A longer interval hides more.
+    if 2 * (times > limit).sum() > times.count():
+        warn(
+            f"`exit_rate` implies {float(times.median()):.1f} times the moves that `probabilities` "
+            "shows, where a register and a five-year census usually differ about twofold. Are "
+            "these the moves of several years? If so, divide them by the number of years."
+        )

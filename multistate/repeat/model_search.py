@@ -14,7 +14,7 @@ from multistate.labels.checks import flag_unknown, refuse, report_unused
 from multistate.labels.names import DESTINATION, DRAW, ORIGIN, cells, other_dims
 from multistate.repeat import priors
 from multistate.repeat.cohort_calibration import CohortTables
-from multistate.repeat.evidence import Matched, needs_weights, refuse_too_few
+from multistate.repeat.evidence import Matched, needs_weights, refuse_too_few, warn_of_too_many
 from multistate.repeat.problem_layout import Fit, Layout, labelled
 from multistate.repeat.repeat_models import CHAINS, PARAMETERS
 from multistate.repeat.typical import USUAL_SPEED
@@ -197,7 +197,8 @@ def from_evidence(
     speeds = own if assumed else xr.DataArray(speed or USUAL_SPEED)
     if cohorts is not None:
         matched = cohorts.for_single_ages(lambda one: _calibrated(one, model, speeds, pattern))
-    for years, least in markov_leaving(matched).items():
+    markov = markov_leaving(matched)
+    for years, least in markov.items():
         refuse_too_few(matched, years, least, 0.99 * SLACK)
     fit, times = _calibrated(matched, model, speeds, pattern), 1
     while assumed and times < 8 and (fit["miss"] < -1e-5).any():
@@ -209,6 +210,8 @@ def from_evidence(
         )
         fit = _calibrated(matched, model, speeds * times, pattern)
     _judge(fit, speed_name, speed_fitted=speed_fitted)
+    if 0 in markov:
+        warn_of_too_many(matched, markov[0])
     notes = []
     if assumed and not fitted:
         notes.append(

@@ -11,7 +11,7 @@ from multistate.labels.checks import as_positive, choice, flag_unknown
 from multistate.labels.names import AGE
 from multistate.repeat import priors
 from multistate.repeat.cohort_calibration import cohort_tables, matching_method
-from multistate.repeat.evidence import match_evidence, refuse_too_few
+from multistate.repeat.evidence import match_evidence, refuse_too_few, warn_of_too_many
 from multistate.repeat.model_search import (
     SLACK,
     as_model,
@@ -224,4 +224,6 @@ def conversion_factors(
         factors["probability_factor" if years else "rate_factor"] = by_state(flag_unknown(ratio))
         if years:
             factors["short_interval"] = years
+        else:
+            warn_of_too_many(matched, markov)
     return factors

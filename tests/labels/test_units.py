@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import xarray as xr
 
 import multistate as ms
 from tests.build import assert_same, matrix, random_rates
@@ -138,3 +139,26 @@ def test_amounts_and_intensities_mistaken_for_each_other(call, message):
 def test_regions_given_as_lists_of_their_states():
     with pytest.raises(ms.LabelError, match="each old label to its new one"):
         ms.regroup_counts(US.population, states={"West": ["a", "b"]})
+
+
+def _death_rates(ages, level=1.0, children=0.0002):
+    """Illustrative Gompertz-Makeham rates, 0.09 at 85; an open group is taken five years in."""
+    middle = ages + np.append(np.diff(ages) / 2, 5)
+    return xr.DataArray(children + level * 0.09 * np.exp(0.11 * (middle - 85)), {"age": ages})
+
+
+@pytest.mark.parametrize(("last", "width"), [(75, 5), (80, 5), (85, 5), (85, 1), (90, 5), (95, 1)])
+def test_five_years_of_deaths_are_reported(last, width):
+    ages = np.arange(0, last + 1, width)
+    ms.life_table(None, _death_rates(ages, 1.2))
+    with pytest.warns(ms.errors.MultistateWarning, match="deaths of several years|are counts"):
+        ms.life_table(None, 5 * _death_rates(ages, 1.2))
+
+
+def test_deadly_places_and_small_ones_pass_for_one_year():
+    ages = np.arange(0, 90, 5)
+    historical = _death_rates(ages, 3, children=0.008)
+    village = _death_rates(ages, children=0).where(lambda rates: rates.age < 85, 0.9)
+    for rates in (historical, village):
+        left = ms.life_table(None, rates).life_expectancy.sel(age=85)
+        np.testing.assert_allclose(left, 1 / rates[-1])
