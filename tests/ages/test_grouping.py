@@ -61,3 +61,8 @@ def test_stayers_are_kept_in_any_unit():
     millions = matrix([[0.5, 0.1, 0.2], [0.1, 0.4, 0.1], [0.3, 0.1, 0.9]])
     merged = ms.regroup_counts(millions, states={"A": "A", "B": "A", "C": "B"})
     assert_same(merged, matrix([[1.1, 0.3], [0.4, 0.9]]))
+
+
+def test_a_group_of_one_person_has_a_rate():
+    rates, people = per_state([[0.1], [0.3]], age=[0, 5]), per_state([[0.5], [0.5]], age=[0, 5])
+    assert ms.regroup_rates(rates, people, over="age").item() == pytest.approx(0.2)

@@ -3,6 +3,7 @@ import pytest
 import xarray as xr
 
 import multistate as ms
+from multistate.ages.lexis import youngest_cohort
 from tests.build import assert_same, random_rates, shuffled
 
 
@@ -103,3 +104,8 @@ def test_chains_stop_at_a_closed_group_and_need_no_second_year():
     chained = ms.chain_cohorts(closed.expand_dims(year=[2000]), 2).sel(year=2000)
     assert chained.age.values.tolist() == [0, 1, 2, 3]
     np.testing.assert_allclose(chained, single.values[:-1] @ single.values[1:])
+
+
+def test_extrapolation_from_adults_goes_one_cohort_back():
+    census = by_age(np.exp(-0.1 * np.array([20, 25, 30])), [20, 25, 30])
+    assert youngest_cohort(census, "extrapolate", 5) == pytest.approx(np.exp(-0.1 * 15))

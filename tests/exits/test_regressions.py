@@ -202,3 +202,9 @@ def test_a_move_at_the_very_age_counts(origin, destination):
     rows = single_moves((origin, destination, 20.0, 3), ("A", None, 30.0, 6), ("B", None, 30.0, 6))
     shares = ms.fit_state(rows, age=20, profiles={}).state_probability
     assert shares.sel(state=destination) == pytest.approx(9 / 15)
+
+
+def test_terms_that_follow_from_each_other_are_refused():
+    rows = single_moves(("A", "B", 1.0, 5), ("A", "B", 3.0, 5)).assign(x=lambda r: r.person % 3)
+    with pytest.raises(ms.MultistateError, match="follow from the others"):
+        ms.fit_exit(rows.assign(y=2 * rows.x), "x + y", origin="A")

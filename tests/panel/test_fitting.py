@@ -193,3 +193,18 @@ def test_a_step_has_the_rate_of_its_middle():
     ends = np.repeat([60.5, 61.5, 62], [10, 20, 70])
     found = fit(lives(ends, ends < 62), "I(age - 60)", DYING, step=1).coefficient.values.ravel()
     np.testing.assert_allclose(found @ [[1, 1], [0.5, 1.5]], np.log([10 / 95, 20 / 80]), rtol=1e-6)
+
+
+def test_cuts_give_each_band_its_deaths_over_its_years():
+    ends = np.repeat([60.5, 61.5, 62.5, 63], [10, 20, 30, 40])
+    found = fit(lives(ends, ends < 63), "1", DYING, cuts=[61, 62], ages=[60, 61, 62]).mortality
+    np.testing.assert_allclose(found.values.ravel(), [10 / 95, 20 / 80, 30 / 55], rtol=1e-6)
+    with pytest.raises(ms.MultistateError, match="must be rising"):
+        fit(cuts=[70, 65])
+
+
+def test_a_weight_of_0_takes_out_that_person_alone():
+    ends = np.array([61.0, 62, 64, 68])
+    with pytest.warns(MissingDataWarning, match="weight of 0"):
+        found = fit(lives(ends, ends < 68, weight=[1, 0, 1, 1]), "1", DYING)
+    assert np.exp(found.coefficient.item()) == pytest.approx(2 / 13)

@@ -7,6 +7,7 @@ import xarray as xr
 import multistate as ms
 from multistate.errors import AssumptionWarning, LabelError, RepairWarning
 from multistate.projection.blank_flows import _blank
+from multistate.projection.inputs import _snapped_years
 from multistate.projection.step_inputs import warn_if_death_chances
 
 AGES = xr.DataArray(np.arange(0, 90, 5), {"age": np.arange(0, 90, 5)})
@@ -141,3 +142,8 @@ def test_a_margin_is_blank_if_it_is_large_in_the_years_that_it_has_moves():
     blank, usual = _blank(moves)
     assert blank.values.tolist() == [False, True, True, True]
     assert not usual
+
+
+def test_years_off_by_round_off_are_put_on_the_steps():
+    data = xr.DataArray([1.0, 2.0], {"year": [2020 + 1e-12, 2022.5]})
+    assert _snapped_years(data, np.array([2020, 2025])).year.values.tolist() == [2020, 2022.5]

@@ -14,6 +14,7 @@ from multistate.regression.design_matrix import build_design
 from multistate.regression.estimates import drawn, mapped_back
 from multistate.regression.library_warnings import reading
 from multistate.regression.newton import maximise
+from multistate.regression.term_orders import is_below
 
 RANDOM = np.random.default_rng(0)
 DATA = pd.DataFrame(
@@ -136,3 +137,8 @@ def test_a_library_warning_is_passed_on_unless_it_is_checked():
         logm(np.diag([1.0, 0.0]))
     with warnings.catch_warnings(action="error"), reading("scipy.linalg", checked="singular"):
         logm(np.diag([1.0, 0.0]))
+
+
+def test_a_first_power_is_the_variable_itself():
+    assert is_below(["x"], ["I(x**1)", "z"])
+    assert not is_below(["x"], ["I(x**1)"])

@@ -216,3 +216,12 @@ def test_factors_say_which_evidence_they_lack():
     five = matrix([[0.9, 0.1], [0.07, 0.93]])
     with pytest.raises(ms.MultistateError, match="Make them with `exit_rate`"):
         ms.to_rates(five, 5, model=ms.conversion_factors(five, 5, short=one))
+
+
+def test_the_two_classes_rates_average_to_the_exit_rate():
+    five, exits = matrix([[0.88, 0.12], [0.08, 0.92]]), np.array([0.035, 0.022])
+    fit = ms.fit_repeat_migration(
+        five, 5, exit_rate=per_state(exits), model="mover-stayer", repeat_rate=0.8
+    )
+    mean = fit.high_share * fit.high_rate + (1 - fit.high_share) * fit.low_rate
+    np.testing.assert_allclose(mean, exits, rtol=1e-6)

@@ -13,6 +13,7 @@ import pytest
 import xarray as xr
 
 import multistate as ms
+from multistate.spatial.error_kinds import _go_together
 from tests.build import assert_same, matrix, shuffled
 from tests.spatial.gravity import counted, gravity, worked_table
 
@@ -289,3 +290,9 @@ def test_draws_come_with_the_covariance(fit, model):
     with pytest.warns(ms.AssumptionWarning, match="counts vary"):
         drawn, asked = fit(TABLE, model, draws=2), fit(TABLE, model, standard_errors=True)
     assert_same(drawn.covariance, asked.covariance)
+
+
+@pytest.mark.parametrize(("pairs", "surely"), [(15, False), (17, True)])
+def test_residuals_go_together_beyond_four_standard_errors(pairs, surely):
+    # With random signs each pair's product is 1 or -1, so n pairs alike are root n errors out.
+    assert _go_together(np.ones(2 * pairs), np.arange(2 * pairs) // 2) == surely

@@ -7,7 +7,7 @@ import xarray as xr
 
 import multistate as ms
 from multistate.spatial import flow_table_fit
-from tests.build import assert_same, matrix, names, per_state, shuffled
+from tests.build import assert_same, matrix, names, per_state, random_flows, shuffled
 from tests.spatial.gravity import counted, gravity, worked_table
 
 GRAVITY = "origin + destination + log(distance)"
@@ -222,3 +222,14 @@ def test_each_slice_is_named_in_one_warning():
     with pytest.warns(ms.ConvergenceWarning, match=r"sex='B', term='origin\[T.F\]'") as told:
         regress(flows)
     assert len(told) == 1
+
+
+@pytest.mark.filterwarnings("ignore::multistate.AssumptionWarning")  # The counts are overdispersed.
+def test_one_rate_for_all_pairs_and_its_bic():
+    flows, people = random_flows(0, 3), per_state([1000, 3000, 5000])
+    fit = ms.fit_flow_regression(flows, "1", exposure=people)
+    means = flows.values.sum() / 18_000 * people.values[:, None] * (1 - np.eye(3))
+    np.testing.assert_allclose(fit.fitted, means)
+    distance = 100.0 * flows.copy(data=[[0, 1, 2], [1, 0, 3], [2, 3, 0]])
+    two = ms.fit_flow_regression(flows, "distance", {"distance": distance})
+    assert two.bic - two.aic == pytest.approx(2 * (np.log(6) - 2))

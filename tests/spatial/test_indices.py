@@ -31,3 +31,8 @@ def test_indices_by_their_definitions():
         ms.migration_indices(FLOWS + np.diag([460, 280, 180])),
     ):
         assert {name: float(value) for name, value in indices.items()} == pytest.approx(expected)
+
+
+def test_the_share_misplaced_has_no_unit():
+    observed, fitted = matrix([[0, 0.3], [0.2, 0]]), matrix([[0, 0.25], [0.25, 0]])
+    assert ms.goodness_of_fit(observed, fitted).misplaced == pytest.approx(0.1)
