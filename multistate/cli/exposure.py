@@ -43,7 +43,7 @@ def warn_of_other_years(
 ) -> None:
     """Warn if one year's people are to serve other years' counts, which averaging would hide."""
     year = scalar_labels(persons).get(YEAR)
-    if year is not None and (counts[YEAR] != year).any():
+    if year is not None and {*counts[YEAR].values} != {year}:
         run.warn(
             f"{source.name} is for {listing(counts[YEAR].values)}, but is divided by the "
             f"--population of {year}, so the rates are off by as much as the population changed. "
