@@ -65,7 +65,8 @@ def _explain(run: Run, route: Route, options: dict[str, Any], by_age: bool, mode
 def _say_how_to_use(run: Run, options: dict[str, Any], model: xr.Dataset) -> None:
     """Caution that a census's calibrated rates mislead whatever forgets who is due to go back."""
     saved = options["save_model"] or getattr(options["model"], "path", "FILE, from --save-model")
-    with_model = f"; or give `life-table` these rates with --model {saved}"
+    # Not these rates with the model: beside a --population they would be taken for a register's.
+    with_model = f". To allow for returns, `life-table` also takes --model {saved}"
     run.say(
         "These rates count return and repeat moves, so a life table or projection from them alone "
         "shifts too many people. Give `life-table` and `project` the census table itself"

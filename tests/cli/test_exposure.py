@@ -87,6 +87,6 @@ def test_calibrated_rates_come_with_the_way_to_use_them(command):
     def said(*options):
         return " ".join(command(*options).stdout.split())
 
-    assert "these rates with --model model.csv." in said(CALIBRATE, "--save-model model.csv")
+    assert "also takes --model model.csv." in said(CALIBRATE, "--save-model model.csv")
     assert "the census table itself." in said(CALIBRATE, "--model factors")
     assert "return and repeat" not in said(TO_RATES)
