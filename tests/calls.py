@@ -244,6 +244,7 @@ def _cohorts(w):
     explained = {"rates": w.rates, "mortality": w.mortality, "start_state": "A"}
     explaining = {"state": "B", "start_state": "B", "from_age": 20, "to_age": 60, "interval": 5}
     explaining |= {"probabilities": w.dying, "method": "linear"}
+    explaining |= {"start_distribution": w.people.isel(age=0, drop=True)}
     explaining |= {"separation": "graduated", "infant_separation": 0.5}
     vital = {**w.one, "fertility": w.fertility}
     del vital["moves"]

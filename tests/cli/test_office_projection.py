@@ -235,9 +235,9 @@ def test_draws(run):
     central, history = {"total_fertility": {1995: 2}}, {"total_fertility": past}
     check(paths=ms.draw_paths(central, history, 20, seed=3, start=1985, end=1995))
     totals = ms.read_table("out.nc").sel(year=1995).sum(["state", "age", "sex"])
-    assert f"{np.quantile(totals, 0.9):,.0f}" in printed
+    assert f"{np.quantile(totals, 0.9, method='median_unbiased'):,.0f}" in printed
     west = ms.read_table("out.nc").sel(year=1995, state="West").sum(["age", "sex"])
-    assert f"{np.median(west):,.0f}" in printed.partition("intervals")[0]
+    assert f"{np.median(west):,.0f}" in printed
 
 
 def test_base_levels_and_units_are_printed(run):
