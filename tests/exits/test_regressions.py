@@ -199,7 +199,7 @@ def test_a_frequency_weight_is_not_taken_for_a_lone_person():
 
 @pytest.mark.parametrize(("origin", "destination"), ["AB", "BA"])
 def test_a_move_at_the_very_age_counts(origin, destination):
-    rows = single_moves((origin, destination, 20.0, 3), ("A", None, 30.0, 6), ("B", None, 30.0, 6))
+    rows = single_moves(("A", None, 30.0, 6), ("B", None, 30.0, 6), (origin, destination, 20.0, 3))
     shares = ms.fit_state(rows, age=20, profiles={}).state_probability
     assert shares.sel(state=destination) == pytest.approx(9 / 15)
 

@@ -197,6 +197,6 @@ def test_linear_survivors_of_a_census_die_at_the_rates_of_where_they_live():
 
 
 def test_few_deaths_in_printed_probabilities_are_not_taken_for_rounding():
-    young, old = [[0.9, 0.0999], [0.1, 0.8999]], [[0.4, 0.1], [0.1, 0.4]]
+    young, old = 0.05 + 0.8499 * np.eye(3), 0.1 + 0.3 * np.eye(3)
     table = ms.life_table_from_probabilities(matrix([young, old], age=[0, 5]), 5)
     np.testing.assert_allclose(table.survivors.sel(age=5), young, rtol=1e-5)
