@@ -43,6 +43,13 @@ def _population_for_model(run: Run, options: dict[str, Any]) -> dict[str, xr.Dat
             "--population. If they come from a census, they are right without it."
         )
         return {}
+    if options["rates"] is not None and options["deaths"] is not None:
+        run.warn(
+            "With --population, --rates are taken to be a register's, whose departures include "
+            "visitors going home. If they were converted from a census, the years by birthplace "
+            "are then wrong: give the census itself as --transitions, or the deaths as --mortality "
+            "and no --population."
+        )
     persons = run.read(options["population"])
     if options["moves"] is not None:
         persons = own_years(persons, run.read(options["moves"]), options["moves"])

@@ -144,7 +144,7 @@ def _warn_if_several_years(mortality: xr.DataArray) -> None:
     if suspect.mean() > 0.5:
         warn(
             f"By `mortality`, those aged {old:g} have only {np.nanmedian(left):.1f} years left, "
-            "though few children die. If it holds the deaths of several years, divide them by the "
+            "though few children die. If it holds several years' deaths, divide them by the "
             "number of years; if probabilities over five years, give deaths per person-year."
         )
 

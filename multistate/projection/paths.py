@@ -193,7 +193,7 @@ def _tiny_anchor(path: xr.DataArray, level: xr.DataArray, gross: xr.DataArray) -
 
     The steps' values would hide them, as those start from the base's level.
     """
-    limit = np.maximum(gross / 500, abs(level) / 200)
+    limit = xr.apply_ufunc(np.maximum, gross / 500, abs(level) / 200, dask="allowed")
     limit, size = align(level=limit.mean({YEAR} & {*limit.dims}), paths=abs(path))
     tiny = (size > 0) & (size < limit)
     within = [dim for dim in (YEAR, *CELLS) if dim in tiny.dims]

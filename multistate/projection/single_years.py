@@ -22,6 +22,7 @@ from multistate.labels.align import as_array, as_by_origin, by_state, total
 from multistate.labels.apply import apply_kernel, checked
 from multistate.labels.checks import (
     as_flows,
+    as_loss_rates,
     as_per_person,
     as_per_state,
     report_unused,
@@ -153,7 +154,7 @@ def in_single_years(
         "special": (split_part, people),
     }
     if "mortality" in grouped:
-        dying = as_per_state(given["mortality"], "mortality")
+        dying = as_loss_rates(given["mortality"])
         given["mortality"] = checked(warn_if_death_chances, dying, whole=dying.dims)
     for name in (name for name in curves if name in grouped):
         given[name] = _by_year_of_age(as_per_state(given[name], name), name, *curves[name])

@@ -23,6 +23,7 @@ from multistate.labels.sexes import (
 from multistate.labels.units import (
     like_death_rates,
     warn_if_stayers,
+    warn_unless_loss_rates,
     warn_unless_persons,
 )
 from multistate.projection.inputs import (
@@ -34,6 +35,7 @@ from multistate.projection.step_ages import (
     at_all_ages,
     step_template,
 )
+from multistate.relay import collected
 from multistate.wording import either
 
 COHORT, BOUND = "_cohort", "_bound"
@@ -159,6 +161,10 @@ def warn_if_death_rates(dying: xr.DataArray, width: float) -> None:
 def warn_if_death_chances(mortality: xr.DataArray) -> None:
     """Several years' deaths or probabilities: the old die as nowhere that children survive."""
     if not has_numeric_ages(mortality) or mortality.sizes[AGE] < 8:
+        return
+    with collected() as told:
+        warn_unless_loss_rates(mortality, name="mortality")
+    if any("several years" in str(warning) for warning in told):  # `as_loss_rates` has said so.
         return
     mortality = by_age(mortality, "mortality")
     ages, most = mortality[AGE].values, float(mortality.max())

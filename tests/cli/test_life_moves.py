@@ -93,3 +93,14 @@ def test_inputs_of_another_kind_are_reported():
         ms.to_rates(ms.to_probabilities(RATES, 5, **asked), 5, origins=RATES, **asked)
     with pytest.raises(ms.MultistateError, match="`population` is 0"):
         ms.life_table(RATES, DYING, model=TRUE, population=PEOPLE.where(PEOPLE > 2000, 0))
+
+
+def test_rates_beside_the_population_of_their_deaths_may_not_be_a_registers(command):
+    us = ms.datasets.illustrative_us()
+    ms.write_table(us.rates, "rates.csv")
+    ms.write_table(us.population, "people.csv")
+    ms.write_table(us.mortality, "mortality.csv")
+    ms.write_table((us.mortality * us.population).rename("deaths"), "deaths.csv")
+    line = "life-table --rates rates.csv --prior typical --population people.csv"
+    assert "taken to be a register's" in command(line, "--deaths deaths.csv").stderr
+    assert "taken to be a register's" not in command(line, "--mortality mortality.csv").stderr

@@ -151,7 +151,7 @@ def _death_rates(ages, level=1.0, children=0.0002):
 def test_five_years_of_deaths_are_reported(last, width):
     ages = np.arange(0, last + 1, width)
     ms.life_table(None, _death_rates(ages, 1.2))
-    with pytest.warns(ms.errors.MultistateWarning, match="deaths of several years|are counts"):
+    with pytest.warns(ms.errors.MultistateWarning, match="several years' deaths|are counts"):
         ms.life_table(None, 5 * _death_rates(ages, 1.2))
 
 

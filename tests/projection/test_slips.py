@@ -6,6 +6,7 @@ import xarray as xr
 
 import multistate as ms
 from multistate.errors import AssumptionWarning, LabelError, RepairWarning
+from multistate.labels.checks import as_loss_rates
 from multistate.projection.blank_flows import _blank
 from multistate.projection.inputs import _snapped_years
 from multistate.projection.step_inputs import warn_if_death_chances
@@ -134,7 +135,7 @@ def test_probabilities_of_dying_are_noticed_up_to_each_bound(ages):
     dying = xr.DataArray(np.full(len(ages), 0.002), {"age": list(ages)})
     dying[-1] = 0.6
     with pytest.warns(ms.MultistateWarning, match="probabilities over five years"):
-        warn_if_death_chances(dying)
+        warn_if_death_chances(as_loss_rates(dying))
 
 
 def test_a_margin_is_blank_if_it_is_large_in_the_years_that_it_has_moves():

@@ -5,6 +5,7 @@ import pytest
 import xarray as xr
 
 import multistate as ms
+from multistate.labels.checks import as_loss_rates
 from multistate.projection.step_inputs import warn_if_death_chances
 from multistate.relay import collected
 
@@ -48,5 +49,6 @@ def test_several_years_deaths(oldest, width, years):
     ages = np.arange(0, oldest + 1, width)
     gompertz = xr.DataArray(1e-4 + 0.1 * np.exp(0.11 * (ages + width / 2 - 86)), {"age": ages})
     with collected() as said:
-        warn_if_death_chances(years * gompertz)
-    assert ["several years' deaths" in str(warning) for warning in said] == [True] * (years > 1)
+        warn_if_death_chances(as_loss_rates(years * gompertz))
+    assert sum("several years' deaths" in str(warning) for warning in said) == (years > 1)
+    assert years > 1 or not said
