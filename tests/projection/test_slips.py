@@ -10,6 +10,7 @@ from multistate.labels.checks import as_loss_rates
 from multistate.projection.blank_flows import _blank
 from multistate.projection.inputs import _snapped_years
 from multistate.projection.step_inputs import warn_if_death_chances
+from multistate.relay import collected
 
 AGES = xr.DataArray(np.arange(0, 90, 5), {"age": np.arange(0, 90, 5)})
 ONES = xr.DataArray(np.ones((2, 2)), {"state": ["A", "B"], "sex": ["F", "M"]})
@@ -134,8 +135,9 @@ def test_net_migration_beside_the_numbers_that_it_balances():
 def test_probabilities_of_dying_are_noticed_up_to_each_bound(ages):
     dying = xr.DataArray(np.full(len(ages), 0.002), {"age": list(ages)})
     dying[-1] = 0.6
-    with pytest.warns(ms.MultistateWarning, match="probabilities over five years"):
+    with collected() as said:
         warn_if_death_chances(as_loss_rates(dying))
+    assert sum("probabilities over five years" in str(warning) for warning in said) == 1
 
 
 def test_a_margin_is_blank_if_it_is_large_in_the_years_that_it_has_moves():
