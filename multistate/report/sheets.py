@@ -72,7 +72,7 @@ def _printed_columns(table: Table) -> Iterator[list[str]]:
 def _columns(table: Table) -> Iterator[tuple[list[Entry], int]]:
     """Each column's cells below the heading, and the width that they need."""
     for level in range(len(table.stub)):
-        labels = table.numbers.index.get_level_values(level).tolist()
+        labels = table.cells.index.get_level_values(level).tolist()
         shown = [x if type(x) is int else one_line(x) for x in labels]
         yield [(x, GENERAL) for x in shown], max(map(width_of, map(str, set(shown))), default=0)
     for (_, values), texts in zip(table.numbers.items(), _printed_columns(table), strict=True):
