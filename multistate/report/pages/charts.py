@@ -78,8 +78,13 @@ def _sliced(
     )
 
 
-def _colors(labels: Sequence[str], values: Array, palette: Sequence[str]) -> dict[int, str]:
+def _colors(
+    labels: Sequence[str], values: Array, palette: Sequence[str], among: Sequence[object] = ()
+) -> dict[int, str]:
     """A colour for each series, as `plot.state_colors` has them, or for the largest of many."""
+    every = sorted({*labels, *map(as_label, among)})
+    if len(labels) < len(every) <= len(palette):
+        return {k: palette[every.index(label)] for k, label in enumerate(labels)}
     if len(labels) == 1:
         return {0: BLUE}
     if len(labels) <= len(palette):
@@ -121,11 +126,13 @@ def lines(
     from_zero: bool = True,
     logarithmic: bool = False,
     exact_ages: bool = False,
+    among: Sequence[object] = (),
     notes: Sequence[str] = (),
 ) -> Part:
     """A line along `x` for each label of `series`, with a band of `limits` and dots `observed`.
 
-    Age groups are drawn at their middles, unless the ages are `exact_ages`.
+    Age groups are drawn at their middles, unless the ages are `exact_ages`. Series that are only
+    some `among` a page's labels keep the colours that they have in a chart of all.
     """
     lower, upper = limits or (None, None)
     others = {"lower": lower, "upper": upper, "observed": observed}
@@ -142,7 +149,7 @@ def lines(
             up = ratio_axis(y_title, *own.values())
         else:
             up = number_axis(y_title, *own.values(), 0.0 if from_zero else None)
-        canvas, colors = Canvas(across, up), _colors(sliced.series, own["values"], palette)
+        canvas, colors = Canvas(across, up), _colors(sliced.series, own["values"], palette, among)
         rest = [k for k in range(len(sliced.series)) if k not in colors]
         for k in (*rest, *reversed(colors)):
             label, color = sliced.series[k], colors.get(k, GREY)
