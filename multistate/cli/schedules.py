@@ -23,8 +23,8 @@ END_AGE = 90
 DOUBTS = {
     "on a bound": "Their curves may fit well, but a parameter at its limit is no estimate. Use "
     "fewer --parameters, --bound, or --smooth.",
-    "extrapolated": "Their rates or measures take in ages that have no data. Compare them only at "
-    "the ages observed.",
+    "extrapolated": "Their fitted values or measures take in ages that have no data. Compare "
+    "them only at the ages observed.",
 }
 
 
@@ -90,7 +90,7 @@ def _curves(
     measures = ms.schedule_measures(fit, end_age=END_AGE)
     chosen = run.context.params["parameters"] == "auto"
     run.report(tell_curves, fit, measures, tables, limits, chosen=chosen)
-    *main, figures, rates = curve_tables(fit, measures, END_AGE)
+    *main, figures, rates = curve_tables(fit, measures, END_AGE, rates=len(tables) > 1)
     for table in main:
         run.show_table(table)
     run.show_table(figures, printed=len(figures.cells) <= PRINTED_ROWS)

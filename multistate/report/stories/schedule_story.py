@@ -27,10 +27,15 @@ from multistate.schedules.age_profiles import age_profiles
 from multistate.schedules.curve import NAMES
 
 AGES = ("mean_age", "low_age", "peak_age", "parental_shift")
+AREAS = {
+    True: "Gross migraproduction: the area under the curve, to age {end:g}.",
+    False: "No population was given, so the area under the curve (to age {end:g}) and the heights "
+    "are in the units of the table. Only if that holds rates is the area the gross "
+    "migraproduction.",
+}
 MEASURES = (
-    "Gross migraproduction: the area under the curve, to age {end:g}. The peak is the highest "
-    "under age 45, and the jump is the rise to it from the low age. NaN: the curve has no such "
-    "feature."
+    "The peak is the highest under age 45, and the jump is the rise to it from the low age. NaN: "
+    "the curve has no such feature."
 )
 PARAMETERS = {
     "a1": "a1, alpha1: the level and decline in childhood",
@@ -66,16 +71,24 @@ def _used(fit: xr.Dataset) -> list[str]:
     return [name for name in NAMES if name in fit and fit[name].fillna(0).any()] or ["c"]
 
 
-def curve_tables(fit: xr.Dataset, measures: xr.Dataset, end_age: float) -> list[Table]:
-    """The curves' shapes in a few figures; then their parameters, fit and fitted rates."""
+def curve_tables(
+    fit: xr.Dataset, measures: xr.Dataset, end_age: float, *, rates: bool
+) -> list[Table]:
+    """The curves' shapes in a few figures; then their parameters, fit and fitted values.
+
+    Those are known to be `rates` only if there was a population.
+    """
     unused = [f"{x}{end}" for x in NAMES if x not in _used(fit) for end in ("", "_se")]
-    main, *rest = tables_of(fit.drop_vars(unused, errors="ignore"))
+    main, figures, fitted = tables_of(fit.drop_vars(unused, errors="ignore"))
     key = "; ".join(words for name, words in PARAMETERS.items() if name in _used(fit))
     notes = (*main.notes, f"{key}.")
     if (known := main.numbers.iloc[:, 0].notna()).any():  # A diagonal has no curve.
         main = replace(main, numbers=main.numbers[known], cells=main.cells[known])
+    headings: dict[Hashable, str] = {} if rates else {"gross_migraproduction": "area"}
+    if rates:
+        fitted = replace(fitted, title=fitted.title.replace("values", "rates", 1))
     columns = {
-        in_words(name): Column(x, fixed(1)) if name in AGES else Column(x)
+        headings.get(name, in_words(name)): Column(x, fixed(1)) if name in AGES else Column(x)
         for name, x in measures.items()
         if name in (*AGES[:3], "gross_migraproduction", "peak_height", "jump")
     }
@@ -85,10 +98,10 @@ def curve_tables(fit: xr.Dataset, measures: xr.Dataset, end_age: float) -> list[
         "Level and shape of the curve" + "s" * (made.size > 1),
         columns,
         0.95,
-        notes=[MEASURES.format(end=end_age)],
+        notes=[f"{AREAS[rates].format(end=end_age)} {MEASURES}"],
         keep=made if made.any() else None,
     )
-    return [shapes, replace(main, notes=notes), *rest]
+    return [shapes, replace(main, notes=notes), figures, fitted]
 
 
 def _gaps(observed: xr.DataArray, fitted: xr.DataArray) -> xr.DataArray:

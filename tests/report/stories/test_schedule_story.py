@@ -85,3 +85,13 @@ def test_a_census_s_unborn_are_no_misfit(command):
     answer = Report("page.html").section("answer")
     assert f"peaks at age {peak(20):.1f}" in answer
     assert "by 0.00% of their mean" in answer
+
+
+@pytest.mark.slow
+def test_counts_alone_are_not_called_rates(command):
+    ms.write_table(1e4 * ms.schedule_rates(ms.STANDARD_SCHEDULE, AGES), "moves.csv")
+    command("fit-schedule moves.csv --parameters 7 --report page.html")
+    page = Report("page.html")
+    assert "area" in page.view("Level and shape").grid[0]
+    assert "Fitted values" in page.parts
+    assert "Fitted rates" not in page.markup
