@@ -51,8 +51,6 @@ def _bearing(run: Run, what: str, options: dict[str, Any]) -> dict[str, Any]:
         drop("without --draws", "seed")
     if what == "rates" and "draws" not in given:
         drop("on rates without --draws", "errors", "cluster")
-        if not given.keys() & RATE_MODEL:
-            drop("on observed rates without --draws", "weights")
     if what == "rates" and "cause_specific" in given:
         drop("with --cause-specific", "destination_formula")
     if what == "state":

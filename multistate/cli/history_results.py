@@ -1,5 +1,6 @@
 """What `multistate life-histories` computes, shows and returns for --out."""
 
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
@@ -19,10 +20,17 @@ from multistate.report.stories.covariate_story import (
     tell_modelled_rates,
     tell_regression,
 )
+from multistate.report.stories.history_sample import Sample, is_weighted
 from multistate.report.stories.ratio_story import with_from
 from multistate.report.summaries import LEVEL, tables_of
+from multistate.report.term_names import with_references
 
 Options = dict[str, Any]
+WEIGHTED_AS = {
+    "survey": "The figures are weighted by the survey's weights, in the column weight.",
+    "frequency": "Each history counts as the number of people in the column weight.",
+    None: "The figures are weighted by the column weight.",
+}
 
 
 def _for_life_tables(rates: xr.DataArray, death: str | None) -> xr.Dataset:
@@ -37,12 +45,12 @@ def _for_life_tables(rates: xr.DataArray, death: str | None) -> xr.Dataset:
 
 def _shown(run: Run, result: xr.Dataset) -> xr.DataArray | xr.Dataset:
     """Show rates and any mortality, and return what --out is to hold."""
-    run.show_table(
-        story.by_age_table("Rates per person-year", result["rates"], name="rates by age")
-    )
+    run.show_table(story.rate_table("Rates per person-year", result["rates"], "rates by age"))
     if MORTALITY not in result:
         return result["rates"]
-    run.show("Death rates per person-year", result[MORTALITY], name="death rates")
+    run.show_table(
+        story.rate_table("Death rates per person-year", result[MORTALITY], "death rates")
+    )
     return result
 
 
@@ -71,6 +79,8 @@ def observed_rates(run: Run, episodes: pd.DataFrame, options: Options) -> xr.Dat
         model: Options = {"baseline": "piecewise", "cause_specific": True, "profiles": {}}
         result = _for_life_tables(ms.fit_exit(episodes, **model | options)["rates"], death)
     else:
+        if "weight" not in episodes:
+            run.idle("where the episodes have no column weight", "weights")
         with run.naming(counts="the moves", exposure="the person-years"):
             result = _for_life_tables(ms.rates_from_counts(table["moves"], table["exposure"]), None)
             if death is not None:
@@ -79,10 +89,19 @@ def observed_rates(run: Run, episodes: pd.DataFrame, options: Options) -> xr.Dat
     rates = story.with_deaths(result["rates"], result.get(MORTALITY), death)
     told = options | {"death": death}
     run.report(story.tell_observed_rates, episodes, moves, table["exposure"], rates, told)
-    run.show_table(
-        story.by_age_table("Moves at all ages", moves.sum(AGE), decimals=0, name="moves")
-    )
-    run.show("Person-years", table["exposure"], 1, amounts=True)
+    if "weight" in episodes:
+        run.say(WEIGHTED_AS[options.get("weights")])
+    first, weighted = float(moves[AGE][0]), is_weighted(episodes, options)
+    ages = f"from age {first:g} on" if first else "at all ages"
+    if weighted:
+        seen = Sample.of(episodes, "rates", options).moves_by_age(moves[AGE]).sum(AGE)
+        seen = seen.sel({dim: moves[dim].values for dim in MATRIX})
+        title = f"Moves in the sample {ages}"
+        run.show_table(story.by_age_table(title, seen, decimals=0, name="sample moves"))
+    title = f"{'Weighted moves' if weighted else 'Moves'} {ages}"
+    run.show_table(story.by_age_table(title, moves.sum(AGE), decimals=0, name="moves"))
+    title = "Weighted person-years" if weighted else "Person-years"
+    run.show(title, table["exposure"], 1, amounts=True, name="Person-years")
     return _shown(run, result)
 
 
@@ -112,7 +131,8 @@ def probabilities(run: Run, episodes: pd.DataFrame, options: Options) -> xr.Data
     options.setdefault("errors", "clustered")
     result = ms.aalen_johansen(episodes, **options)
     run.report(story.tell_probabilities, episodes, result, options)
-    run.show_table(story.probability_table(result, options.get("level", LEVEL)))
+    level, weighted = options.get("level", LEVEL), is_weighted(episodes, options)
+    run.show_table(story.probability_table(result, level, weighted=weighted))
     return result
 
 
@@ -126,6 +146,7 @@ def cumulative_rates(run: Run, episodes: pd.DataFrame, options: Options) -> xr.D
         result["at_risk"],
         0,
         exact_ages=True,
+        notes=[story.WEIGHTED] * is_weighted(episodes, options),
         name="at risk",
     )
     return result
@@ -139,18 +160,25 @@ def regression(
     fit = getattr(ms, f"fit_{what}")(episodes, **{k: x for k, x in options.items() if k != "level"})
     apart = [name for name in fit if name in PREDICTIONS or OTHER_TERM in fit[name].dims]
     estimates = fit[[name for name in fit if name not in apart]]
+    sample, references = Sample.of(episodes, what, options), {}
+    run.say(f"The model rests on {sample.in_words}.")
     if fit.sizes[TERM]:
         tables = tables_of(estimates, level)
+        if any("[T." in term for term in fit[TERM].values):
+            references = sample.references(what, options)
+        tables[0] = with_references(tables[0], references)
     else:
         run.say("The model has no coefficients.")
         run.idle("on a model without coefficients", "level")
         tables = figure_tables(estimates, level)
-    run.report(
-        tell_regression, episodes, fit, tables[0] if fit.sizes[TERM] else None, what, options
-    )
+    main = tables[0] if fit.sizes[TERM] else None
+    run.report(tell_regression, sample, fit, main, references, what, options)
     for table in tables:
+        if sample.weighted and "events" in table.cells:
+            note = f"The events are weighted. The sample has {sample.moves:,.0f} in all."
+            table = replace(table, notes=(*table.notes, note))
         run.show_table(with_from(table))
     predicted = next((fit[name] for name in PREDICTIONS if name in fit), None)
     if predicted is not None:
-        run.show_table(story.by_age_table(PREDICTIONS[predicted.name], predicted, name="predicted"))
+        run.show_table(story.rate_table(PREDICTIONS[predicted.name], predicted, "predicted"))
     return estimates, predicted, fit["covariance"]

@@ -201,7 +201,7 @@ def _fit(
     )
     if options["save_coefficients"] is not None:
         run.save(result[["coefficient", "standard_error"]], options["save_coefficients"])
-    ages = times_of(model, AGE if AGE in model.visits.frame else model.clock.time)
+    ages = times_of(model, story.axis_of_check(model))
     groups = options["prevalence_ages"] or GROUP * np.unique(ages[np.isfinite(ages)] // GROUP)
     check = prevalence_by_age(model, fit, result, groups)
     check = check.isel({AGE_SEEN: check["records"].values > 0})
@@ -273,13 +273,16 @@ def fit_panel(run: Run, **options: Any) -> None:
         shares = {state: (PROFILE, mix[0, :, k]) for k, state in enumerate(model.space.living)}
         seen = _labelled(xr.Dataset(shares | {"persons seen": (PROFILE, persons)}), profiles)
     years = _labelled(lives.expectancies(rates, mix, options["level"]), profiles)
-    found = story.Lives(years, fitted, axis, span, start, options["level"])
+    found = story.Lives(
+        years, fitted, axis, span, start, options["level"], options["death"] is not None
+    )
     coefficients, *further = tables_of(result, options["level"])
+    coefficients = story.coefficient_table(coefficients, model)
     run.report(story.tell_panel, model, result, coefficients, check, found, options)
     for table in (story.expectancy_table(found), coefficients, *further):
         run.show_table(table)
     if seen is not None:
         title = f"Starting mix: those seen within {window:g} years of {axis} {span.first:g}"
         run.show(title, seen, 3, name="starting mix")
-    run.show_table(story.prevalence_table(check))
+    run.show_table(story.prevalence_table(check, story.axis_of_check(model)))
     run.save(years)

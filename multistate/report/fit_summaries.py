@@ -28,6 +28,7 @@ from multistate.report.tabulation import (
     variable_tables,
     wald_limits,
 )
+from multistate.report.term_names import UNNAMED, with_terms_in_words
 
 TERM = "term"
 DOWN = (ORIGIN, DESTINATION, STATE, "transition", TERM)
@@ -229,6 +230,8 @@ def regression_tables(result: xr.Dataset, level: float) -> list[Table]:
         notes += _without_shape(columns, ratio, result[TERM])
     if "Intercept" in result[TERM].values.tolist():
         notes.append(f"The intercept's ratio is the baseline {base}.")
+    if any("[T." in str(term) for term in result[TERM].values):
+        notes.append(UNNAMED)
     if (unseen & _off_diagonal(logs)).any():
         notes.append("Moves that were never seen have no estimates, and no rows.")
     notes = _doubts(result) + _overdispersed(result) + notes
@@ -236,7 +239,7 @@ def regression_tables(result: xr.Dataset, level: float) -> list[Table]:
     predicted = () if "g2" in result else (*PREDICTED, "probabilities")
     further = [*variable_tables(result, predicted, level), *_misclassification(result, level)]
     further += _prevalence(result, level)
-    return [main, *figure_tables(result, level), *further]
+    return [with_terms_in_words(main), *figure_tables(result, level), *further]
 
 
 def _by_term(arrays: dict[str, xr.DataArray], batch: set[Hashable]) -> xr.DataArray:
@@ -320,7 +323,8 @@ def schedule_tables(result: xr.Dataset, level: float) -> list[Table]:
         if not np.isfinite(error).all():
             notes.append("An error of inf or NaN: the data do not fix it, or it was not fitted.")
     main = tabulate("parameters", "Rogers-Castro schedule", columns, level, down=DOWN, notes=notes)
-    return [main, *figure_tables(result, level), _fitted_rates(result, "Fitted rates", level, [])]
+    # A result does not record whether it was fitted to rates or to counts alone.
+    return [main, *figure_tables(result, level), _fitted_rates(result, "Fitted values", level, [])]
 
 
 def smoothing_tables(result: xr.Dataset, level: float) -> list[Table]:

@@ -7,7 +7,6 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
-from multistate.exits.estimators import tabulate_episodes
 from multistate.exits.profiles import PROFILE
 from multistate.labels.names import AGE, DESTINATION, DRAW, ORIGIN, STATE
 from multistate.regression.estimates import TERM
@@ -16,6 +15,7 @@ from multistate.report.pages.page import Page
 from multistate.report.pages.parts import as_label
 from multistate.report.printer import Table
 from multistate.report.stories import history_story as histories
+from multistate.report.stories.history_sample import Sample
 from multistate.report.stories.move_names import FROM, interval, sampling_in_words
 from multistate.report.stories.phrases import counted, joined, number, persons
 from multistate.report.stories.ratio_story import (
@@ -83,10 +83,10 @@ def tell_modelled_rates(
     page.title = "Modelled rates of moving between states"
     names = [as_label(name) for name in rates[PROFILE].values] if PROFILE in rates.dims else []
     whom = f", for {counted(len(names), 'kind')} of person ({joined(names, 4)})" * bool(names)
-    moves = tabulate_episodes(episodes, options["ages"])["moves"]
-    highest, figures = histories.say_highest_rate(rates, moves, "modelled")
+    sample = Sample.of(episodes, "rates", options)
+    highest, figures = histories.say_highest_rate(rates, sample, "modelled")
     page.answer(
-        f"A model of {histories.sample_in_words(episodes)} gives the rate of each move in "
+        f"A model of {sample.in_words} gives the rate of each move in "
         f"{counted(rates.sizes[AGE], 'age group')}{whom}.",
         highest
         or f"No move is seen {histories.FEW} times in one age group, so all rates are uncertain.",
@@ -196,25 +196,26 @@ def _tell_baselines(page: Page, fit: xr.Dataset, table: Table, what: str, level:
 
 def tell_regression(
     page: Page,
-    episodes: pd.DataFrame,
+    sample: Sample,
     fit: xr.Dataset,
     table: Table | None,
+    references: Mapping[str, str],
     what: str,
     options: Options,
 ) -> None:
     """Of a fit of the "exit", "destination" or "state", whose coefficients are in `table`."""
     subject, level = _subject(fit, what, options), options.get("level", 0.95)
     page.title = f"A model of {subject}"
-    opening = f"This is a model of {subject}, from {histories.sample_in_words(episodes)}"
+    opening = f"This is a model of {subject}, from {sample.in_words}"
     figures = {}
-    if "events" in fit:
-        figures["Moves in the model"] = persons(fit["events"].sum())
-        opening += f"; it rests on {figures['Moves in the model']} moves"
-    ratios = None if table is None else Ratios.of(table, level)
+    if what != "state":
+        figures["Moves in the model"] = persons(sample.moves)
+        opening += f"; it rests on {persons(sample.moves)} move{'s' * (sample.moves != 1)}"
+    ratios = None if table is None else Ratios.of(table, level, references)
     label, said = partial(_label, fit), ["It has no estimate of a covariate's effect."]
     if ratios is not None and len(ratios.rows):
         count, counts = say_count(ratios)
-        effect, size = say_clearest(ratios, episodes, partial(_outcome, fit, what), label)
+        effect, size = say_clearest(ratios, partial(_outcome, fit, what), label)
         said, figures = [count, effect], figures | counts | size
         draw_ratios(page, ratios, label)
     elif table is not None:

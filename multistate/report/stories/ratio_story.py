@@ -1,8 +1,8 @@
 """What a report says of the hazard ratios or odds ratios of a regression."""
 
 import re
-from collections.abc import Callable, Collection
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -19,6 +19,7 @@ from multistate.report.printer import Table
 from multistate.report.stories.move_names import FROM, MOVE, interval
 from multistate.report.stories.phrases import counted, number
 from multistate.report.tabulation import per_cent
+from multistate.report.term_names import references_in_words, term_in_words
 
 MOST_SERIES = 4
 # A covariate as it is, or one of its categories against the first.
@@ -47,19 +48,13 @@ def labels_of(rows: pd.DataFrame) -> list[Labels]:
     ]
 
 
-def term_in_words(term: str) -> str:
-    """As "sex M" for "sex[T.M]", and "age × sex M" for an interaction."""
-    bare = re.sub(r"\bC\((\w+)\)", r"\1", term)
-    parts = re.findall(r"(?:\[[^\]]*\]|\([^)]*\)|[^:])+", bare)
-    return " × ".join(re.sub(r"\[T\.([^\]]*)\]", r" \1", part) for part in parts)
-
-
 @dataclass(frozen=True)
 class Ratios:
     """The effects in a summary's table of coefficients, without baselines and references.
 
     `rows` has the table's labels, and `ratio`, `lower`, `upper`, `p` and `score`. `lacking` has
-    those with no test. The terms in `bands` are spans of time, not categories.
+    those with no test. `references` are by factor. `bands` has the words for those terms that are
+    spans of time, not categories.
     """
 
     name: str
@@ -67,10 +62,11 @@ class Ratios:
     rows: pd.DataFrame
     unbounded: int
     lacking: pd.DataFrame
-    bands: Collection[str] = ()
+    references: Mapping[str, str]
+    bands: Mapping[str, str] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, table: Table, level: float) -> "Ratios":
+    def of(cls, table: Table, level: float, references: Mapping[str, str]) -> "Ratios":
         found = table.numbers
         name = next(str(x) for x in found if str(x).endswith(" ratio"))
         names = {name: "ratio", f"{name} lower": "lower", f"{name} upper": "upper", "p": "p"}
@@ -78,9 +74,8 @@ class Ratios:
         rows = rows.assign(score=abs(found["coefficient"]) / found["standard error"]).reset_index()
         rows = rows.loc[[not LEVEL.fullmatch(term) for term in rows[TERM]]]
         known = (rows[["ratio", "upper", "p"]] < np.inf).all(axis=1)
-        return cls(
-            name, level, rows.loc[known], int(np.isinf(rows["upper"]).sum()), rows.loc[~known]
-        )
+        unbounded = int(np.isinf(rows["upper"]).sum())
+        return cls(name, level, rows.loc[known], unbounded, rows.loc[~known], references)
 
     @property
     def models(self) -> list[str]:
@@ -102,25 +97,20 @@ class Ratios:
         rows = self.rows[self.rows[TERM].isin(alone)]
         return rows.iloc[int(rows["score"].argmax())] if len(rows) else None
 
-    def contrast(self, row: "pd.Series[Any]", data: pd.DataFrame) -> str:
+    def contrast(self, row: "pd.Series[Any]") -> str:
         """As "for sex M against F", or "for each unit more of income"."""
         match = PLAIN.fullmatch(str(row[TERM]))
         assert match is not None
         name, category = match[1] or match[2], match[3]
         if category is None:
             return "for each year of age" if name == "age" else f"for each unit more of {name}"
-        own = {
-            x
-            for x in {*self.rows[TERM], *self.lacking[TERM]}
-            if x.startswith(match[0].split("[")[0] + "[")
-        }
-        values = data[name].dropna().unique() if name in data else []
-        rest = [x for x in values if not any(term.endswith(f"[T.{x}]") for term in own)]
+        code = match[0].split("[")[0]
+        own = {x for x in self.lacking[TERM] if x.startswith(f"{code}[")}
         # A model that lacks a category may have another one for its reference.
         lacking = self.lacking[self.lacking[TERM].isin(own) & ~np.isinf(self.lacking["upper"])]
         moved = (lacking[self.models] == row[self.models]).all(axis=1).any()
-        reference = as_label(rest[0]) if len(rest) == 1 and not moved else "its reference category"
-        return f"for {name} {category} against {reference}"
+        reference = None if moved else self.references.get(code)
+        return f"for {name} {category} against {reference or 'its reference category'}"
 
 
 def _effects(ratios: Ratios) -> pd.DataFrame:
@@ -144,9 +134,7 @@ def say_count(ratios: Ratios) -> tuple[str, dict[str, str]]:
     )
 
 
-def say_clearest(
-    ratios: Ratios, data: pd.DataFrame, outcome: Wording, label: Wording
-) -> tuple[str, dict[str, str]]:
+def say_clearest(ratios: Ratios, outcome: Wording, label: Wording) -> tuple[str, dict[str, str]]:
     """A sentence and a key figure.
 
     Of a row's labels, `outcome` makes "the rate from A to B is", and `label` "A to B".
@@ -154,7 +142,7 @@ def say_clearest(
     if (row := ratios.clearest()) is None:
         return "", {}
     ratio, lower, upper, p = (float(row[x]) for x in ("ratio", "lower", "upper", "p"))
-    labels, contrast = {x: as_label(row[x]) for x in ratios.models}, ratios.contrast(row, data)
+    labels, contrast = {x: as_label(row[x]) for x in ratios.models}, ratios.contrast(row)
     effects = _effects(ratios)
     sharing = int((effects == effects.loc[[row.name]].iloc[0]).all(axis=1).sum())
     if sharing < len(effects) and p >= 1 - ratios.level:  # The luckiest of several is no finding.
@@ -180,14 +168,15 @@ def draw_ratios(page: Page, ratios: Ratios, label: Wording, *, lead: bool = True
     if len(terms) > MOST_SERIES and (first := ratios.clearest()) is not None:
         terms.sort(key=lambda term: term != first[TERM])
     keys = labels_of(rows[ratios.models])
-    index = {"effect": [term_in_words(x) for x in rows[TERM]], MOVE: [label(x) for x in keys]}
+    words = {term: ratios.bands.get(term) or term_in_words(term) for term in terms}
+    index = {"effect": [words[x] for x in rows[TERM]], MOVE: [label(x) for x in keys]}
     if len(set(index[MOVE])) > charts.MOST_ROWS and {ORIGIN, DESTINATION} <= set(ratios.models):
         index |= {MOVE: [x[DESTINATION] for x in keys], FROM: [x[ORIGIN] for x in keys]}
     found = xr.Dataset.from_dataframe(
         rows[["ratio", "lower", "upper"]].set_axis(pd.MultiIndex.from_frame(pd.DataFrame(index)))
     )
     order = {dim: list(dict.fromkeys(labels)) for dim, labels in index.items()}
-    found = found.sel(order | {"effect": [term_in_words(term) for term in terms]})
+    found = found.sel(order | {"effect": [words[term] for term in terms]})
     title, how = f"{ratios.name.capitalize()}s, with {per_cent(ratios.level)} intervals", {}
     if found.sizes[MOVE] == 1 and FROM not in found.dims:
         title += f": {order[MOVE][0]}" * bool(order[MOVE][0])
@@ -195,6 +184,7 @@ def draw_ratios(page: Page, ratios: Ratios, label: Wording, *, lead: bool = True
     else:
         down, how = MOVE, {"series": "effect"} if len(terms) <= MOST_SERIES else {}
     notes = ["A category is set against its reference, and a number against one unit less."]
+    notes += filter(None, [references_in_words(ratios.references)])
     if ratios.name.startswith("odds"):
         notes.append("The odds are against the reference outcome, which the table Fit names.")
     if ratios.unbounded:
@@ -219,6 +209,6 @@ def explain_ratios(page: Page, ratios: Ratios) -> None:
         page.explain(
             f"Each {ratios.name} multiplies the {what}, with the other covariates held as they "
             "are: 1 is no effect, and 2 a doubling. It shows an association, not a cause.",
-            "In the table, a term such as sex[T.M] is the category M of the covariate sex.",
+            references_in_words(ratios.references),
             "Intervals and p-values are Wald's, and make no allowance for the number of tests.",
         )

@@ -1,10 +1,13 @@
 import math
 
 import numpy as np
+import openpyxl
 import pandas as pd
 import pytest
 
-from multistate.report.stories.ratio_story import LEVEL, term_in_words
+import multistate as ms
+from multistate.report.stories.ratio_story import LEVEL
+from multistate.report.term_names import term_in_words
 from tests.report.reading_pages import Report
 
 LINE = "life-histories lives.csv --report page.html"
@@ -31,7 +34,7 @@ def test_hazard_ratios_are_those_of_the_counts(command):
         f"to {high:.2f}; p < 0.001)"
     ) in page.section("answer")
     assert "Of 2 hazard ratios, 2 have" in page.section("answer")
-    drawn = page.view("Hazard ratios").plotted("x", "A to C, sex M", "limits", logarithmic=True)
+    drawn = page.view("Hazard ratios").plotted("x", "A to C, sex: M", "limits", logarithmic=True)
     np.testing.assert_allclose(drawn, wald(2.5, 20, 50), rtol=5e-3)
     assert f"0.250 ({low:.3f}, {high:.3f})  <0.001" in printed
 
@@ -79,4 +82,40 @@ def test_terms_are_told_from_levels_and_put_in_words():
     levels = ["Intercept", "Intercept:area[East]", "age[20]", "age[20]:area[East]", "sex[F]"]
     assert all(map(LEVEL.fullmatch, levels))
     assert not any(map(LEVEL.fullmatch, ["age", "sex[T.M]", "age:sex[F]", "a[T.x]:b[y]"]))
-    assert term_in_words("C(hour)[T.9:30]:age") == "hour 9:30 × age"
+    assert term_in_words("C(hour)[T.9:30]:age") == "hour: 9:30 × age"
+    assert term_in_words("C(x, contr.treatment('a:b'))[T.(0, 5]]:y[b]") == "x: (0, 5] × y: b"
+    assert term_in_words("bs(x, df=3)[1]") == "bs(x, df=3)[1]"
+
+
+def test_the_reference_is_that_of_the_rows_in_the_model(command):
+    lives = pd.read_csv("lives.csv").assign(faith=lambda x: np.where(x.x > 0, "none", "Sikh"))
+    # The first of the file's categories is only in another origin.
+    other = lives[:5].assign(person=range(200, 205), origin="D", faith="Jain")
+    pd.concat([lives, other]).to_csv("lives.csv", index=False)
+    printed = command(LINE, "--what exit --origin A --formula sex+faith --out fit.xlsx").stdout
+    page = Report("page.html")
+    for text in (printed, page.section("method"), page.view("Rates of exit").markup):
+        assert "Reference categories: F for sex; Sikh for faith." in text
+        assert "[T." not in text
+    assert "of 120 persons (of 125 in the data); it rests on 120 moves" in page.section("answer")
+    first = {row[0] for sheet in openpyxl.load_workbook("fit.xlsx") for row in sheet.values if row}
+    assert {"faith: none", "faith[T.none]"} <= first  # As printed, and in the sheet of data.
+
+
+def test_a_summary_prints_terms_in_words_and_keeps_them_in_its_frame():
+    summary = ms.summary(ms.fit_exit(pd.read_csv("lives.csv"), "sex", origin="A"))
+    for text in (repr(summary), summary.to_latex(), summary._repr_html_()):
+        assert "sex: M" in text
+        assert "the category without a row" in text
+    assert summary.to_frame().index.tolist() == ["Intercept", "sex[T.M]"]
+
+
+def test_a_rate_that_vanishes_is_printed_as_zero_with_the_decimals_of_the_rest(command):
+    lives = pd.read_csv("lives.csv")
+    lives.query("sex == 'F' or destination == 'C'").to_csv("lives.csv", index=False)
+    pd.DataFrame({"sex": ["F", "M"]}).to_csv("who.csv", index=False)
+    command(LINE, "--ages 0 --formula sex --profiles who.csv")
+    page = Report("page.html")
+    rows = [row[-2:] for row in page.view("Rates per person-year").grid if "A" in row[:3]]
+    assert rows == [[f"{40 / 120:.3f}", f"{20 / 120:.3f}"], ["0.000", "0.500"]]
+    assert "Some estimates vanish" in page.parts["Rates per person-year (destinations across)"]

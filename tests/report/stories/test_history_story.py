@@ -1,6 +1,9 @@
+import re
+from io import StringIO
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from tests.report.reading_pages import Report
@@ -74,5 +77,50 @@ def test_cumulative_rates_add_each_move_over_those_at_risk(command):
 )
 def test_bare_cases_have_an_answer(command, flags):
     answer = page_of(command, flags).section("answer")
-    assert "life histories of 4 persons" in answer
+    assert "life histories of 4 persons" in answer or "(of 4 in the data)" in answer
     assert "nan" not in answer.lower()
+
+
+@pytest.mark.parametrize(
+    ("flags", "said"),
+    [
+        ("--ages 0 --weights survey", "4 respondents have 5 moves. Weighted, they stand for 7,500"),
+        ("--ages 0 --weights frequency", "400 persons have 7,500 person-years and 500 moves"),
+        ("--what exit --weights survey", "4 respondents; it rests on 5 moves"),
+        ("--what cumulative --ages 5 --weights survey", "weighted life histories of 4 respondents"),
+        ("--what probabilities --ages 18 --weights survey", "still followed at that age is 3."),
+    ],
+)
+def test_only_frequencies_count_as_evidence(command, flags, said):
+    pd.read_csv(StringIO(LIVES)).assign(weight=100).to_csv("lives.csv", index=False)
+    assert "no effect" not in command(LINE, flags).stderr
+    assert said in Report("page.html").section("answer")
+
+
+@pytest.mark.parametrize(("weights", "told"), [("survey", False), ("frequency", True)])
+def test_the_highest_rate_needs_ten_moves_of_the_sample(command, weights, told):
+    pd.read_csv(StringIO(LIVES)).assign(weight=100).to_csv("lives.csv", index=False)
+    command(LINE, f"--ages 0,10 --weights {weights}")
+    assert ("highest observed rate" in Report("page.html").section("answer")) == told
+
+
+@pytest.mark.parametrize(
+    ("flags", "count"),
+    [
+        ("--what exit --origin away", 3),
+        ("--what destination --origin away", 2),
+        ("--what state --age 25", 1),  # Only the dead one's state is known.
+        ("--ages 16", 3),
+    ],
+)
+def test_the_persons_told_are_those_in_the_model(command, flags, count):
+    answer = page_of(command, flags).section("answer")
+    assert re.search(rf"histories of {count} persons? \(of 4 in the data\)", answer)
+
+
+def test_moves_name_their_first_age_and_states_keep_their_colours(command):
+    page = page_of(command, "--ages 3,10 --death dead")
+    assert page.view("Moves from age 3 on").column("away").sum() == 2
+    views = page.view("The rate of leaving"), page.view("The rate of each move", From="away")
+    home = r'<path class="line"[^>]*(#\w{6})[^>]*><title>home<'
+    assert re.search(home, views[0].markup)[1] == re.search(home, views[1].markup)[1]

@@ -61,3 +61,29 @@ def test_without_a_starting_mix_the_answer_names_its_state(command):
     years = xr.load_dataset("e.nc").estimate.isel(origin=0)
     said = f"start in {years.origin.item()} can expect {float(years.sel(destination='total')):.1f}"
     assert said in Report("page.html").section("answer")
+
+
+def test_a_panel_without_age_or_death_is_told_in_its_own_terms(command):
+    # One in five falls ill each year, and two are seen again much later.
+    rows = [
+        (k, "FM"[k % 2], time, "ill" if k % 5 < time else "well")
+        for k in range(50)
+        for time in (0, 1, 2, 3, *[11] * (k < 2))
+    ]
+    pd.DataFrame(rows, columns=["person", "sex", "wave", "state"]).to_csv("s.csv", index=False)
+    printed = command(
+        "fit-panel s.csv --time wave --transitions well:ill --formula sex+wave --step 0 --cuts 2",
+        "--to-age 4 --start-window 0 --draws 0 --report page.html --out e.nc",
+    ).stdout
+    page = Report("page.html")
+    years = xr.load_dataset("e.nc").estimate.sel(origin="population", profile="sex=F")
+    assert all(
+        f"{float(years.sel(destination=x)):.1f} " in page.section("answer") for x in ("well", "ill")
+    )
+    assert "4.0 years" not in page.section("answer")
+    assert page.view("Check of the fit: shares").grid[1][0] == "0 to <10"
+    assert page.view("Check of the fit: shares").grid[0][0].lower() == "wave"
+    assert "at wave 0 to &lt;10, with 150 records" in page.markup
+    assert "from wave 2 on, against before 2" in printed
+    assert "Reference category: F for sex." in printed
+    assert "the rates keep the wave of the earlier one" in page.section("method")
