@@ -73,6 +73,13 @@ def test_negative_parts_of_a_bar_go_left():
     assert ends == [[0, 2], [-3, 0], [2, 3]]
 
 
+def test_an_unknown_bar_is_told_from_one_of_zero():
+    values = [[0, np.nan, 1], [0, np.nan, np.nan]]
+    parts = xr.DataArray(values, {"cause": [*"ab"], "state": [*"ABC"]})
+    view = view_of(charts.bars("", parts, "state", "Years", series="cause"))
+    assert [text for _, text in view.ticks("y")] == ["A", "B (unknown)", "C (partly unknown)"]
+
+
 def test_ratios_and_their_limits_are_on_a_logarithmic_axis():
     ratio = xr.DataArray([0.5, 4.0], {"term": ["a", "b"]})
     view = view_of(charts.dots("", ratio, "term", "", limits=(ratio / 2, ratio * 2), ratios=True))

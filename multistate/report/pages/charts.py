@@ -13,7 +13,7 @@ from multistate.kernels.matrices.stacks import Array
 from multistate.labels.ages import age_widths
 from multistate.labels.names import AGE, DESTINATION, DRAW, ORIGIN, STATE
 from multistate.report.digits import significant
-from multistate.report.pages.canvas import ROW, Canvas, label_axis, number_axis, ratio_axis
+from multistate.report.pages.canvas import ROW, Axis, Canvas, label_axis, number_axis, ratio_axis
 from multistate.report.pages.parts import Part, View, as_label, switches_of
 from multistate.report.palette import BLUE, GREY, ORANGE, PALETTE
 from multistate.report.tabulation import per_cent
@@ -201,6 +201,13 @@ def _row_height(count: int) -> int:
     return 54 + count * (ROW if count > 20 else 26)
 
 
+def _marking_unknown(rows: Axis, unknown: Array) -> Axis:
+    """An empty or short bar would pass for a small value. `unknown` is by series and row."""
+    marks = [" (unknown)" if x.all() else " (partly unknown)" * bool(x.any()) for x in unknown.T]
+    ticks = [(at, text + mark) for (at, text), mark in zip(rows.ticks, marks, strict=True)]
+    return replace(rows, ticks=ticks)
+
+
 def bars(
     title: str,
     data: xr.DataArray,
@@ -219,9 +226,8 @@ def bars(
         layers = _stack(sliced.series, own["values"])
         stacked = np.array([values for *_, values in layers])
         ends = [np.nansum(side(stacked, 0), axis=0) for side in (np.minimum, np.maximum)]
-        canvas = Canvas(
-            number_axis(x_title, 0.0, *ends), label_axis(names), _row_height(len(names))
-        )
+        down = _marking_unknown(label_axis(names), np.isnan(own["values"]))
+        canvas = Canvas(number_axis(x_title, 0.0, *ends), down, _row_height(len(names)))
         reached = np.zeros((2, len(names)))  # By side of zero, and row.
         for label, color, values in layers:
             for row in np.flatnonzero(np.isfinite(values)).tolist():
