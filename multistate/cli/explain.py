@@ -40,11 +40,6 @@ def _labels(texts: list[str], dim: str, inputs: dict[str, Any]) -> list[Any]:
 
 def _expectancy(options: dict[str, Any]) -> story.Expectancy:
     return story.Expectancy(
-        options["state"],
-        options["start_state"],
-        mixed=options["start_distribution"] is not None,
-        from_age=options["from_age"],
-        to_age=options["to_age"],
         method=options["method"],
         of_probabilities=options["probabilities"] is not None,
         separated=any(options[name] is not None for name in ("separation", "infant_separation")),

@@ -19,6 +19,7 @@ from multistate.lifetable.expectancy_inputs import (
     CORES,
     Start,
     checked_table,
+    expectancy_in_words,
     expectancy_of,
     step_method,
 )
@@ -182,4 +183,7 @@ def decompose_difference(
     results["from_mortality"] = table.labelled(deaths)
     if not table.ordinary:
         results |= {"from_moves": moves, "from_start": total(mix, ORIGIN)}
-    return gather(results, dict.fromkeys(results, "years"), moves)
+    return gather(results, dict.fromkeys(results, "years"), moves).assign_attrs(
+        measure=expectancy_in_words(table, ages, state, start),
+        compared=[str(label) for label in labels],
+    )

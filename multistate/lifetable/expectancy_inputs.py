@@ -329,3 +329,18 @@ def expectancy_of(
     )
     shares = _shares(table, start, groups.starts[first])
     return steps, [_solvable(moves, deaths, clock, steps), deaths, clock, shares], ages
+
+
+def expectancy_in_words(table: Table, ages: slice, state: States, start: Start) -> str:
+    """As "years to be lived in ill from age 50 by those who start in well", for titles."""
+    text, bounds = "years to be lived", np.append(table.groups.starts, table.groups.end)
+    if state is not None:
+        *others, last = map(str, np.ravel(np.asarray(state, dtype=object)))
+        text += f" in {', '.join(others)} and {last}" if others else f" in {last}"
+    text += f" from age {bounds[ages.start]:g}"
+    if np.isfinite(bounds[ages.stop]):
+        text += f" to {bounds[ages.stop]:g}"
+    if start.start_state is not None:
+        return f"{text} by those who start in {start.start_state}"
+    mixed = start.start_distribution is not None
+    return text + " by people in the given mix of starting states" * mixed

@@ -19,6 +19,7 @@ from multistate.lifetable.expectancy_inputs import (
     Start,
     Table,
     checked_table,
+    expectancy_in_words,
     expectancy_of,
     step_method,
 )
@@ -131,7 +132,7 @@ def expectancy_sensitivity(
         infant_separation=infant_separation,
     )
     start = Start(start_state, start_distribution)
-    steps, parts, _ = expectancy_of(table, method, state, start, from_age, to_age)
+    steps, parts, counted = expectancy_of(table, method, state, start, from_age, to_age)
     *by_age, by_start = apply_kernel(
         partial(kernel.slopes, steps=steps), list(zip(parts, CORES, strict=True)), CORES
     )
@@ -151,4 +152,7 @@ def expectancy_sensitivity(
     if not table.ordinary:
         results |= {"to_moves": moves, "to_start": by_start}
     units = dict.fromkeys(results, "years" if relative else "years per unit")
-    return gather(results, units | {"expectancy": "years"}, moves)
+    return gather(results, units | {"expectancy": "years"}, moves).assign_attrs(
+        measure=expectancy_in_words(table, counted, state, start),
+        inputs="rate" if probabilities is None else "probability",
+    )

@@ -42,6 +42,17 @@ def has_every_age(result: xr.Dataset) -> bool:
     return not _differ(result["difference"], summed(result["by_age"], AGE), *start)
 
 
+def measure_of(result: xr.Dataset) -> str:
+    """Which years the expectancy counts, and whose, if the result still says."""
+    return str(result.attrs.get("measure", "years expected"))
+
+
+def measure_title(result: xr.Dataset) -> str:
+    """`measure_of`, to start a title."""
+    words = measure_of(result)
+    return words[:1].upper() + words[1:]
+
+
 def difference_tables(result: xr.Dataset, level: float) -> list[Table]:
     """The difference and its sources; then by age, by state and by any cause of death."""
     parts, notes = _parts(result), []
@@ -49,8 +60,12 @@ def difference_tables(result: xr.Dataset, level: float) -> list[Table]:
         notes = ["The parts are of the selected labels alone, so they fall short of the whole."]
     styles = dict.fromkeys(("first", "second", "difference", *parts), YEARS)
     columns = side_by_side(result.assign(parts), styles)
-    title = "Difference in an expectancy, second less first, in years"
+    title, gap = "second less first", "the second less the first"
+    if len(pair := result.attrs.get("compared", ())) == 2:
+        title, gap = f"{pair[1]} (second) less {pair[0]} (first)", f"{pair[1]} less {pair[0]}"
+    title = f"{measure_title(result)}: {title}"
     tables = [tabulate("difference", title, columns, level, notes=notes)]
+    notes = [f"Parts of {gap}, in the {measure_of(result)}.", *notes]
 
     dying, own = result["from_mortality"], set(result.dims) - set(result["difference"].dims)
     if AGE in own:
@@ -73,17 +88,31 @@ def difference_tables(result: xr.Dataset, level: float) -> list[Table]:
     return tables
 
 
+def _meaning(slopes: xr.DataArray, what: str) -> tuple[str, str]:
+    """The start of a title, and a note on the unit."""
+    units = slopes.attrs.get("units")
+    if units == "years":
+        note = f"In years: a rise of 1% in a {what} adds about a hundredth of its figure."
+        return "Relative sensitivity", note
+    if units == "years per unit":
+        note = f"In years per unit: a rise of 0.0001 in a {what} adds about 0.0001 of its figure."
+        return "Sensitivity", note
+    return "Sensitivity", "The result has lost its units, so these may be relative or absolute."
+
+
 def sensitivity_tables(result: xr.Dataset, level: float) -> list[Table]:
     """The derivatives, which are not added up, and then the expectancy."""
     words = {"to_mortality": "mortality", "to_moves": "each move", "to_start": "the starting mix"}
+    counted = [f"The expectancy is the {measure_of(result)}."] * ("measure" in result.attrs)
     tables = []
     for name, what in words.items():
         if (slopes := result.get(name)) is None:
             continue
         along = {"to_mortality": ORIGIN, "to_moves": DESTINATION}.get(name, "")
-        title = f"Sensitivity of the expectancy to {what}" + f", by {along}" * (
-            along in slopes.dims
-        )
-        tables.append(tabulate(what, title, across(slopes, along, aligned(slopes)), level))
+        changed = str(result.attrs.get("inputs", "rate or probability"))
+        kind, unit = _meaning(slopes, "state's share" if name == "to_start" else changed)
+        title = f"{kind} of the expectancy to {what}" + f", by {along}" * (along in slopes.dims)
+        columns = across(slopes, along, aligned(slopes))
+        tables.append(tabulate(what, title, columns, level, notes=[unit, *counted]))
     columns = side_by_side(result, {"expectancy": YEARS})
-    return [*tables, tabulate("expectancy", "Expectancy, in years", columns, level)]
+    return [*tables, tabulate("expectancy", measure_title(result), columns, level)]

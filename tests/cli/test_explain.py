@@ -23,6 +23,7 @@ def test_the_parts_that_are_written_sum_to_the_tables_difference(explain):
     expected = float(years.sel(year=1990) - years.sel(year=2020))
     np.testing.assert_allclose(ms.read_table("parts.nc", value="from_moves").sum(), expected)
     assert f"{expected:.3f}"[:-1] in printed
+    assert "lived in B from age 0 by those who start in A: 1990 less 2020" in printed
 
 
 def test_mistakes_are_told_in_flags(explain):

@@ -107,3 +107,23 @@ def test_a_stable_population_adds_up_to_a_hundred():
 def test_a_projection_that_is_a_tenth_too_high():
     row = ms.summary(result_of("projection_errors")).to_frame().iloc[0]
     assert_allclose(row[["% error", "MAPE", "WAPE"]], 10)
+
+
+def test_a_difference_names_its_tables_and_its_ages(tmp_path):
+    rates = xr.DataArray([[0.02] * 3, [0.01] * 3], {"country": ["X", "Y"], "age": [0, 65, 85]})
+    how = {"compare": {"country": ("X", "Y")}, "from_age": 65, "to_age": 85}
+    ms.write_table(ms.decompose_difference(None, rates, **how), tmp_path / "parts.nc")
+    result = xr.load_dataset(tmp_path / "parts.nc")
+    summary = ms.summary(result)
+    assert words(summary)[0] == "Years to be lived from age 65 to 85: Y (second) less X (first)"
+    assert "Parts of Y less X, in the years to be lived from age 65 to 85" in str(summary["by age"])
+    assert ms.summary(result.drop_attrs()).to_frame().equals(summary.to_frame())
+
+
+def test_sensitivities_have_their_unit():
+    rates = xr.DataArray([0.02, 0.02], {"age": [0, 60]})
+    plain, relative = (ms.expectancy_sensitivity(None, rates, relative=x) for x in (False, True))
+    assert "In years per unit: a rise of 0.0001 in a rate" in str(ms.summary(plain))
+    assert words(ms.summary(relative))[0].startswith("Relative sensitivity")
+    assert "In years: a rise of 1% in a rate" in str(ms.summary(relative))
+    assert "may be relative or absolute" in str(ms.summary(relative.drop_attrs()))

@@ -10,17 +10,20 @@ from multistate.labels.ages import age_widths, with_ages
 from multistate.labels.names import AGE, DESTINATION, DRAW, MATRIX, ORIGIN
 from multistate.lifetable.causes import CAUSE
 from multistate.report.array_tables import ArrayTable
+from multistate.report.difference_summaries import measure_of, measure_title
 from multistate.report.pages import charts
 from multistate.report.pages.page import Page
 from multistate.report.pages.parts import as_label
 from multistate.report.printer import Table
 from multistate.report.stories.flow_story import default_view
-from multistate.report.stories.phrases import central, extreme, joined, number, where
+from multistate.report.stories.phrases import central, extreme, number, where
 from multistate.report.summaries import tables_of
 from multistate.report.tabulation import summed, unlike
 from multistate.report.totals import with_age_names
 
 SOURCE = "_source"
+# First order errs by about the rise times the years ahead, so by 1% at most over a life.
+RISES = {True: (0.01, "1%"), False: (0.0001, "0.0001")}
 MOST_SOURCES, MOST_AGES, MOST_LAYERS = 15, 30, 9
 SCHEMES = {
     "continuous": "All rates are changed together, in small steps, from those of the first table "
@@ -40,26 +43,11 @@ METHODS = {
 
 @dataclass(frozen=True)
 class Expectancy:
-    """Which years are counted, for whom, and from what kind of table."""
+    """The kind of table that the years come from."""
 
-    states: Sequence[str] = ()
-    start_state: str | None = None
-    mixed: bool = False
-    from_age: float | None = None
-    to_age: float | None = None
     method: str = "exponential"
     of_probabilities: bool = False
     separated: bool = False
-
-    def words(self, ages: xr.DataArray) -> str:
-        """As "the years lived in ill from age 50, by those then in well"."""
-        first = ages.values[0] if self.from_age is None else self.from_age
-        last = self.to_age or ages.values[-1] + age_widths(ages, gaps=True)[-1]
-        text = "the years to be lived" + f" in {joined(self.states)}" * bool(self.states)
-        text += f" from age {first:g}" + f" to {last:g}" * bool(np.isfinite(last))
-        if self.start_state is not None:
-            return f"{text} by those who start in {self.start_state}"
-        return text + " by people in the given mix of starting states" * self.mixed
 
     def explain(self, page: Page, result: xr.Dataset) -> None:
         page.explain(
@@ -129,7 +117,12 @@ def _by_age(result: xr.Dataset, prefix: str) -> xr.DataArray:
     if (moves := result.get(f"{prefix}_moves")) is not None:
         found.append(_along_sources(summed(moves, *MATRIX).compute(), name="Moves"))
     layers = xr.concat(xr.broadcast(*found, exclude=[SOURCE]), SOURCE)
-    ages, widths = result[AGE].values.astype(float), age_widths(result[AGE], gaps=True)
+    return _grouped(layers, result[AGE])
+
+
+def _grouped(layers: xr.DataArray, groups: xr.DataArray) -> xr.DataArray:
+    """Sums over five years of age, if there are many `groups`."""
+    ages, widths = groups.values.astype(float), age_widths(groups, gaps=True)
     firsts = np.flatnonzero(np.diff(ages // 5, prepend=-1) != 0)
     if len(ages) <= MOST_AGES:
         firsts = np.arange(len(ages))
@@ -181,18 +174,20 @@ def _say_range(values: xr.DataArray, what: str) -> str:
     if (values := central(values)).count() < 2:
         return ""
     (low, first), (high, last) = (extreme(values, highest=side) for side in (False, True))
+    cases = "known cases" if values.isnull().any() else "cases"
     return (
-        f"Over the {values.size:,} cases, {what} runs from {number(low, 2)} years ({where(first)}) "
-        f"to {number(high, 2)} ({where(last)})."
+        f"Over the {int(values.count()):,} {cases}, {what} runs from {number(low, 2)} years "
+        f"({where(first)}) to {number(high, 2)} ({where(last)})."
     )
 
 
 def difference_tables(parts: xr.Dataset, pair: Sequence[str]) -> list[Table | ArrayTable]:
     """The tables of the summary, with the two tables' own names."""
-    title = f"Years expected, and {pair[1]} less {pair[0]}"
+    title = f"{measure_title(parts)}: {pair[1]} less {pair[0]}"
     if parts.chunks:  # Too large to hold, so only its smallest results are shown.
         years = ArrayTable(title, parts[["first", "second", "difference"]], 3, name="difference")
-        return [years, ArrayTable("Years from each age", parts["by_age"], 3, name="by age")]
+        ages = ArrayTable("Years from each age", parts["by_age"], 3, notes=[title], name="by age")
+        return [years, ages]
     main, *rest = tables_of(parts)
     names = {
         f"{old}{side}": f"{unlike(new, main.cells.columns)}{side}"
@@ -218,7 +213,7 @@ def tell_difference(
         spread = f" (95% interval {_signed(low)} to {_signed(high)})"
     age, figures = _say_age(summed(layers, SOURCE), gap, "The age group that adds most to it is")
     page.answer(
-        f"On average, {which.words(parts[AGE])}{view} are {first} for {pair[0]} and {second} for "
+        f"On average, the {measure_of(parts)}{view} are {first} for {pair[0]} and {second} for "
         f"{pair[1]}: a difference of {_signed(gap)}{spread}.",
         _say_sources(sources, "The largest part in that direction is that of", gap),
         age,
@@ -244,20 +239,36 @@ def tell_difference(
     which.explain(page, parts)
 
 
-def _rise(relative: bool) -> str:
-    return "1%" if relative else "0.01"
-
-
 def sensitivity_tables(slopes: xr.Dataset, *, relative: bool) -> list[ArrayTable]:
     """The expectancy, and what a rise at every age adds to it."""
-    tables = [ArrayTable("Years expected", slopes["expectancy"].rename("years"), 3)]
+    years, (step, rise) = slopes["expectancy"].rename("years"), RISES[relative]
+    tables = [ArrayTable(measure_title(slopes), years, 3, name="Years expected")]
     for name, what in (("to_moves", "a move"), ("to_mortality", "mortality")):
         if name in slopes:
-            title = f"Years gained if {what} rises by {_rise(relative)} at every age"
-            gains = (summed(slopes[name], AGE) / 100).rename("years")
-            notes = ["To first order: from the derivatives, which hold for small changes."]
+            title = f"Years gained if {what} rises by {rise} at every age"
+            gains = (summed(slopes[name], AGE) * step).rename("years")
+            notes = [
+                f"Of the {measure_of(slopes)}.",
+                "To first order: from the derivatives, which hold for small changes.",
+            ]
             tables.append(ArrayTable(title, gains, notes=notes, name=f"rise in {what}"))
     return tables
+
+
+def _per_year(layers: xr.DataArray, groups: xr.DataArray, *, once: bool) -> xr.DataArray:
+    """The effects for one year of age, in the groups that have a width.
+
+    A rise in a rate acts in every year of its group, but one added to a probability only `once`.
+    """
+    widths = age_widths(groups, gaps=True)
+    years = _grouped(groups.copy(data=np.ones(len(widths)) if once else widths), groups)
+    closed = np.isfinite(age_widths(layers[AGE], gaps=True))
+    spans = age_widths(layers[AGE], gaps=True)[closed]
+    return with_ages((layers / years).isel({AGE: closed}), layers[AGE].values[closed], spans)
+
+
+def _dying(layers: xr.DataArray) -> xr.DataArray:
+    return summed(layers.isel({SOURCE: layers[SOURCE].values != "Moves"}), SOURCE)
 
 
 def tell_sensitivities(
@@ -266,36 +277,48 @@ def tell_sensitivities(
     """Of a result of `expectancy_sensitivity`."""
     page.title = "What the expectancy responds to"
     years, view = default_view(slopes["expectancy"].compute())
-    sources, layers, rise = _sources(slopes, "to") / 100, _by_age(slopes, "to"), _rise(relative)
-    layers = layers.copy(data=layers.values / 100)
+    step, rise = RISES[relative]
+    sources, layers = _sources(slopes, "to") * step, _by_age(slopes, "to")
+    layers = layers.copy(data=layers.values * step)
     kind = "probability" if which.of_probabilities else "rate"
-    # The first layers are mortality's, and any last one that of all moves.
-    dying = summed(layers.isel({SOURCE: slice(-1 if "to_moves" in slopes else None)}), SOURCE)
-    change = float(central(default_view(summed(dying, AGE))[0]))
+    change = float(central(default_view(summed(_dying(layers), AGE))[0]))
     loss = _signed(change)
     effect = _say_sources(sources, f"If one {kind} rises so, the largest effect is that of")
-    age, _ = _say_age(dying, change, "Mortality matters most at age")
+    widths = age_widths(layers[AGE], gaps=True)
+    is_open, age, yearly = bool(np.isinf(widths[-1])), "", None
+    if len(widths) - is_open > 1:
+        yearly = _per_year(layers, slopes[AGE], once=which.of_probabilities and not relative)
+        below = f" below {layers[AGE].values[-1]:g}" * is_open
+        lead = f"Per year of age{below}, mortality matters most at age"
+        age, _ = _say_age(_dying(yearly), change, lead)
     page.answer(
-        f"On average, {which.words(slopes[AGE])}{view} are {number(central(years), 2)}.",
+        f"On average, the {measure_of(slopes)}{view} are {number(central(years), 2)}.",
         f"A rise of {rise} in every {kind} of dying changes that by about {loss} years.",
         effect or age,
         _say_range(slopes["expectancy"], "the expectancy"),
         figures={
             f"Years expected{view}": number(central(years), 2),
-            f"Years gained if mortality rises by {rise}{view}": loss,
+            f"Years gained if mortality rises by {rise}{view}": f"about {loss}",
         },
     )
     axis = f"Years gained from a rise of {rise}"
     if sources.sizes[SOURCE] > 1:
         title = f"The effect of a rise of {rise} at every age"
         page.add(charts.bars(title, _largest(sources), SOURCE, axis), lead=True)
+    notes = []
+    if yearly is not None and np.ptp(widths[np.isfinite(widths)]) > 1e-6:
+        title = f"Per year of age, the effect of a rise of {rise}"
+        left = ["The open age group has no width, and is left out."] * is_open
+        page.add(charts.bars(title, yearly, AGE, axis, series=SOURCE, notes=left), lead=True)
+    if len({*widths.round(6)}) > 1:
+        notes = ["The groups differ in width, so their bars do not compare like with like."]
     title = f"The effect of a rise of {rise} in one age group"
-    page.add(charts.bars(title, layers, AGE, axis, series=SOURCE), lead=True)
+    page.add(charts.bars(title, layers, AGE, axis, series=SOURCE, notes=notes), lead=True)
     page.explain(
         f"The effects come from the exact derivative with respect to each {kind}.",
         f"A rise of 1% multiplies a {kind} by 1.01."
         if relative
-        else f"A rise of 0.01 is added to a {kind}, and is large beside one that is small.",
+        else f"A rise of {rise}, or 1 in 10,000, is added to a {kind}, whatever its size.",
         "Derivatives hold for small changes, with all else as it is. The effect of a large change "
         "is not in proportion.",
     )

@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pytest
 import xarray as xr
@@ -65,7 +67,7 @@ def test_many_moves_and_ages_still_add_up(command):
     assert drawn == pytest.approx(float(expected), abs=abs(parts.by_age.values).max() / 50)
 
 
-@pytest.mark.parametrize(("flag", "rise"), [("--relative", 0.0002), ("", 0.01)])
+@pytest.mark.parametrize(("flag", "rise"), [("--relative", 0.0002), ("", 0.0001)])
 def test_sensitivity_is_the_derivative_of_one_over_the_rate(command, flag, rise):
     ms.write_table(xr.DataArray([0.02, 0.02], AGES, name="mortality"), "m.nc")
     command(LINE, flag)
@@ -74,6 +76,35 @@ def test_sensitivity_is_the_derivative_of_one_over_the_rate(command, flag, rise)
     assert f"by about {-rise / 0.02**2:.2f} years" in page.section("answer")
     old = bar(page.view("The effect of a rise"), "60+, Mortality")
     assert old == pytest.approx(-rise / 0.02**2 * np.exp(-1.2), rel=0.01)
+
+
+def test_the_stated_change_is_near_the_true_one(command):
+    ms.write_table(xr.DataArray([0.002, 0.05], AGES, name="mortality"), "m.nc")
+    command(LINE)
+    answer = Report("page.html").section("answer")
+    rise, stated = map(float, re.search(r"rise of (\S+) in every .*? about (\S+)", answer).groups())
+    assert stated == pytest.approx(years(0.002 + rise, 0.05 + rise) - years(0.002, 0.05), rel=0.02)
+
+
+def test_ages_are_compared_per_year(command):
+    ms.write_table(xr.DataArray([0.02] * 4, {"age": [0, 1, 5, 10]}, name="mortality"), "m.nc")
+    command(LINE)
+    page = Report("page.html")
+    assert "below 10, mortality matters most at age 0 (" in page.section("answer")
+    expected = -0.0001 / 0.02**2 * (np.exp(-0.02) - np.exp(-0.1)) / 4
+    drawn = bar(page.view("Per year of age"), "1-4, Mortality")
+    assert drawn == pytest.approx(expected, rel=0.01)
+
+
+def test_a_rise_in_a_probability_is_not_divided_by_its_years(command):
+    places = {"origin": ["A"], "destination": ["A"], "age": [0, 1, 5, 10]}
+    staying = xr.DataArray([[[1, 1, 1, 0.5]]], places, name="probabilities")
+    ms.write_table(staying, "p.nc")
+    line = "explain-expectancy --probabilities p.nc --interval groups --method midpoint"
+    command(line, "--to-age 10 --report page.html")
+    # Those who die at 1-4 do so at 3, and lose 7 years.
+    drawn = bar(Report("page.html").view("Per year of age"), "1-4, Mortality")
+    assert drawn == pytest.approx(-0.0007, rel=0.01)
 
 
 @pytest.mark.parametrize("more", ["", pytest.param("--chunks draw=3", marks=pytest.mark.slow)])
