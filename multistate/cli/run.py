@@ -207,7 +207,9 @@ class Run:
             for table in tables
             if path.suffix.lower() == ".xlsx"
         ]
-        write_with_tables(result, path, layout, sheets or None)
+        picks = "; ".join(rule.typed for rule in self.files.rules if rule.name == "select")
+        notes = [f"Only this part of the inputs is used: {picks}."] * bool(picks)
+        write_with_tables(result, path, layout, sheets or None, notes)
         self.printing.append(f"Wrote {path}")
 
 

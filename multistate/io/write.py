@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -33,11 +34,14 @@ def check_format(path: Path) -> None:
         )
 
 
-def _add_tables(book: Any, result: xr.Dataset, tables: Sequence[Table] | None) -> list[str]:
+def _add_tables(
+    book: Any, result: xr.Dataset, tables: Sequence[Table] | None, notes: Sequence[str]
+) -> list[str]:
     """Add the formatted sheets, by default the summary's, and say what is missing."""
     try:
         if tables is None:
             tables = tables_of(result) if has_summary(result) else ()
+        tables = [replace(table, notes=(*table.notes, *notes)) for table in tables]
         return add_sheets(book, tables, MOST_FORMATTED)
     except OSError:
         raise
@@ -46,7 +50,12 @@ def _add_tables(book: Any, result: xr.Dataset, tables: Sequence[Table] | None) -
 
 
 def _write_rows(
-    dataset: xr.Dataset, path: Path, layout: str, target: Path, tables: Sequence[Table] | None
+    dataset: xr.Dataset,
+    path: Path,
+    layout: str,
+    target: Path,
+    tables: Sequence[Table] | None,
+    notes: Sequence[str],
 ) -> list[str]:
     """Write a table of rows. Returns what a workbook lacks of its formatted sheets."""
     scalars = {
@@ -70,7 +79,7 @@ def _write_rows(
             return []
         with new_workbook(path) as book:
             add_data_sheet(book, frame, kept)
-            return _add_tables(book, dataset.assign_coords(coords), tables)
+            return _add_tables(book, dataset.assign_coords(coords), tables, notes)
     if lost := [name for name in scalars if name != AGE_WIDTH]:
         labels = ", ".join(f"{name}={show(scalars[name])}" for name in lost)
         advice = f", add a column with `.expand_dims({lost!r})`, or select with `drop=True`"
@@ -87,8 +96,12 @@ def write_with_tables(
     path: str | os.PathLike[str],
     layout: str,
     tables: Sequence[Table] | None,
+    notes: Sequence[str] = (),
 ) -> None:
-    """Write `data`. A workbook also gets a sheet for each of `tables`, or if None the summary's."""
+    """Write `data`. A workbook also gets a sheet for each of `tables`, or if None the summary's.
+
+    Each of those sheets ends with the `notes`.
+    """
     check_format(target := Path(os.path.expanduser(path)))
     if isinstance(data, xr.DataArray):
         name = "value" if not data.name or data.name in data.coords else data.name
@@ -97,7 +110,7 @@ def write_with_tables(
         if target.suffix.lower() in (".nc", ".zarr"):
             write_arrays(data, temporary)
             return
-        lacking = _write_rows(data, temporary, layout, target, tables)
+        lacking = _write_rows(data, temporary, layout, target, tables, notes)
     if lacking:  # Only now, since a warning may be set to raise.
         warn(f"{target} has all the data, but not every formatted sheet. {' '.join(lacking)}")
 

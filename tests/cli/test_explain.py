@@ -1,4 +1,5 @@
 import numpy as np
+import openpyxl
 import pytest
 import xarray as xr
 
@@ -29,3 +30,11 @@ def test_the_parts_that_are_written_sum_to_the_tables_difference(explain):
 def test_mistakes_are_told_in_flags(explain):
     assert "Choose --compare from 1990" in explain("--compare year=1990,2021", status=2).stderr
     assert "--scheme has no effect" in explain("--scheme arriaga").stderr
+
+
+def test_every_formatted_sheet_tells_of_a_selection(explain):
+    explain("--select year=2000 --out slopes.xlsx")
+    sheets = openpyxl.load_workbook("slopes.xlsx").worksheets
+    note = "Only this part of the inputs is used: year=2000."
+    told = [any(note in row for row in sheet.values) for sheet in sheets]
+    assert told == [False, True, True, True]  # The first holds the data.
