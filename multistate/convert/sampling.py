@@ -187,7 +187,9 @@ def summarize_draws(data: xr.DataArray, *, level: float = 0.95) -> xr.Dataset:
         for q in ((1 - level) / 2, (1 + level) / 2)
     )
     spread = data.std(DRAW, ddof=1, skipna=False)
-    return _summary(data.mean(DRAW, skipna=False), spread, lower, upper).assign_attrs(level=level)
+    name = f" of {data.name}".replace("_", " ") if data.name else ""
+    result = _summary(data.mean(DRAW, skipna=False), spread, lower, upper)
+    return result.assign_attrs(level=level, title=f"Mean of {data.sizes[DRAW]:,} draws{name}")
 
 
 def rate_uncertainty(
@@ -227,7 +229,7 @@ def rate_uncertainty(
         upper = without_stayers(upper)
     parts = (flag_unknown(events), events**0.5, lower, upper)
     rates = (named_like(part / years.where(years != 0), counts) for part in parts)
-    return _summary(*rates).assign_attrs(level=level)
+    return _summary(*rates).assign_attrs(level=level, title="Occurrence-exposure rates")
 
 
 def probability_uncertainty(
@@ -280,4 +282,6 @@ def probability_uncertainty(
     upper = xr.apply_ufunc(betaincinv, cases + 1, rest, 1 - tail, dask="allowed")
     error = (share * (1 - share) / trials) ** 0.5
     limits = lower.where(share != 0, 0.0), upper.where(rest != 0, 1.0)
-    return _summary(share, error, *limits).assign_attrs(level=level)
+    return _summary(share, error, *limits).assign_attrs(
+        level=level, title="Transition probabilities"
+    )

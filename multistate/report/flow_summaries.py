@@ -9,6 +9,7 @@ from multistate.report.printer import Table
 from multistate.report.tabulation import (
     Column,
     across,
+    by_places,
     in_words,
     per_cent,
     side_by_side,
@@ -36,9 +37,8 @@ def _between_states(values: xr.DataArray) -> xr.DataArray | None:
 
 def _flow_table(flows: xr.DataArray, title: str, level: float) -> Table:
     columns = across(with_total(flows, ORIGIN), DESTINATION, persons(flows), "total")
-    return tabulate(
-        "flows", title + ", by destination" * (DESTINATION in flows.dims), columns, level
-    )
+    places = by_places(flows)
+    return tabulate("flows", f"{title},{places}" if places else title, columns, level)
 
 
 def matrix_tables(result: xr.Dataset, level: float) -> list[Table]:
@@ -121,7 +121,9 @@ def interval_tables(result: xr.Dataset, level: float) -> list[Table]:
     style = persons(estimate) if forecast else aligned(estimate)
     columns = {"estimate": Column(estimate, style, (result["lower"], result["upper"]))}
     columns |= side_by_side(result, {"standard_error": significant})
-    title, what = ("Forecast flows", "prediction limits") if forecast else ("Estimates", "limits")
+    title, what = str(result.attrs.get("title", "Estimates, with their limits")), "limits"
+    if forecast:
+        title, what = "Forecast flows", "prediction limits"
     main = tabulate("estimates", title, columns, level, keep=_between_states(estimate))
     tables = [with_own_limits(main, result, what)]
     if forecast:

@@ -1,16 +1,18 @@
-"""The tables of the Aalen-Johansen and Nelson-Aalen estimates, whose ages are exact."""
+"""The tables of episodes by age group, and of estimates from them at exact ages."""
 
 import xarray as xr
 
-from multistate.labels.names import DESTINATION, ORIGIN, STATE
+from multistate.labels.names import AGE, DESTINATION, ORIGIN, STATE
 from multistate.report.digits import fixed, whole_if_so
 from multistate.report.printer import Table
 from multistate.report.tabulation import (
     Column,
     across,
+    by_places,
     side_by_side,
     tabulate,
     with_own_limits,
+    with_total,
 )
 
 
@@ -19,6 +21,22 @@ def _at_risk(result: xr.Dataset, level: float) -> list[Table]:
         return []
     columns = across(result["at_risk"], STATE, whole_if_so)
     return [tabulate("at risk", "Persons at risk at each exact age", columns, level)]
+
+
+def episode_tables(result: xr.Dataset, level: float) -> list[Table]:
+    """Of `tabulate_episodes`."""
+    moves = with_total(result["moves"], AGE)
+    columns = across(moves, DESTINATION, whole_if_so, "total")
+    tables = [tabulate("moves", f"Moves{by_places(moves)}", columns, level)]
+    for name, heading, style in (
+        ("exposure", "person-years", fixed(1)),
+        ("deaths", "deaths", whole_if_so),
+    ):
+        if name in result:
+            columns = across(with_total(result[name], AGE), STATE, style, "total")
+            title = heading.capitalize() + " in each state" * (STATE in result.dims)
+            tables.append(tabulate(heading, title, columns, level))
+    return tables
 
 
 def probability_tables(result: xr.Dataset, level: float) -> list[Table]:

@@ -74,6 +74,7 @@ KINDS: list[tuple[set[str], Builder]] = [
     ({"T", "O", "D"}, fits.component_tables),
     ({"state_probability", "transition_probability"}, histories.probability_tables),
     ({"cumulative_rate", "standard_error"}, histories.cumulative_tables),
+    ({"moves", "exposure"}, histories.episode_tables),
 ]
 AT_EXACT_AGES = (histories.probability_tables, histories.cumulative_tables)
 # For the kinds that show whether some of their ages were selected.
@@ -93,6 +94,7 @@ UNDIVIDED: dict[str, tuple[str, ...]] = {
     "errors by state": (AGE,),
     "errors by age": (STATE,),
     "moves": (STATE, BIRTHPLACE, "step"),
+    **dict.fromkeys(("person-years", "deaths"), MATRIX),
     "expectancy": (AGE, *MATRIX),
     "recipes": ("base_year", YEAR),
 }
@@ -183,6 +185,8 @@ def tables_of(result: xr.Dataset | xr.DataArray, level: float = LEVEL) -> list[T
         for name, label in result.coords.items()
         if not label.dims and name != AGE_WIDTH
     }
+    if builder is flows.stock_tables and YEAR in picked:
+        picked[YEAR] = f"period from {result[YEAR].values[()]}"
     if builder is life_tables and DESTINATION in picked:
         raise LabelError(
             "This life table is of one `destination`, so its survivors and years cannot be added "
@@ -211,8 +215,8 @@ def summary(result: xr.Dataset | xr.DataArray, *, level: float = LEVEL) -> Summa
     ----------
     result
         The Dataset of a life table, a projection, any `fit_` function or `conversion_factors`; of
-        a decomposition, a forecast, or an estimate of flows or net migration; or an array by
-        `origin` and `destination`. It may have been read from a file.
+        a decomposition, a forecast, tabulated episodes, or an estimate of flows or net migration;
+        or an array by `origin` and `destination`. It may have been read from a file.
     level
         The coverage of the intervals.
 

@@ -13,6 +13,7 @@ from multistate.report.digits import Style, aligned, significant
 from multistate.report.printer import Table
 
 ALL_OF = ("converged", "identified", "rate_fitted")  # Flags that must hold in every draw.
+HEADINGS: dict[Hashable, str] = {"count": "Counts", "fitted": "Fitted values"}
 
 
 @dataclass(frozen=True)
@@ -200,12 +201,19 @@ def with_own_limits(table: Table, result: xr.Dataset, what: str = "limits") -> T
     return replace(table, notes=(f"In brackets, {words}.", *table.notes), has_intervals=False)
 
 
+def by_places(data: xr.DataArray) -> str:
+    """The end of the title of a table with any destinations across."""
+    if DESTINATION not in data.dims:
+        return ""
+    return " by origin and destination" if ORIGIN in data.dims else " by destination"
+
+
 def variable_tables(result: xr.Dataset, names: Iterable[Hashable], level: float) -> list[Table]:
     """A table for each of these variables that `result` has, with any destinations across."""
     return [
         tabulate(
             in_words(name),
-            in_words(name).capitalize() + ", by destination" * (DESTINATION in result[name].dims),
+            HEADINGS.get(name, in_words(name).capitalize()) + by_places(result[name]),
             across(result[name], DESTINATION, aligned(result[name])),
             level,
         )

@@ -127,3 +127,19 @@ def test_sensitivities_have_their_unit():
     assert words(ms.summary(relative))[0].startswith("Relative sensitivity")
     assert "In years: a rise of 1% in a rate" in str(ms.summary(relative))
     assert "may be relative or absolute" in str(ms.summary(relative.drop_attrs()))
+
+
+def test_tabulated_episodes_have_totals():
+    rows = [[1, "home", "away", 0, 22], [1, "away", "dead", 22, 30], [2, "home", "away", 0, 15]]
+    lives = pd.DataFrame(rows, columns=["person", "origin", "destination", "start", "stop"])
+    summary = ms.summary(ms.tabulate_episodes(lives, [0, 20], death="dead"))
+    assert summary.to_frame().loc["home", "away"].to_dict() == {"total": 2, "0-19": 1, "20+": 1}
+    assert summary.to_frame("person-years")["total"].tolist() == [45, 35, 10]
+    assert summary.to_frame("deaths").loc["20+", "away"] == 1
+
+
+def test_titles_say_what_the_numbers_are():
+    years = xr.DataArray([8, 10, 12], dims="draw", name="life_expectancy")
+    assert words(ms.summary(ms.summarize_draws(years)))[0] == "Mean of 3 draws of life expectancy"
+    counts = xr.DataArray([[0, 2], [1, 0]], PAIRS, name="count")
+    assert words(ms.summary(counts))[0] == "Counts by origin and destination"
