@@ -71,12 +71,13 @@ def estimate(run: Run, method: str | None, whole: bool, **options: Any) -> None:
     run.idle(f"with --method {method}", *(name for name in options if name not in family.takes))
     options["method"] = method
     found = family.body(run, **{name: options[name] for name in family.takes})
-    result = found.result
+    result: Any = found.result
     if whole:
         with run.naming(counts="the estimate"):
             result = result.map(_whole) if isinstance(result, xr.Dataset) else _whole(result)
-    run.report(found.tell, result)
+    run.report(found.tell, found.periods.on(result))
     if whole:
         run.report(explain_rounding)
-    show_briefly(run, estimate_table(result, whole=whole), *found.tables)
+    tables = estimate_table(result, whole=whole), *found.tables
+    show_briefly(run, *map(found.periods.on_table, tables))
     run.save(result)

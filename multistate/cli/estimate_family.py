@@ -2,7 +2,7 @@
 
 import inspect
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import xarray as xr
@@ -10,18 +10,21 @@ import xarray as xr
 from multistate.cli.options import Command
 from multistate.report.array_tables import ArrayTable
 from multistate.report.pages.page import Page
+from multistate.report.stories.periods import Periods
 
 
 @dataclass(frozen=True)
 class Estimate:
     """What --out is to hold, the `tables` that follow its own, and its story.
 
-    `tell(page, result)` is given the result as it is written, so after any rounding.
+    `tell(page, result)` is given the result as it is written, so after any rounding, but with
+    the names of its `periods` as its years.
     """
 
     result: xr.DataArray | xr.Dataset
     tell: Callable[[Page, Any], None]
     tables: Sequence[ArrayTable] = ()
+    periods: Periods = field(default_factory=lambda: Periods({}))
 
 
 @dataclass(frozen=True)

@@ -12,6 +12,7 @@ from multistate.cli.options import together
 from multistate.cli.run import Run, held, needed, one_of
 from multistate.report.stories.estimate_story import Fitting, fit_table, tell_margins
 from multistate.report.stories.net_story import tell_survival, tell_vital_statistics
+from multistate.report.stories.periods import Periods
 
 _census_options = together(
     click.option(
@@ -62,9 +63,8 @@ def _by_survival(
         run.idle("when --end-population has no children", "no_children")
     ratios = "life table" if mortality else "census" if survival == "census" else "given"
     children = "none" if no_children else "births" if births else "mothers"
-    return Estimate(
-        held(net), partial(tell_survival, ratios=ratios, children=children, years=interval)
-    )
+    tell = partial(tell_survival, ratios=ratios, children=children, years=interval)
+    return Estimate(held(net), tell, periods=Periods.between(start, end, interval))
 
 
 def _by_vital_statistics(
@@ -80,7 +80,7 @@ def _by_vital_statistics(
     born = run.read(needed(births, "--births", "with --method vital"))
     died = run.read(needed(deaths, "--deaths", "with --method vital"))
     net = ms.estimate_net_migration(start, end, interval, births=born, deaths=died)
-    return Estimate(held(net), tell_vital_statistics)
+    return Estimate(held(net), tell_vital_statistics, periods=Periods.between(start, end, interval))
 
 
 def _from_net(

@@ -12,6 +12,7 @@ from multistate.cli.file_option import Source, Table
 from multistate.cli.options import OUTPUT, together
 from multistate.cli.run import BadInput, Run, held, needed
 from multistate.labels.names import BIRTHPLACE, DESTINATION, ORIGIN, STATE
+from multistate.report.stories.periods import Periods
 from multistate.report.stories.stock_story import Assumed, moves_table, tell_stocks
 from multistate.stocks.from_stocks import ACCOUNTS, METHODS, STEP, SYSTEMS, WEIGHTS
 
@@ -117,7 +118,9 @@ def _from_stocks(
     given = [name for name, value in inputs.items() if value is not None]
     how = Assumed(method, system, minimum_weight, given)
     flows = result["flows_by_birthplace" if by_birthplace else "flows"].rename("count")
-    return Estimate(flows, partial(tell_stocks, result=result, how=how), [moves_table(result)])
+    periods = Periods.between(start, end)
+    tell = partial(tell_stocks, result=periods.on(result), how=how)
+    return Estimate(flows, tell, [moves_table(result)], periods)
 
 
 FROM_STOCKS = Family(METHODS, _options, _from_stocks, ("start_stocks", "end_stocks"))

@@ -10,6 +10,7 @@ from multistate.report.array_tables import ArrayTable
 from multistate.report.pages import charts
 from multistate.report.pages.page import Page
 from multistate.report.stories.flow_story import (
+    Basis,
     answer_flows,
     count_decimals,
     count_regions,
@@ -74,11 +75,13 @@ def fit_table(fit: xr.Dataset) -> ArrayTable:
     return ArrayTable("Fit to the known totals", shown, name="fit")
 
 
-def tell_estimate(page: Page, flows: xr.DataArray, source: str, remark: str) -> None:
+def tell_estimate(
+    page: Page, flows: xr.DataArray, source: str, remark: str, basis: Basis | None = None
+) -> None:
     """The title, answer and charts of estimated flows. `remark` says what they rest on."""
     page.title = f"Migration between {count_regions(flows)}, estimated from {source}"
     flows = flows.sum(BIRTHPLACE, skipna=False) if BIRTHPLACE in flows.dims else flows
-    answer_flows(page, flows, opening="There are an estimated")
+    answer_flows(page, flows, opening="There are an estimated", basis=basis)
     page.answer(remark)
     draw_flows(page, flows)
 
@@ -91,9 +94,10 @@ def _tell_other_table(page: Page, table: xr.DataArray, remark: str) -> None:
     shown, view = headline(table, *own)
     total = persons(central(shown.sum(own, skipna=False)))
     size, labels = extreme(with_age_names(central(shown)), highest=True)
+    known = " known" * bool(shown.isnull().any())
     page.answer(
         f"The estimated table adds up to {total}{view}.",
-        f"The largest part is that of {where(labels)}: {persons(size)}." * bool(labels),
+        f"The largest{known} part is that of {where(labels)}: {persons(size)}." * bool(labels),
         remark,
         figures={f"Estimated total{view}": total},
     )

@@ -1,6 +1,7 @@
 """What a report says of a table of persons or moves by origin and destination."""
 
 import math
+from typing import Protocol
 
 import numpy as np
 import xarray as xr
@@ -97,8 +98,22 @@ def gains_and_losses(flows: xr.DataArray) -> xr.Dataset:
     return xr.Dataset(totals)
 
 
+class Basis(Protocol):
+    """What the figures of an answer rest on: a sentence, and a mark for a key figure's caption."""
+
+    def of_total(self) -> tuple[str, str]: ...
+
+    def of_flow(self, origin: str, destination: str) -> tuple[str, str]: ...
+
+    def of_region(self, region: str) -> tuple[str, str]: ...
+
+
 def answer_flows(
-    page: Page, flows: xr.DataArray, unit: str = "migrants", opening: str = "There are"
+    page: Page,
+    flows: xr.DataArray,
+    unit: str = "migrants",
+    opening: str = "There are",
+    basis: Basis | None = None,
 ) -> None:
     """Say how many move, the largest flow, and who gains and loses most."""
     shown, view = headline(flows, *MATRIX)
@@ -109,25 +124,31 @@ def answer_flows(
     net = central(gains_and_losses(shown)["net_migration"])
     (gain, gainer), (loss, loser) = (extreme(net, highest=side) for side in (True, False))
     sentences = [f"{opening} {persons(total)} {unit} between {count_regions(flows)}{view}."]
-    figures = {f"{unit.capitalize()} between regions{view}": persons(total)}
+    said, mark = basis.of_total() if basis else ("", "")
+    figures = {f"{unit.capitalize()} between regions{view}{mark}": persons(total)}
     if unknown and unknown == int((shown[ORIGIN] != shown[DESTINATION]).sum()):
         return page.answer(f"The flows between the {count_regions(flows)} are unknown{view}.")
     if unknown:
         sentences.append(f"That leaves out {counted(unknown, 'flow')} of unknown size.")
         if shown.size < flows.size:
             sentences.append("If one age or sex of a flow is unknown, all of it is left out.")
+    sentences.append(said)
     if size > 0:
         route = f"{pair[ORIGIN]} to {pair[DESTINATION]}"
         which, share = "largest known" if unknown else "largest", percent(size / total)
         sentences.append(f"The {which} flow is from {route}: {persons(size)}, or {share} of all.")
-        figures[f"Largest flow: {route}"] = persons(size)
+        said, mark = basis.of_flow(pair[ORIGIN], pair[DESTINATION]) if basis else ("", "")
+        sentences.append(said)
+        figures[f"{which.capitalize()} flow: {route}{mark}"] = persons(size)
     if not unknown and gain > 1e-9 * total:
         sentences.append(
             f"On balance {gainer[STATE]} gains most ({persons(gain)}), and {loser[STATE]} loses "
             f"most ({persons(-loss)})."
         )
-        figures[f"Largest net gain: {gainer[STATE]}"] = persons(gain)
-        figures[f"Largest net loss: {loser[STATE]}"] = persons(-loss)
+        for word, region, change in (("gain", gainer[STATE], gain), ("loss", loser[STATE], -loss)):
+            said, mark = basis.of_region(region) if basis else ("", "")
+            sentences.append(said)
+            figures[f"Largest net {word}: {region}{mark}"] = persons(change)
     if DRAW in flows.dims:
         sentences.append(f"These are medians of {counted(flows.sizes[DRAW], 'draw')}.")
     return page.answer(*sentences, figures=figures)
@@ -170,7 +191,10 @@ def draw_flows(
             page.add(picture(title, all_ages, draw, *MATRIX, notes=ages))
     if years and flows.sizes.get(YEAR, 0) > 1:
         leaving = with_totals(between_regions(all_ages).sum(DESTINATION, skipna=False), [ORIGIN])
-        page.add(charts.lines("Departures by year", leaving, YEAR, axis))
+        if flows[YEAR].dtype.kind in "iuf":
+            page.add(charts.lines("Departures by year", leaving, YEAR, axis))
+        else:
+            page.add(charts.bars("Departures by period", leaving, YEAR, axis))
     if flows.sizes.get(AGE, 0) > 1 and has_numeric_ages(flows):
         leaving = between_regions(flows).sum(DESTINATION, skipna=False)
         chart = charts.bars if flows.sizes[AGE] <= MOST_BARS else charts.lines

@@ -63,8 +63,10 @@ def _of_regions(net: xr.DataArray, view: str, *, closed: bool) -> tuple[list[str
         size, labels = extreme(sign * each, highest=True)
         if size > 0:
             ends.append(f"{labels[STATE]} {verb} most ({persons(size)})")
-            figures[f"Largest net {word}: {labels[STATE]}"] = persons(size)
-    sentences += [", and ".join(ends) + "."] * bool(ends)
+            figures[f"Largest{' known' * bool(unknown)} net {word}: {labels[STATE]}"] = persons(
+                size
+            )
+    sentences += ["Of those known, " * bool(unknown) + ", and ".join(ends) + "."] * bool(ends)
     if unknown:
         sentences.append(f"It is unknown for {counted(unknown, 'region')}.")
     if closed:
@@ -95,9 +97,10 @@ def _of_ages(net: xr.DataArray, regions: list[str]) -> str:
         return ""
     value = by_age.values.flat[abs(by_age).fillna(0).values.argmax()]
     place = f" in {labels[STATE]}" if regions else ""
+    opening = "Of those known, the" if by_age.isnull().any() else "The"
     return (
-        f"The age group that changes most is {labels[AGE]}{place}, by age at the second census, "
-        f"with {_balance(value)}."
+        f"{opening} age group that changes most is {labels[AGE]}{place}, by age at the second "
+        f"census, with {_balance(value)}."
     )
 
 

@@ -73,4 +73,6 @@ def where(labels: dict[str, str]) -> str:
         labels = dict(labels)
         labels["origin"] += f" to {labels.pop('destination')}"
     first = sorted(labels, key=lambda dim: dim not in regions)
-    return ", ".join(labels[d] if d in regions else f"{d} {labels[d]}" for d in first)
+    # Nor does a period, as "2010 to 2015".
+    plain = (*regions, *["year"] * (" " in labels.get("year", "")))
+    return ", ".join(labels[d] if d in plain else f"{d} {labels[d]}" for d in first)

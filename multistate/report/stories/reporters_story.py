@@ -6,13 +6,19 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
-from multistate.labels.names import DESTINATION, STATE
+from multistate.labels.names import DESTINATION, DRAW, MATRIX, ORIGIN, STATE
 from multistate.report.array_tables import ArrayTable
 from multistate.report.pages import charts
 from multistate.report.pages.page import Page
+from multistate.report.pages.parts import as_label
 from multistate.report.stories.estimate_story import tell_estimate
-from multistate.report.stories.flow_story import count_decimals, default_view
-from multistate.report.stories.phrases import central, extreme, joined, number
+from multistate.report.stories.flow_story import (
+    between_regions,
+    count_decimals,
+    default_view,
+    headline,
+)
+from multistate.report.stories.phrases import central, extreme, joined, number, percent, persons
 from multistate.report.tabulation import per_cent, wald_limits
 from multistate.report.totals import with_age_names
 
@@ -31,6 +37,59 @@ class Reconciling:
     stay: float | None = None
     formula: str | None = None
     level: float = 0.95
+
+
+class _Sources:
+    """Whose reports the figures of the answer rest on, in the view that it is about."""
+
+    def __init__(self, flows: xr.DataArray, fit: xr.Dataset, level: float) -> None:
+        def shown(data: xr.DataArray) -> xr.DataArray:
+            data = between_regions(headline(data, *MATRIX)[0]).compute()
+            return data.assign_coords({d: [*map(as_label, data[d].values)] for d in MATRIX})
+
+        self.level, self.flows = level, shown(flows)
+        # By source: the migrants, and the cells of the result that were added up.
+        marks = [(fit["source"] == code).astype(int) for code in range(4)]
+        self.parts = [shown(flows * x).where(self.flows.notnull()) for x in marks]
+        self.cells = [shown(x) for x in marks]
+        self.limits = [shown(fit[side]) for side in ("lower", "upper")]
+
+    def _filled(self, among: xr.DataArray | bool = True) -> float:
+        """The share of these flows' migrants that comes from the regression."""
+        filled, whole = (x.where(among).sum(MATRIX) for x in (self.parts[0], self.flows))
+        return float(central(filled / whole.where(whole > 0)))
+
+    def of_total(self) -> tuple[str, str]:
+        if not (share := self._filled()) > 0:
+            return "", ""
+        text = f"Of these, {percent(share)} are in flows that neither end reports, which a "
+        return text + "regression fills in.", f", {percent(share)} filled in"
+
+    def of_flow(self, origin: str, destination: str) -> tuple[str, str]:
+        pair = {ORIGIN: origin, DESTINATION: destination}
+        cells = [int(x.sel(pair).sum()) for x in self.cells]
+        used = [SOURCES[code] for code in (3, 1, 2) if cells[code]]
+        text, mark = f"It rests on {joined(used)}", ""
+        if not used:
+            text, mark = "Neither end reports it, so it is filled in", ", filled in"
+        elif cells[0]:
+            own = (self.flows[ORIGIN] == origin) & (self.flows[DESTINATION] == destination)
+            text += f", but {percent(self._filled(own))} of it is filled in"
+            mark = ", partly filled in"
+        if sum(cells) > 1 or DRAW in self.flows.dims:  # Limits cannot be added up.
+            return f"{text}; a table below has the intervals of its parts.", mark
+        low, high = (persons(x.sel(pair)) for x in self.limits)
+        return f"{text}; its {per_cent(self.level)} interval is {low} to {high}.", mark
+
+    def of_region(self, region: str) -> tuple[str, str]:
+        leaving, arriving = (self.flows[dim] == region for dim in MATRIX)
+        _, sent, received, both = self.cells
+        filled = self._filled(leaving | arriving)
+        share = f"{percent(filled)} of the moves to and from {region} are filled in."
+        if ((sent + both) * leaving + (received + both) * arriving).any():
+            return (f"Some {share}", ", partly filled in") if filled > 0 else ("", "")
+        text = f"{region} reports nothing" + (f", and {share}" if filled > 0 else ".")
+        return text, ", which reports nothing"
 
 
 def _factors(fit: xr.Dataset, level: float) -> xr.Dataset:
@@ -108,7 +167,7 @@ def tell_reports(page: Page, flows: xr.DataArray, fit: xr.Dataset, how: Reconcil
     factors = _factors(fit, how.level)
     trusted = f"the {COUNTS[how.side]} counted by {joined(how.reference)}"
     remark = f"{_range_in_words(factors['factor'])}The counts are scaled to {trusted}."
-    tell_estimate(page, flows, "two sets of reports", remark)
+    tell_estimate(page, flows, "two sets of reports", remark, _Sources(flows, fit, how.level))
     blank = ["A region that reports nothing is left blank."] * bool(fit["factor"].isnull().any())
     page.add(
         charts.dots(

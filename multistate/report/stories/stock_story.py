@@ -110,7 +110,8 @@ def tell_stocks(page: Page, flows: xr.DataArray, result: xr.Dataset, how: Assume
         "No moves were counted. The data are the people by place of birth and of residence at two",
         "dates, and a migrant is someone who lives in another region at the second than at the",
         "first. Several moves by one person count as one, or as none if they end where they began.",
-        "A year stands for the period that starts in it." * (YEAR in flows.coords),
+        "In files of data, a year stands for the period that starts in it."
+        * (YEAR in flows.coords),
     )
     page.explain(*_assumption(how))
     if how.method in WEIGHTS:

@@ -126,3 +126,52 @@ def test_flows_from_two_reports(report):
     flows = page.view("Each flow, with its 80%", Region="C")
     assert_allclose(flows.column("estimate"), [500, 600, 0])
     assert flows.grid[1][-1] == "both reports"
+    assert "It rests on both reports; its 80% interval is" in answer
+    assert "filled in" not in answer
+
+
+def test_the_answer_says_what_is_filled_in(report):
+    sizes = xr.DataArray([1, 2, 3, 4, 5], {"origin": [*"ABCDE"]})
+    pull = xr.DataArray([10, 20, 30, 40, 90], {"destination": [*"ABCDE"]})
+    flows = (10 * sizes * pull).where(sizes.origin != pull.destination, 0)
+    sent, got = flows.where(sizes <= 3), flows.where(pull <= 30)
+    line = "estimate --sent sent.csv --received got.csv --reference A --save-intervals i.nc"
+    answer = report(line, sent=sent, got=got)[0].section("answer")
+    # Neither D nor E reports, so 3,600 and 2,000 between them are the regression's.
+    assert f"Of these, {5600 / float(flows.sum()):.1%} are in flows that neither end" in answer
+    one = xr.load_dataset("i.nc").sel(origin="D", destination="E")
+    assert f"filled in; its 95% interval is {one.lower:,.0f} to {one.upper:,.0f}." in answer
+    assert "Largest flow: D to E, filled in" in answer
+    assert f"E reports nothing, and {5600 / (9000 + 5000):.1%} of the moves to and from" in answer
+
+
+def test_limits_are_not_added_over_the_sexes(report):
+    line = "estimate --sent sent.csv --received got.csv --reference A"
+    sent = (MOVES * SEXES).where((MOVES != 600) | (SEXES == 1))
+    answer = report(line, sent=sent, got=MOVES * SEXES)[0].section("answer")
+    assert "on both reports and the destination's report; a table below has the intervals" in answer
+
+
+@pytest.mark.parametrize("starts", ["2010", "2005,2010"])
+def test_flows_from_stocks_are_of_a_period(report, starts):
+    moved = np.array([[-300, 300, 0], [0, 100, -100], [0, 0, 0]])
+    stocks = 1000 + xr.DataArray(moved, PLACES) * xr.DataArray(
+        [0, 2, 3], {"year": [2005, 2010, 2015]}
+    )
+    ends = ",".join(str(int(year) + 5) for year in starts.split(","))
+    line = "estimate --start-stocks a.csv --end-stocks a.csv --method minimum --out flows.nc"
+    picks = f"--select start-stocks:year={starts} --select end-stocks:year={ends}"
+    page, printed = report(f"{line} {picks}", a=stocks)
+    assert "400 migrants between 3 regions (2010 to 2015)" in page.section("answer")
+    assert "2010 to 2015" in printed
+    assert xr.load_dataset("flows.nc").year.max() == 2010
+
+
+@pytest.mark.parametrize("dated", ["a", "b", "ab"])
+def test_net_migration_is_of_a_period(report, dated):
+    tables = {"a": by_state([100, 100, 100]), "b": by_state([150, 90, np.nan])}
+    tables |= {x: tables[x].expand_dims(year=[{"a": 2011, "b": 2016}[x]]) for x in dated}
+    line = "estimate --start-population a.csv --end-population b.csv --births c.csv --deaths c.csv"
+    page, printed = report(f"{line} --interval 5", c=by_state([5, 5, 5]), **tables)
+    assert "(2011 to 2016). Of those known, A gains most (50)" in page.section("answer")
+    assert "Net migration, 2011 to 2016" in printed
