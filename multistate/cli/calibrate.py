@@ -192,6 +192,10 @@ class Calibration:
             moves, persons = (
                 x.mean(YEAR, skipna=False) if YEAR in x.dims else x for x in (moves, persons)
             )
+        run.say(
+            "Only each state's departures are fitted to --register. Where people go follows the "
+            "census, so arrivals and net migration can differ from the register's."
+        )
         groups.compare(table, moves, "--register", years)
         whole = _only_for_weights(persons, table, moves)
         if whole:

@@ -186,7 +186,9 @@ assumption_options = together(
         multiple=True,
         callback=with_configured,
         help=f"Levels to reach by given years, of {', '.join(KINDS)}: as in "
-        "total_fertility=2030:1.6,2050:1.7. May repeat.",
+        "total_fertility=2030:1.6,2050:1.7. Such a level of fertility or life expectancy is that "
+        "of every state; name a state, as in total_fertility=NSW:2030:1.6, to give it its own. "
+        "May repeat.",
     ),
     click.option(
         "--constraints",
