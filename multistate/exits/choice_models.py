@@ -180,7 +180,7 @@ def _seen_at(episodes: Episodes, age: float) -> Episodes:
     return cases
 
 
-def _state_cases(episodes: Episodes, age: float, from_age: float | None) -> Episodes:
+def state_cases(episodes: Episodes, age: float, from_age: float | None) -> Episodes:
     """One case for each person: from the state at `from_age`, if given, to that at `age`."""
     cases = _seen_at(episodes, age)
     if from_age is None:
@@ -270,7 +270,7 @@ def fit_state(
     coded = as_episodes(episodes, [age] if from_age is None else [from_age, age])
     sharing = sharing_of(shared, [formula], {ORIGIN}, {*MATRIX} if by_origin else {DESTINATION})
     sampling = sampling_of(coded, errors, cluster, weights, formula)
-    cases = _state_cases(coded, age, from_age)
+    cases = state_cases(coded, age, from_age)
     rows, seen, final = cases.covariates(), None, np.arange(0)
     if from_age is not None and pooled:
         # Those in a state that no one leaves, such as death, have no outcome to model.

@@ -9,7 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from multistate import relay
-from multistate.exits.choice_models import _state_cases
+from multistate.exits.choice_models import state_cases
 from multistate.exits.episodes import Episodes, as_episodes
 from multistate.exits.estimators import count_moves
 from multistate.exits.profiles import design_for
@@ -32,7 +32,7 @@ def _persons(cases: Episodes) -> float:
 def _of_regression(every: Episodes, what: str, options: Options) -> Episodes:
     left = every.origin[every.destination >= 0]
     if what == "state":
-        cases = _state_cases(every, options["age"], options.get("from_age"))
+        cases = state_cases(every, options["age"], options.get("from_age"))
         pooled = options.get("pooled") and options.get("from_age") is not None
         return cases.take(np.isin(cases.origin, left)) if pooled else cases
     if "origin" in options:
