@@ -37,4 +37,5 @@ def plain_probabilities(
 
 def plain_rates(probabilities: xr.DataArray, interval: float) -> xr.DataArray | None:
     """log(P) / h, for an unchecked matrix whose rows sum to 1 and whose rates need no repair."""
+    # The kernel takes weights for a repair, and never reads them.
     return _converted("rates", probabilities, xr.DataArray(1.0), interval)

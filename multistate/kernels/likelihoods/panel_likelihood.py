@@ -51,9 +51,7 @@ class PanelLikelihood:
         self.places = [slice(*ends) for ends in itertools.pairwise(edges)]
         self.confused = len(self.records.confusions)
         own = np.vstack([maps[transition] for transition in self.order])
-        # The maps may or may not have columns, of zeros, for the logits.
-        is_padded = self.confused and not own[:, -self.confused :].any()
-        self.size = own.shape[1] + (0 if is_padded else self.confused)
+        self.size = own.shape[1] + self.confused
         self.spread = np.zeros((len(own) + self.confused, self.size))
         self.spread[: len(own), : own.shape[1]] = own
         self.spread[len(own) :, self.size - self.confused :] = np.eye(self.confused)
