@@ -3,8 +3,10 @@
 import numpy as np
 import pytest
 import xarray as xr
+from numpy.testing import assert_allclose
 
 import multistate as ms
+from multistate.ages.cohort_means import OPEN_WIDTH, Cohorts, shared_years
 from tests.build import assert_same, matrix, shuffled
 from tests.lifetimes import peaked
 
@@ -139,3 +141,14 @@ def test_a_method_that_is_idle_or_unknown():
         ms.change_age_plan(means(peaked, 5, 5), 5, age_at="start", to="end", method="smooth")
     with pytest.raises(ms.MultistateError, match="average"):
         to_move(means(peaked, 5, 5), "spline")
+
+
+def test_an_open_cohort_lives_all_the_years_up_to_its_oldest_age():
+    cohort = np.array([80.0]), np.array([np.inf])
+    area = shared_years((np.zeros(1), np.array([500.0])), cohort, 5)
+    assert area.item() == pytest.approx(5 * (OPEN_WIDTH + 5))
+
+
+def test_a_profile_starts_in_the_first_year_of_life():
+    profiles = Cohorts(np.array([0.0, 5, 10]), np.full(3, 5.0), 0.0).profiles()
+    assert_allclose(profiles.ages, np.arange(15) + 0.5)

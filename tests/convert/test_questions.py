@@ -1,5 +1,6 @@
 """Other census questions and stay rules: closed forms, simulated people, and round trips."""
 
+import warnings
 from functools import cache
 
 import numpy as np
@@ -8,6 +9,7 @@ import pytest
 import xarray as xr
 
 import multistate as ms
+from multistate.convert.questions import _warn_unless_persons
 from tests import lifetimes
 from tests.build import assert_same, matrix, per_state, random_rates, shuffled
 from tests.histories import pick
@@ -219,3 +221,29 @@ def test_the_interval_of_birthplaces_is_the_width_of_a_closed_last_group():
     assert_same(found, expected)
     with pytest.raises(ms.MultistateError, match="oldest group: 10, not 4"):
         ms.to_probabilities(closed, 4, question="birthplace")
+
+
+def test_origins_may_be_shares_of_each_destination_but_not_of_each_origin():
+    labels = {"origin": list("ABC"), "destination": list("ABC")}
+    shares = xr.DataArray([[0, 0.3, 0.9], [0.4, 0, 0.1], [0.6, 0.7, 0]], labels)
+    _warn_unless_persons(shares)
+    with pytest.warns(ms.MultistateWarning, match="looks like rates or probabilities"):
+        _warn_unless_persons(shares.copy(data=shares.values.T))
+
+
+def test_counts_that_weigh_a_table_of_residence_are_not_called_unused():
+    table = xr.DataArray(
+        [[0.9, 0.1], [0.2, 0.8]], {"origin": ["A", "B"], "destination": ["A", "B"]}
+    )
+    with warnings.catch_warnings(record=True) as told:
+        warnings.simplefilter("always")
+        ms.change_interval(
+            table,
+            5,
+            1,
+            to_question="last-move",
+            population=xr.DataArray([2e3, 1e3], {"state": ["A", "B"]}),
+            counts=1000 * table,
+            repair="likelihood",
+        )
+    assert not [one for one in told if "takes no weights" in str(one.message)]

@@ -1,10 +1,14 @@
 """Fits whose plain result would be plausible and wrong: each is mended, or says so."""
 
+import warnings
+
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
 import multistate as ms
+from multistate.exits.age_shares import BANDS, _bands
 from multistate.regression.term_orders import is_below
 from tests.exits.careers import careers, peaked
 
@@ -174,3 +178,42 @@ def test_orders_of_terms():
     assert is_below(["my x"], ["my x", "z"])
     assert not is_below(["x"], ["np.log(x)"])
     assert not is_below(["x"], ["I(z ** 2)"])
+
+
+def test_age_groups_with_equal_moves_are_merged_into_equal_bands():
+    ages = np.arange(2.0 * BANDS)
+    assert _bands(ages + 0.5, ages).tolist() == (ages // 2).tolist()
+
+
+def test_a_rare_destination_is_no_sign_that_shares_vary_with_age():
+    where = np.where(np.arange(120) == 60, "c", "b")
+    rows = SINGLE[:120].assign(
+        start=0.0, stop=np.linspace(1, 79, 120), origin="a", destination=where
+    )
+    with warnings.catch_warnings(record=True) as told:
+        warnings.simplefilter("always")
+        ms.predict_rates(rows, "1", ages=AGES[:4], profiles={})
+    assert not [one for one in told if "of the moves from" in str(one.message)]
+
+
+def test_one_person_s_category_is_not_reported_where_no_errors_are_given():
+    lone = SINGLE.person == SINGLE.stop.idxmin()
+    rows = SINGLE.assign(lone=lone, weight=1.0 + SINGLE.person % 2)
+    with warnings.catch_warnings(record=True) as told:
+        warnings.simplefilter("always")
+        ms.predict_rates(
+            rows,
+            "lone",
+            ages=[0],
+            profiles={"lone": False},
+            destination_formula="1",
+            weights="survey",
+        )
+    assert not [one for one in told if FEW in str(one.message)]
+
+
+def test_a_state_that_is_never_left_has_a_rate_of_zero():
+    staying = SINGLE.assign(person=SINGLE.person + 1000, origin="b", destination=None)
+    with pytest.warns(ms.MissingDataWarning, match="No one leaves 'b'"):
+        fit = ms.fit_exit(pd.concat([SINGLE, staying]), "1", origin="b", ages=[0], profiles={})
+    assert (fit.exit == 0).all()

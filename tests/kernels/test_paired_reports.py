@@ -38,3 +38,18 @@ def test_poisson_reports_are_weighted_by_their_size():
     variance = np.linalg.inv(design.T @ (design * means.reshape(-1, 1) / 2)).diagonal()
     ratios = np.sqrt(fit.covariance.diagonal()[~standard.ravel()] / variance)
     np.testing.assert_allclose(ratios, 1, rtol=0.2)
+
+
+def test_counts_in_several_pairs_give_the_mean_of_their_log_ratios():
+    pairs, ends = np.array([[6.0, 0], [2, 3]]), np.array([[0, 0], [1, 1]])
+    logs = reports._log_factors(pairs, ends, np.ones(2), np.diag([0.5, 0.0]), 1.0)[0]
+    assert logs[0] == pytest.approx(np.log([6.5 / 2.5, 0.5 / 3.5]).mean())
+
+
+def test_small_poisson_reports_are_recognised_as_counts(monkeypatch):
+    random, chances, solve = np.random.default_rng(0), [], reports._log_factors
+    monkeypatch.setattr(reports, "_log_factors", lambda *x: chances.append(x[-1]) or solve(*x))
+    means = np.exp(random.uniform(np.log(5), np.log(1e4), (12, 12)))
+    counts = random.poisson(means, (2, 3, 12, 12)).astype(float)
+    reports.fit_reporters(counts, np.arange(24).reshape(2, 12) == 12)
+    assert chances[-1] == pytest.approx(1, abs=0.25)  # A log count's variance is 1 / count.

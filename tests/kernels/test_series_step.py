@@ -124,3 +124,11 @@ def test_a_large_pool_is_never_made_dense():
     np.testing.assert_allclose(end.sum(axis=-1)[0, 0], states * np.exp(-0.5) * np.r_[0, 1, 1, 2])
     with pytest.raises(InvalidRatesError, match="per person and year"):
         series_step(pool, leaving, np.full(1, 1000.0), loss, *options)
+
+
+def test_a_state_that_is_left_fast_and_soon_regained_has_no_negative_probability():
+    rates = np.broadcast_to([[0, 0.5], [0.5, 0]], (1, 1, 3, 2, 2))
+    exits, ones = rates.sum(axis=-1), np.ones((1, 1, 3, 2))
+    # Each state keeps 1 - h m / (1 + h m) = 2 / 7 of its people, though h m is over 2.
+    step = SeriesStep(rates, exits, ones, 1e-6 * ones, 5, "linear", True)
+    assert not step.lowest.any()

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 import xarray as xr
+from numpy.testing import assert_allclose
 
 import multistate as ms
 from multistate.errors import AssumptionWarning, MissingDataWarning, MultistateError
@@ -253,3 +254,22 @@ def test_no_one_is_born_away_from_home():
     assert leaving(20) == pytest.approx(settled, rel=0.01)
     assert leaving(1) == pytest.approx(leaving(20))
     assert leaving(0) != pytest.approx(settled, rel=0.01)
+
+
+def test_one_state_with_a_model_has_the_ordinary_life_table():
+    stay = xr.DataArray([[1.0]], {"origin": ["A"], "destination": ["A"]})
+    exits = xr.DataArray([0.0], {"origin": ["A"]})
+    model = ms.fit_repeat_migration(stay, 5, exit_rate=exits, repeat_rate=0.7)
+    table = ms.life_table(0 * stay, xr.DataArray([0.1, 0.1], {"age": [0, 5]}), model=model)
+    assert_allclose(table.life_expectancy.squeeze(), [10, 10])
+
+
+def test_an_age_that_no_one_reaches_has_no_expectancy_by_birthplace():
+    table = xr.DataArray(
+        [[0.9, 0.1], [0.2, 0.8]], {"origin": ["A", "B"], "destination": ["A", "B"]}
+    )
+    exits = xr.DataArray([0.03, 0.06], {"origin": ["A", "B"]})
+    model = ms.fit_repeat_migration(table, 5, exit_rate=exits, repeat_rate=0.7)
+    with pytest.warns(ms.MultistateWarning, match="`mortality` reaches"):
+        found = ms.life_table(model.rates, xr.DataArray([1e3, 0.1], {"age": [0, 5]}), model=model)
+    assert_allclose(found.life_expectancy.sum("destination", skipna=False), [[1e-3, np.nan]] * 2)

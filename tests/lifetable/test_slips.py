@@ -7,6 +7,7 @@ import xarray as xr
 from numpy.testing import assert_allclose
 
 import multistate as ms
+from multistate.lifetable.causes import as_causes
 
 STATES, AGES = ["well", "ill", "dead"], [50, 51, 52]
 WITH_DEAD = xr.DataArray(
@@ -128,3 +129,15 @@ def test_a_tables_prevalence_is_a_start():
 def test_an_unknown_start_is_told(name):
     with pytest.warns(ms.MissingDataWarning, match="'ill'"):
         ms.life_table(RATES, DYING, **{name: xr.DataArray([1, np.nan], {"state": STATES[:2]})})
+
+
+def test_two_equal_causes_are_not_taken_for_a_total_and_its_part():
+    rates = xr.DataArray([[0.01, 0.02, 0.1]] * 2, {"cause": ["heart", "other"], "age": [0, 40, 80]})
+    assert_allclose(as_causes(rates).sum("cause"), [0.02, 0.04, 0.2])
+
+
+def test_a_sensitivity_names_the_open_group_in_which_no_one_dies():
+    rates = xr.DataArray([[0, 0.1], [0.2, 0]], {"origin": ["A", "B"], "destination": ["A", "B"]})
+    mortality = xr.DataArray([0.01, 0.02, 0], {"age": [0, 40, 80]})
+    with pytest.raises(ms.MultistateError, match=r"open age group 80\+"):
+        ms.expectancy_sensitivity(rates, mortality, start_state="A")

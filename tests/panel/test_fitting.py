@@ -4,9 +4,13 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from numpy.testing import assert_allclose
+from scipy.linalg import expm
 
 import multistate as ms
 from multistate.errors import AssumptionWarning, ConvergenceWarning, MissingDataWarning
+from multistate.panel.pieces import split
+from multistate.panel.wide_files import from_wide, with_deaths
 from tests.panel.gompertz_lives import MOVES, TRUTH, simulated
 
 PANEL = simulated(300, 1).assign(x=lambda p: p.person % 2, home=lambda p: p.person // 3)
@@ -208,3 +212,43 @@ def test_a_weight_of_0_takes_out_that_person_alone():
     with pytest.warns(MissingDataWarning, match="weight of 0"):
         found = fit(lives(ends, ends < 68, weight=[1, 0, 1, 1]), "1", DYING)
     assert np.exp(found.coefficient.item()) == pytest.approx(2 / 13)
+
+
+def test_first_records_and_certain_ones_are_never_misread():
+    random, moves = np.random.default_rng(0), [("well", "ill")]
+    true = random.exponential(4, (80, 1)) < np.arange(-1, 3)
+    certain = random.random(true.shape) < 0.3
+    read = true | (~certain & (np.arange(4) > 0) & (random.random(true.shape) < 0.2))
+    person, wave = np.indices(true.shape).reshape(2, -1)
+    states = np.where(read, "ill", "well").ravel()
+    panel = pd.DataFrame(
+        {"person": person, "age": 60 + wave, "state": states, "sure": certain.ravel()}
+    )
+    found = ms.fit_panel(panel, moves, misclassified=moves, certain="sure")
+    rate, slip = np.exp(found.coefficient.item()), found.misclassification.values[0, 1]
+    year, misread = expm(rate * np.array([[-1, 1], [0, 0]])), np.array([[1 - slip, 0], [slip, 1]])
+    exact, read = np.eye(2)[1 * read], 1 * read
+    chances = exact[:, 0]  # The forward algorithm.
+    for k in (1, 2, 3):
+        chances = chances @ year * np.where(certain[:, [k]], exact[:, k], misread[read[:, k]])
+    assert found.log_likelihood == pytest.approx(np.log(chances.sum(axis=1)).sum())
+
+
+def test_a_rate_with_no_upper_bound_is_unknown_and_not_zero():
+    panel = lives(np.full(200, 65), np.arange(200) % 4 > 0, x=np.arange(200) % 2)
+    people = pd.DataFrame({"x": [0, 1]})  # Half of the first kind die, and all of the second.
+    with pytest.warns(ms.MultistateWarning):
+        found = fit(panel, "x", DYING, exact_death=False, ages=[60], profiles=people)
+    assert_allclose(found.mortality.squeeze(), [np.log(2) / 5, np.nan], rtol=1e-5)
+
+
+def test_an_interval_that_starts_at_a_cut_has_no_empty_piece():
+    _, starts, stops = split(np.array([65.0]), np.array([72.0]), np.array([65.0, 70]))
+    assert_allclose([starts, stops], [[65, 70], [70, 72]])
+
+
+def test_reshaping_a_wide_file_adds_no_column_of_row_numbers():
+    wide = pd.DataFrame({"person": [7], "s1": "well", "s2": "ill", "a1": 60, "a2": 62, "died": 63})
+    long = with_deaths(from_wide(wide, {"state": "s#", "age": "a#"}, "age"), "died", "age", "dead")
+    assert set(long) - {"wave"} == {"person", "state", "age", "died"}
+    assert long.age.tolist() == [60, 62, 63]

@@ -2,6 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from matplotlib.figure import Figure
+from numpy.testing import assert_allclose
 from scipy.linalg import expm
 
 import multistate as ms
@@ -78,3 +79,13 @@ def test_bad_groups_are_refused(groups):
     panel = pd.DataFrame({"person": [1, 1, 2, 2], "age": [60, 61] * 2, "state": [*"AAAB"]})
     with pytest.raises(MultistateError, match="`prevalence_ages`"):
         ms.fit_panel(panel, MOVES[:1], prevalence_ages=groups)
+
+
+def test_a_set_is_shared_among_its_states_by_their_chances():
+    later = np.repeat(["A", "B", "C", "left"], [40, 30, 10, 20])
+    first = pd.DataFrame({"person": range(100), "age": 60, "state": "A"})
+    panel = pd.concat([first, first.assign(age=61, state=later)])
+    fit = ms.fit_panel(
+        panel, [("A", "B"), ("A", "C")], sets={"left": ["B", "C"]}, prevalence_ages=[60]
+    )
+    assert_allclose(fit.observed_prevalence.squeeze(), [0.4, 0.45, 0.15], rtol=1e-5)

@@ -307,3 +307,33 @@ def test_a_net_is_met_by_scaling_its_losses_against_its_gains():
     # The plus-minus method: gains are multiplied by a factor, and losses divided by it.
     factors = yearly(result.net_migration, "state") / net.sum(["age", "sex"])
     assert_allclose(factors[0] * factors[1:], 1, rtol=1e-6)
+
+
+def close_deaths(before, deaths, target):
+    """The people left in two cohorts whose deaths are held to one total."""
+    everyone = Control("deaths", (np.zeros(1, int), np.zeros(2, int), np.zeros(1, int)), (1, 1, 1))
+    accounts = dict.fromkeys(GAINS + LOSSES, np.zeros((1, 1, 2, 1)))
+    accounts["before"], accounts["deaths"] = np.reshape([before, deaths], (2, 1, 1, 2, 1))
+    return StepTargets([everyone], [np.array([[target]])]).close(accounts)["population"].ravel()
+
+
+def test_round_off_neither_keeps_a_cohort_alive_nor_makes_it_negative():
+    assert_allclose(close_deaths([100, 5], [10, 5 - 1e-12], 20.0), [85, 0], atol=1e-9)
+    assert close_deaths([100.0, 50], [10, 5], 150 + 1e-8).tolist() == [0, 0]
+
+
+def test_steps_held_to_emigration_are_those_of_a_projection_begun_anew():
+    both = project({"emigration": {2020: 3000, 2025: 4000}}).population
+    second = project({"emigration": 4000}, both.sel(year=2025, drop=True), steps=1).population
+    assert_allclose(both.sel(year=2030), second.sel(year=2025), rtol=1e-9)
+
+
+def test_by_cohort_a_constraint_on_migration_abroad_changes_no_other_account():
+    options = {"by_cohort": True, "age_at": "start", "start": 2020, "steps": 1, "emigration": 0.015}
+    given = PEOPLE, None, 0.05, FERTILITY
+    free, held = (
+        ms.project_population(*given, constraints=x, **options)
+        for x in (None, {"emigration": 4000})
+    )
+    assert_allclose(yearly(held.emigration), 4000)
+    assert_allclose([held.deaths, held.births], [free.deaths, free.births], rtol=1e-12)

@@ -3,12 +3,17 @@
 import numpy as np
 import pytest
 import xarray as xr
+from numpy.testing import assert_allclose
 
 import multistate as ms
 from multistate.errors import AssumptionWarning, LabelError, RepairWarning
 from multistate.labels.checks import as_loss_rates
+from multistate.projection.accuracy import _in_detail_of
 from multistate.projection.blank_flows import _blank
+from multistate.projection.census_table import _as_shares
 from multistate.projection.inputs import _snapped_years
+from multistate.projection.path_anchors import _from_mapping
+from multistate.projection.step_ages import step_groups
 from multistate.projection.step_inputs import warn_if_death_chances
 from multistate.relay import collected
 
@@ -150,3 +155,25 @@ def test_a_margin_is_blank_if_it_is_large_in_the_years_that_it_has_moves():
 def test_years_off_by_round_off_are_put_on_the_steps():
     data = xr.DataArray([1.0, 2.0], {"year": [2020 + 1e-12, 2022.5]})
     assert _snapped_years(data, np.array([2020, 2025])).year.values.tolist() == [2020, 2022.5]
+
+
+def test_a_dimension_with_one_label_is_not_said_to_be_summed():
+    data = xr.DataArray([[3.0, 4.0]], {"source": ["register"], "state": ["A", "B"]})
+    other = data.squeeze(drop=True)
+    assert_allclose(_in_detail_of(data, other, ("a", "b")).squeeze(), [3, 4])
+
+
+@pytest.mark.filterwarnings("ignore::multistate.MultistateWarning")
+def test_a_census_table_with_an_empty_age_is_not_said_to_lack_stayers():
+    labels = {"age": [5, 10], "origin": ["A", "B"], "destination": ["A", "B"]}
+    counts = xr.DataArray([[[90.0, 10], [40, 160]], [[0, 0], [0, 0]]], labels)
+    assert_allclose(_as_shares(counts, "table").sel(age=5), [[0.9, 0.1], [0.2, 0.8]])
+
+
+def test_anchors_in_whole_years_are_labelled_by_whole_numbers():
+    assert _from_mapping({"2025": 1.5, "2030": 1.6}, "path").year.dtype.kind == "i"
+
+
+def test_one_wide_age_group_does_not_set_the_step():
+    with pytest.raises(ms.MultistateError, match="as wide as the step"):
+        step_groups(xr.DataArray(np.ones(4), {"age": [0, 5, 10, 20]}), "population")

@@ -1,10 +1,17 @@
 """Covariates and formulas as users write them. The groups leave at 1/10 and at 1/2 a year."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pandas as pd
 import pytest
+from numpy.testing import assert_allclose
 
 import multistate as ms
+from multistate.regression.bases import orthogonalised
+from multistate.regression.joint_fits import JointBasis
+from multistate.regression.lone_units import Part, unseen_errors
+from tests.exits.careers import peaked
 
 EPISODES = pd.DataFrame(
     {"person": range(40), "origin": "a", "destination": "b", "start": 0.0}
@@ -51,3 +58,46 @@ def test_censoring_written_as_text_is_reported(mark):
     episodes = EPISODES.assign(destination=["b", mark] * 20)
     with pytest.warns(ms.MultistateWarning, match="counts as a move"):
         ms.tabulate_episodes(episodes, [0])
+
+
+def test_a_row_a_little_off_the_fitted_ones_is_not_shown():
+    x = np.arange(10.0)
+    basis = orthogonalised(np.column_stack([np.ones(10), x, 2 * x]))
+    assert basis.shows(np.array([[1, 20, 40], [1, 20, 40.01]])).tolist() == [True, False]
+
+
+def test_a_constant_other_than_one_gives_the_coefficients_of_least_squares():
+    values, y = np.column_stack([np.full(5, 3.0), np.arange(5)]), np.array([2.0, 1, 5, 4, 9])
+    basis = orthogonalised(values)
+    found = basis.back @ np.linalg.lstsq(basis.columns, y)[0]
+    assert_allclose(found, np.linalg.lstsq(values, y)[0])
+
+
+def test_a_term_that_depends_on_other_rows_is_refused_in_any_unit():
+    rows = peaked(count=50).assign(x=lambda rows: 1e-8 * rows.person)
+    with pytest.raises(ms.MultistateError, match="depend on other rows"):
+        ms.fit_exit(rows, "I(x.cumsum())", origin="a", ages=[0], profiles={"x": 1e-7})
+
+
+def test_twin_covariates_have_no_coefficients_in_any_unit():
+    twins = 1e12 * np.arange(1.0, 6)[:, None] * [1, 2]
+    joint = SimpleNamespace(basis=orthogonalised(twins), norm=1.0)
+    assert np.isnan(JointBasis._shown(joint, np.eye(2))).all()
+
+
+@pytest.mark.parametrize("scale", [1, 1e8])
+@pytest.mark.parametrize(("shown", "added"), [(0.2, 0.8), (0.3, 0)])
+def test_a_sandwich_is_raised_only_below_the_square_of_a_unit_s_share(shown, added, scale):
+    # A weighted mean, of which the first unit holds half the information.
+    weight, ones = scale * np.append(39, np.ones(39)), np.ones(40)
+    part = Part(
+        scores=lambda mean: -mean * ones[:, None],
+        local=np.eye(1),
+        cluster=np.arange(40),
+        weight=weight,
+        inflation=ones,
+    )
+    variance = 1 / weight.sum()
+    influence = np.sqrt(shown * variance / 40) * ones[:, None]
+    root = unseen_errors([part], np.zeros(1), np.array([[variance]]), influence, ones)
+    assert (root**2).sum() / variance == pytest.approx(added)

@@ -207,3 +207,10 @@ def test_an_empty_profile_is_flagged():
     rates = single_years(**STANDARD) * xr.DataArray([0, 1], {"sex": ["F", "M"]})
     with pytest.warns(ms.MissingDataWarning, match="sex='F'"):
         assert ms.fit_schedule(rates, parameters=7).converged.values.tolist() == [False, True]
+
+
+def test_the_choice_of_a_family_does_not_depend_on_the_scale_of_the_rates():
+    retiring = dict(ms.STANDARD_SCHEDULE) | {"a3": 0.01, "alpha3": 0.3, "mu3": 63, "lambda3": 0.4}
+    fit = ms.fit_schedule(1e-8 * ms.schedule_rates(retiring, range(0, 90, 3)))
+    assert fit.parameters == 11
+    assert fit.mu3 == pytest.approx(63, rel=1e-3)

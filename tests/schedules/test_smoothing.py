@@ -1,9 +1,11 @@
 import numpy as np
 import pytest
 import xarray as xr
+from numpy.testing import assert_allclose
 
 import multistate as ms
 from multistate.kernels.curves import penalised_splines, relational_fits
+from multistate.schedules import smoothing
 from tests import profiles
 from tests.build import assert_same, per_state
 
@@ -225,3 +227,29 @@ def test_a_curve_as_the_standard_is_averaged_over_each_group():
     np.testing.assert_allclose(
         fit.fitted, shape * sum(moves.values) / (shape @ people.values), rtol=1e-6
     )
+
+
+def test_a_standard_s_error_is_passed_on_by_the_derivative_of_the_fit():
+    moves, people, standard = by_age(MOVES, PEOPLE, STANDARD)
+    along = np.random.default_rng(0).normal(0, 0.3, 8)  # The one way in which its log may err.
+    up, down = (
+        np.log(ms.smooth_schedule(moves, people, standard * np.exp(h * along), penalty=20).fitted)
+        for h in (1e-4, -1e-4)
+    )
+    spline = penalised_splines.Spline.over(moves.age.values + 2.5)
+    fitted, figures = np.empty((1, 8)), np.empty((1, 4))
+    covariances = np.empty((2, 1, 8, 8))
+    for doubt, covariance in zip(
+        (np.zeros((8, 8)), np.outer(along, along)), covariances, strict=True
+    ):
+        inputs = [np.array([x], float) for x in (MOVES, PEOPLE, STANDARD, doubt, 20, 1, 0)]
+        outputs = fitted, np.empty((1, 8)), covariance, figures, np.empty((1, 0, 8))
+        relational_fits.fit_block(*inputs, *outputs, spline=spline, binomial=False)
+    slope = (up - down).values / 2e-4
+    assert_allclose(covariances[1, 0] - covariances[0, 0], np.outer(slope, slope), atol=1e-6)
+
+
+def test_an_age_that_no_area_has_is_unknown_in_the_pool():
+    people = xr.DataArray([[100.0, 0, 100], [300, 0, 100]], dims=["area", "age"])
+    moves, _ = smoothing._pooled(people / 10, people, ["area"])
+    assert_allclose(moves, [40, np.nan, 20])

@@ -13,7 +13,8 @@ import pytest
 import xarray as xr
 
 import multistate as ms
-from multistate.spatial.error_kinds import _go_together
+from multistate.spatial.error_kinds import Errors, _go_together
+from multistate.spatial.goodness import squared_correlation
 from tests.build import assert_same, matrix, shuffled
 from tests.spatial.gravity import counted, gravity, worked_table
 
@@ -296,3 +297,24 @@ def test_draws_come_with_the_covariance(fit, model):
 def test_residuals_go_together_beyond_four_standard_errors(pairs, surely):
     # With random signs each pair's product is 1 or -1, so n pairs alike are root n errors out.
     assert _go_together(np.ones(2 * pairs), np.arange(2 * pairs) // 2) == surely
+
+
+def test_one_large_route_does_not_hide_that_the_others_residuals_go_together():
+    codes, means = np.arange(40).repeat(4), np.append(np.full(4, 1e6), np.full(156, 100.0))
+    signs = np.append([1, -1, 1, -1], (-1) ** codes[4:])
+    errors = Errors("robust", None, None, None)
+    errors.note_routes(codes, means + signs * np.sqrt(means), means, [])
+    assert errors._paired
+
+
+def test_a_saturated_model_has_no_robust_errors_whatever_its_clusters():
+    flows = xr.DataArray([[90.0, 10], [40, 160]], {"origin": ["A", "B"], "destination": ["A", "B"]})
+    with pytest.warns(ms.MissingDataWarning, match="fits those cells exactly") as told:
+        fit = ms.fit_loglinear(flows, "OD", standard_errors=True, cluster="origin")
+    assert len(told) == 1  # Finer clusters would not help.
+    assert fit.T_se.isnull()
+
+
+def test_a_squared_correlation_does_not_depend_on_the_unit():
+    a, b = xr.DataArray([[1.0, 2, 4, 3], [2, 1, 5, 5]], dims=["side", "cell"])
+    assert squared_correlation(a, 1e-9 * b, ["cell"]) == pytest.approx(np.corrcoef(a, b)[0, 1] ** 2)

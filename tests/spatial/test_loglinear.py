@@ -4,6 +4,7 @@ import pandas as pd
 import pytest
 import statsmodels.api as sm
 import xarray as xr
+from numpy.testing import assert_allclose
 from scipy.linalg import qr
 
 import multistate as ms
@@ -209,3 +210,11 @@ def test_a_state_without_stayers_has_a_diagonal_parameter_of_0():
         fit = ms.fit_loglinear(flows, "O,D,diagonal", standard_errors=True)
     np.testing.assert_allclose(fit["diagonal"], [10, 0, 10, 10])
     assert fit.diagonal_se.isnull().values.tolist() == [False, True, False, False]
+
+
+def test_a_diagonal_by_age_is_0_only_where_a_state_has_no_stayers():
+    flows = matrix(10 + 90 * np.eye(4)).expand_dims(age=[0, 5]).copy()
+    flows[:, 1, 1] = 0
+    fit = ms.fit_loglinear(flows, "O,D,age*diagonal")
+    assert_allclose(fit.fitted.transpose(*flows.dims), flows, atol=1e-6)
+    assert_allclose(fit.diagonalA.transpose("age", ...), [[10, 0, 10, 10]] * 2)

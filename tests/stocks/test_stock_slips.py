@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 import xarray as xr
+from numpy.testing import assert_allclose
 
 import multistate as ms
 
@@ -117,3 +118,22 @@ def test_an_age_on_one_side_alone_is_reported():
     with pytest.warns(ms.AssumptionWarning, match="for age 20 alone"):
         labelled = estimate(START.assign_coords(age=20), END)
     np.testing.assert_allclose(labelled.flows, estimate(START, END).flows)
+
+
+def test_a_single_sex_needs_no_label_on_its_births_and_deaths():
+    options = {"births": BIRTHS, "deaths": DEATHS}
+    found = estimate(START.expand_dims(sex=["F"]), GROWN.expand_dims(sex=["F"]), **options)
+    assert_allclose(found.flows.squeeze("sex"), estimate(START, GROWN, **options).flows)
+
+
+def test_round_off_in_stocks_that_do_not_change_is_not_reported():
+    found = estimate(1e3 * START, 1e3 * START * (1 + 1e-12), method="minimum")
+    assert found.flows.where(found.origin != found.destination).max() < 1e-3
+
+
+def test_dennett_s_method_takes_each_sex_apart():
+    start, end = (x * xr.DataArray([1, 2], {"sex": ["F", "M"]}) for x in (START, END))
+    found = estimate(start, end, method="dennett").flows
+    moved = found.where(found.origin != found.destination)
+    net = abs((end - start).sum("birthplace")).sum("state")
+    assert_allclose(moved.sum([dim for dim in moved.dims if dim != "sex"]), net)
