@@ -10,7 +10,7 @@ import xarray as xr
 from multistate.cli.options import Command
 from multistate.report.array_tables import ArrayTable
 from multistate.report.pages.page import Page
-from multistate.report.stories.periods import Periods
+from multistate.report.stories.period_names import Periods
 
 
 @dataclass(frozen=True)

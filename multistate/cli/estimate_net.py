@@ -12,7 +12,7 @@ from multistate.cli.options import together
 from multistate.cli.run import Run, held, needed, one_of
 from multistate.report.stories.estimate_story import Fitting, fit_table, tell_margins
 from multistate.report.stories.net_story import tell_survival, tell_vital_statistics
-from multistate.report.stories.periods import Periods
+from multistate.report.stories.period_names import Periods
 
 _census_options = together(
     click.option(

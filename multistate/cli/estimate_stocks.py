@@ -12,7 +12,7 @@ from multistate.cli.file_option import Source, Table
 from multistate.cli.options import OUTPUT, together
 from multistate.cli.run import BadInput, Run, held, needed
 from multistate.labels.names import BIRTHPLACE, DESTINATION, ORIGIN, STATE
-from multistate.report.stories.periods import Periods
+from multistate.report.stories.period_names import Periods
 from multistate.report.stories.stock_story import Assumed, moves_table, tell_stocks
 from multistate.stocks.from_stocks import ACCOUNTS, METHODS, STEP, SYSTEMS, WEIGHTS
 
